@@ -1,0 +1,77 @@
+//! The MAP estimator: Algorithm 2, a global search around it, and checks on the result.
+
+mod checks;
+mod estimate;
+mod global;
+mod moments;
+mod newton;
+mod posterior;
+
+pub use estimate::{Estimate, Status, Warnings};
+pub use posterior::{Derivatives, Posterior};
+
+use crate::real::Real;
+use serde::{Deserialize, Serialize};
+
+/// How widely to search, and how much work that may take.
+///
+/// Work is counted in evaluations: the cost at one point is one, and its derivatives there are
+/// another. With N elements, S scatterers and r streams, either takes O(N S (S + r) + S³) operations.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub struct Search {
+    global: bool,
+    budget: u32,
+}
+
+impl Search {
+    /// The paper's Algorithm 2: Newton's method from the prior mean, in at most 100 evaluations.
+    pub const LOCAL: Self = Self { global: false, budget: 100 };
+
+    /// The same, then a search of the prior's range unless the prior is too tight to hold a second
+    /// peak, in at most 2,000 evaluations.
+    pub const GLOBAL: Self = Self { global: true, budget: 2000 };
+
+    /// The same search with another limit on evaluations. The least is 2.
+    pub const fn with_budget(self, budget: u32) -> Self {
+        Self { budget, ..self }
+    }
+
+    /// The limit on evaluations.
+    pub const fn budget(self) -> u32 {
+        if self.budget < 2 { 2 } else { self.budget }
+    }
+}
+
+impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N, S, R> {
+    /// Finds the MAP estimate. Whatever the samples were, every number in it is finite.
+    #[inline(never)]
+    pub fn estimate(&mut self, search: Search) -> Estimate<T, S> {
+        self.evaluations = 0;
+        let status = if !self.energy.is_finite() {
+            Status::InvalidSamples
+        } else if self.energy == T::zero() {
+            Status::NoData
+        } else {
+            Status::Converged
+        };
+        let mut estimate = Estimate::from_prior(self.prior, status);
+        if status == Status::Converged {
+            let limit =
+                if search.global { search.budget().min(Search::LOCAL.budget) } else { search.budget() };
+            self.descend(self.prior.angles, limit, &[], &mut estimate);
+            if search.global && !self.is_only_peak(&estimate) {
+                self.search_globally(search.budget(), &mut estimate);
+            }
+            if estimate.is_finite() {
+                self.check(&mut estimate);
+            } else {
+                estimate = Estimate::from_prior(self.prior, Status::InvalidSamples);
+            }
+        }
+        estimate.warnings.no_target |= status == Status::NoData;
+        estimate.warnings.saturated = self.saturated;
+        estimate.evaluations = self.evaluations;
+        estimate
+    }
+}

@@ -1,0 +1,175 @@
+//! Fisher information, and the Bayesian Cramér-Rao bound that it gives.
+
+use crate::error::{Error, Field};
+use crate::linear::{Factors, Square, Vector};
+use crate::plan::Plan;
+use crate::prior::Prior;
+use crate::real::{Real, is_finite};
+use crate::response::Responses;
+use num_complex::Complex;
+
+/// A Fisher information matrix over ξ = [θ, Re α, Im α], with θ in radians.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Fisher<T: Real, const S: usize> {
+    pub(crate) parameters: usize,
+    pub(crate) scatterers: usize,
+    /// F_θθ
+    pub(crate) angles: Square<T, S>,
+    /// Row p is (F_{θp, Re α} + j F_{θp, Im α}) / 2.
+    pub(crate) cross: Square<Complex<T>, S>,
+    /// D of F_αα = 2 [[Re D, −Im D], [Im D, Re D]].
+    rcs: Square<Complex<T>, S>,
+}
+
+/// The Bayesian Cramér-Rao bound on the angle parameters.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Bound<T: Real, const S: usize> {
+    covariance: Square<T, S>,
+    objective: T,
+}
+
+impl<T: Real, const S: usize> Bound<T, S> {
+    /// An entry of the bound in rad²; zero outside the matrix.
+    pub fn covariance(&self, row: usize, column: usize) -> T {
+        self.covariance.get(row, column)
+    }
+
+    /// The root-BCRB of one angle parameter, in radians.
+    pub fn root(&self, parameter: usize) -> T {
+        self.covariance(parameter, parameter).root()
+    }
+
+    /// Tr Λ · BCRB, in rad².
+    pub fn objective(&self) -> T {
+        self.objective
+    }
+}
+
+impl<T: Real, const S: usize> Fisher<T, S> {
+    /// The number of rows: the angle parameters, and two for each scatterer.
+    pub fn size(&self) -> usize {
+        self.parameters + 2 * self.scatterers
+    }
+
+    /// An entry of the matrix; zero outside it.
+    pub fn entry(&self, row: usize, column: usize) -> T {
+        let (row, column) = (row.min(column), row.max(column));
+        // The scatterer of an index beyond the angles, and whether it means the imaginary part.
+        let split = |index: usize| match (index - self.parameters).checked_sub(self.scatterers) {
+            Some(scatterer) => (scatterer, true),
+            None => (index - self.parameters, false),
+        };
+        if column >= self.size() {
+            return T::zero();
+        } else if column < self.parameters {
+            return self.angles[row][column];
+        }
+        let (j, imaginary) = split(column);
+        let half = if row < self.parameters {
+            if imaginary { self.cross[row][j].im } else { self.cross[row][j].re }
+        } else {
+            let (i, row_imaginary) = split(row);
+            if imaginary == row_imaginary { self.rcs[i][j].re } else { -self.rcs[i][j].im }
+        };
+        half + half
+    }
+
+    /// F_B = F_L + F_P: this information with the prior's added.
+    pub fn with_prior(mut self, prior: &Prior<T, S>) -> Result<Self, Error> {
+        Error::check_length(Field::Angles, prior.parameters, self.parameters)?;
+        Error::check_length(Field::Rcs, prior.scatterers, self.scatterers)?;
+        let added = prior.fisher();
+        for i in 0..self.parameters.max(self.scatterers).min(S) {
+            for j in 0..self.parameters.max(self.scatterers).min(S) {
+                self.angles[i][j] += added.angles[i][j];
+                self.rcs[i][j] += added.rcs[i][j];
+            }
+        }
+        Ok(self)
+    }
+
+    /// The bound of a Bayesian FIM, with `weights` as the diagonal of Λ.
+    pub fn bound(&self, weights: &[T]) -> Result<Bound<T, S>, Error> {
+        Error::check_length(Field::Weights, weights.len(), self.parameters)?;
+        let rcs = Factors::new(&self.rcs, self.scatterers);
+        let (mut cross, mut information) = (self.cross, self.angles);
+        eliminate_rcs(&mut information, &mut cross, self.parameters, &rcs);
+        let covariance = Factors::<T, T, S>::new(&information, self.parameters).inverse();
+        let terms = weights.iter().enumerate().map(|(p, &weight)| weight * covariance[p][p]);
+        let objective = terms.fold(T::zero(), |sum, term| sum + term);
+        Error::check(Field::Radio, objective.is_finite())?;
+        Ok(Bound { covariance, objective })
+    }
+}
+
+/// The Schur complement F_θθ − F_θα F_αα⁻¹ F_θαᵀ, in place. Leaves L⁻¹ · `cross` behind.
+pub(crate) fn eliminate_rcs<T: Real, const S: usize>(
+    angles: &mut Square<T, S>,
+    cross: &mut Square<Complex<T>, S>,
+    parameters: usize,
+    rcs: &Factors<T, Complex<T>, S>,
+) {
+    for p in 0..parameters.min(S) {
+        rcs.forward(&mut cross[p]);
+        for q in 0..=p {
+            angles[p][q] -= T::of(2.0) * rcs.inverse_form(&cross[p], &cross[q]);
+            angles[q][p] = angles[p][q];
+        }
+    }
+}
+
+impl<T: Real, const S: usize> Prior<T, S> {
+    /// F_P, the prior's information.
+    pub fn fisher(&self) -> Fisher<T, S> {
+        Fisher {
+            parameters: self.parameters,
+            scatterers: self.scatterers,
+            angles: self.angle_precision(),
+            cross: Square::default(),
+            rcs: self.rcs_precision(),
+        }
+    }
+}
+
+impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
+    /// F_L, the information in one frame when the targets have these angle parameters and RCS.
+    #[inline(never)]
+    pub fn fisher(&self, angles: &[T], rcs: &[Complex<T>]) -> Result<Fisher<T, S>, Error> {
+        let (parameters, scatterers) = (self.prior.parameters, self.prior.scatterers);
+        Error::check_length(Field::Angles, angles.len(), parameters)?;
+        Error::check_length(Field::Rcs, rcs.len(), scatterers)?;
+        Error::check(Field::Angles, angles.iter().all(|angle| angle.is_finite()))?;
+        Error::check(Field::Rcs, rcs.iter().all(is_finite))?;
+
+        let mut responses = Responses::new(self, &self.columns, T::count(self.snapshots as usize).root());
+        responses.steer(&Vector::from_slice(angles));
+        let mut fisher = Fisher { parameters, scatterers, ..Fisher::default() };
+        for i in 0..responses.scatterers() {
+            responses.differentiate(i, None);
+            for j in 0..=i {
+                fisher.rcs[i][j] = responses.overlap(i, j);
+                fisher.rcs[j][i] = fisher.rcs[i][j].conj();
+            }
+        }
+        responses.angle_information(&Vector::from_slice(rcs), &mut fisher);
+        Error::check(Field::Radio, (0..fisher.size()).all(|i| fisher.entry(i, i).is_finite()))?;
+        Ok(fisher)
+    }
+
+    /// The paper's bound (F_L + F_P)⁻¹, with F_L at the mean of `prior`.
+    pub fn bound(&self, prior: &Prior<T, S>) -> Result<Bound<T, S>, Error> {
+        self.bound_at(prior.angles(), prior)
+    }
+
+    /// How many times larger the plan's objective is with the targets at `angles` than where it
+    /// was designed for. Above about 1.5, a new plan pays.
+    pub fn staleness(&self, angles: &[T]) -> Result<T, Error> {
+        let designed = self.bound(&self.prior)?.objective;
+        Error::check(Field::Weights, designed > T::zero())?;
+        Ok(self.bound_at(angles, &self.prior)?.objective / designed)
+    }
+
+    fn bound_at(&self, angles: &[T], prior: &Prior<T, S>) -> Result<Bound<T, S>, Error> {
+        self.fisher(angles, prior.rcs())?.with_prior(prior)?.bound(self.weights())
+    }
+}

@@ -1,0 +1,28 @@
+#![doc = include_str!("../README.md")]
+#![cfg_attr(not(test), no_std)]
+#![forbid(unsafe_code)]
+#![deny(missing_docs)]
+
+mod error;
+mod estimator;
+mod fisher;
+mod frame;
+mod linear;
+pub mod link;
+mod partition;
+mod plan;
+mod prior;
+mod real;
+mod response;
+mod tracker;
+
+pub use error::{Error, Field};
+pub use estimator::{Derivatives, Estimate, Posterior, Search, Status, Warnings};
+pub use fisher::{Bound, Fisher};
+pub use frame::Frame;
+pub use num_complex::Complex;
+pub use partition::{Partition, Role};
+pub use plan::{FORMAT_VERSION, Plan, PlanParts, User};
+pub use prior::Prior;
+pub use real::Real;
+pub use tracker::{Motion, Tracker};

@@ -1,0 +1,288 @@
+//! The device's end of the link.
+
+use super::message::{MAX_SCATTERERS, list};
+use super::{
+    BoundReport, Deframer, EstimateReport, Greeting, MAX_PACKET, PROTOCOL_VERSION, Reply, Request,
+    SampleFormat, encode,
+};
+use crate::error::{Error, Field};
+use crate::estimator::{Estimate, Search};
+use crate::frame::Frame;
+use crate::linear::{Vector, copy};
+use crate::plan::{FORMAT_VERSION, Plan};
+use crate::tracker::Tracker;
+use num_complex::Complex;
+
+/// Answers a host. `S` is the plan's capacity for scatterers (at most 16), and `B` the longest
+/// encoded plan, in bytes.
+///
+/// A plan is collected aside and replaces the running one only once it has been checked whole,
+/// inside [`Self::receive`]. Call that between frames.
+#[derive(Debug)]
+pub struct Endpoint<const S: usize, const B: usize> {
+    deframer: Deframer,
+    /// The last request's sequence number and CRC, to know it when it comes again.
+    answered: Option<(u16, u32)>,
+    reply: [u8; MAX_PACKET],
+    reply_length: usize,
+    session: Session<S, B>,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+enum Transfer {
+    #[default]
+    None,
+    Plan {
+        length: usize,
+    },
+    Frame {
+        format: SampleFormat,
+        snapshots: u32,
+    },
+}
+
+#[derive(Debug, Default)]
+struct Session<const S: usize, const B: usize> {
+    transfer: Transfer,
+    /// The bytes of the transfer so far.
+    offset: u32,
+    /// The plan so far, or the snapshot so far.
+    staged: Vector<u8, B>,
+    staged_length: usize,
+    tracker: Option<Tracker<f32, S>>,
+}
+
+impl<const S: usize, const B: usize> Default for Endpoint<S, B> {
+    fn default() -> Self {
+        const { assert!(S <= MAX_SCATTERERS, "a reply holds at most 16 scatterers") };
+        Self {
+            deframer: Deframer::new(),
+            answered: None,
+            reply: [0; MAX_PACKET],
+            reply_length: 0,
+            session: Session::default(),
+        }
+    }
+}
+
+impl<const S: usize, const B: usize> Endpoint<S, B> {
+    /// An endpoint that has heard nothing.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Whether the host is part-way through a frame. If the firmware uses `frame` for its own
+    /// samples meanwhile, it clears it first, and the host has to start its frame again.
+    pub fn is_replaying(&self) -> bool {
+        matches!(self.session.transfer, Transfer::Frame { .. })
+    }
+
+    /// Takes the next byte from the line, and returns the bytes to transmit, if any. Compare
+    /// [`Plan::id`] before and after to see that the plan was replaced.
+    pub fn receive<const N: usize, const R: usize>(
+        &mut self,
+        byte: u8,
+        plan: &mut Plan<f32, N, S, R>,
+        frame: &mut Frame<f32, N, R>,
+    ) -> Option<&[u8]> {
+        let packet = self.deframer.push(byte)?;
+        let (identity, request) = (Some((packet.sequence(), packet.crc)), packet.message());
+        // A repeat means that the reply was lost: send it again, and do not act twice. A greeting
+        // is always made afresh, since a new host may start with the last one's number.
+        if identity != self.answered || matches!(request, Ok(Request::Hello)) {
+            let reply = request.and_then(|request| self.session.serve(request, plan, frame));
+            let reply = reply.unwrap_or_else(Reply::Refused);
+            self.reply_length = encode(packet.sequence(), &reply, &mut self.reply).ok()?.len();
+            self.answered = identity;
+        }
+        self.reply.get(..self.reply_length)
+    }
+}
+
+impl<const S: usize, const B: usize> Session<S, B> {
+    #[inline(always)]
+    fn serve<const N: usize, const R: usize>(
+        &mut self,
+        request: Request<'_>,
+        plan: &mut Plan<f32, N, S, R>,
+        frame: &mut Frame<f32, N, R>,
+    ) -> Result<Reply, Error> {
+        match request {
+            Request::Hello => {
+                self.begin(Transfer::None, frame);
+                self.tracker = None;
+                return Ok(Self::greeting(plan));
+            }
+            Request::BeginPlan(length) => {
+                Error::check_capacity(Field::Bytes, length as usize, B)?;
+                self.begin(Transfer::Plan { length: length as usize }, frame);
+            }
+            Request::BeginFrame { plan_id, format } => {
+                (plan_id == plan.id()).then_some(()).ok_or(Error::WrongPlan)?;
+                Error::check_capacity(Field::Bytes, snapshot_bytes(plan, format), B)?;
+                self.begin(Transfer::Frame { format, snapshots: 0 }, frame);
+                frame.clear();
+            }
+            Request::Data { offset, bytes } => self.take(offset, bytes, plan, frame)?,
+            Request::CommitPlan => return self.commit(plan, frame).map(|()| Self::greeting(plan)),
+            Request::Estimate(search) => return self.estimate(search, plan, frame),
+            Request::Bound => return Self::bound(plan),
+            Request::Track(motion) => self.tracker = Some(Tracker::new(plan.prior(), motion)?),
+        }
+        Ok(Reply::Done)
+    }
+
+    fn begin<const N: usize, const R: usize>(&mut self, transfer: Transfer, frame: &mut Frame<f32, N, R>) {
+        if let Transfer::Frame { .. } = self.transfer {
+            frame.clear();
+        }
+        (self.transfer, self.offset, self.staged_length) = (transfer, 0, 0);
+    }
+
+    fn greeting<const N: usize, const R: usize>(plan: &Plan<f32, N, S, R>) -> Reply {
+        Reply::Greeting(Greeting {
+            protocol: PROTOCOL_VERSION,
+            plan_format: FORMAT_VERSION,
+            elements: N as u32,
+            scatterers: S as u32,
+            streams: R as u32,
+            plan_bytes: B as u32,
+            plan_id: plan.id(),
+        })
+    }
+
+    #[inline(never)]
+    fn take<const N: usize, const R: usize>(
+        &mut self,
+        offset: u32,
+        bytes: &[u8],
+        plan: &Plan<f32, N, S, R>,
+        frame: &mut Frame<f32, N, R>,
+    ) -> Result<(), Error> {
+        match &mut self.transfer {
+            _ if offset != self.offset => return Err(Error::OutOfOrder),
+            Transfer::Plan { length } if bytes.len() <= *length - self.staged_length => {
+                copy(self.staged.span_mut(self.staged_length..B), bytes);
+                self.staged_length += bytes.len();
+            }
+            Transfer::Frame { format, snapshots } if *snapshots == frame.snapshots() => {
+                for &byte in bytes {
+                    *self.staged.0.get_mut(self.staged_length).ok_or(Error::OutOfOrder)? = byte;
+                    self.staged_length += 1;
+                    if self.staged_length == snapshot_bytes(plan, *format) {
+                        let length = core::mem::take(&mut self.staged_length);
+                        push_snapshot(self.staged.first(length), *format, plan, frame)?;
+                        *snapshots = frame.snapshots();
+                    }
+                }
+            }
+            _ => return Err(Error::OutOfOrder),
+        }
+        self.offset = offset.wrapping_add(bytes.len() as u32);
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn commit<const N: usize, const R: usize>(
+        &mut self,
+        plan: &mut Plan<f32, N, S, R>,
+        frame: &mut Frame<f32, N, R>,
+    ) -> Result<(), Error> {
+        let Transfer::Plan { length } = self.transfer else { return Err(Error::OutOfOrder) };
+        if self.staged_length != length {
+            return Err(Error::OutOfOrder);
+        }
+        self.transfer = Transfer::None;
+        *plan = Plan::decode(self.staged.first(length))?;
+        frame.clear();
+        // A track goes on under a new plan for the same targets.
+        self.tracker.take_if(|tracker| plan.check_prior(tracker.prior()).is_err());
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn estimate<const N: usize, const R: usize>(
+        &mut self,
+        search: Search,
+        plan: &Plan<f32, N, S, R>,
+        frame: &mut Frame<f32, N, R>,
+    ) -> Result<Reply, Error> {
+        let Transfer::Frame { snapshots, .. } = self.transfer else { return Err(Error::OutOfOrder) };
+        if snapshots != frame.snapshots() || self.staged_length != 0 {
+            return Err(Error::OutOfOrder);
+        }
+        self.transfer = Transfer::None;
+        let prior = self.tracker.as_ref().map_or(plan.prior(), Tracker::prior);
+        let estimate = frame.estimate(plan, prior, search)?;
+        self.report(&estimate, plan)
+    }
+
+    #[inline(never)]
+    fn report<const N: usize, const R: usize>(
+        &mut self,
+        estimate: &Estimate<f32, S>,
+        plan: &Plan<f32, N, S, R>,
+    ) -> Result<Reply, Error> {
+        let mut staleness = None;
+        if let Some(tracker) = &mut self.tracker {
+            tracker.advance(estimate)?;
+            staleness = Some(plan.staleness(tracker.prior().angles())?);
+        }
+        Ok(Reply::Estimate(EstimateReport {
+            status: estimate.status(),
+            warnings: estimate.warnings(),
+            evaluations: estimate.evaluations(),
+            cost: estimate.cost(),
+            staleness,
+            angles: list(estimate.angles().iter().copied()),
+            mean_angles: list(estimate.mean_angles().iter().copied()),
+            angle_std: list((0..estimate.parameters).map(|p| estimate.angle_std(p))),
+            rcs: list(estimate.rcs().iter().map(|rcs| [rcs.re, rcs.im])),
+        }))
+    }
+
+    #[inline(never)]
+    fn bound<const N: usize, const R: usize>(plan: &Plan<f32, N, S, R>) -> Result<Reply, Error> {
+        let bound = plan.bound(plan.prior())?;
+        let roots = list((0..plan.prior().parameters).map(|p| bound.root(p)));
+        Ok(Reply::Bound(BoundReport { objective: bound.objective(), roots }))
+    }
+}
+
+fn snapshot_bytes<const N: usize, const S: usize, const R: usize>(
+    plan: &Plan<f32, N, S, R>,
+    format: SampleFormat,
+) -> usize {
+    let sample = if let SampleFormat::Float = format { 8 } else { 4 };
+    8 * plan.streams() + sample * plan.partition().receivers()
+}
+
+#[inline(never)]
+fn push_snapshot<const N: usize, const S: usize, const R: usize>(
+    bytes: &[u8],
+    format: SampleFormat,
+    plan: &Plan<f32, N, S, R>,
+    frame: &mut Frame<f32, N, R>,
+) -> Result<(), Error> {
+    let (symbols, echo) = bytes.split_at_checked(8 * plan.streams()).ok_or(Error::OutOfOrder)?;
+    let (symbols, receivers) = (floats::<R>(symbols), plan.partition().receivers());
+    let symbols = symbols.first(plan.streams());
+    match format {
+        SampleFormat::Float => frame.push(plan, symbols, floats::<N>(echo).first(receivers)),
+        SampleFormat::Counts(scale) => {
+            let mut counts = Vector::<[i16; 2], N>::default();
+            for (count, &[a, b, c, d]) in counts.0.iter_mut().zip(echo.as_chunks().0) {
+                *count = [i16::from_le_bytes([a, b]), i16::from_le_bytes([c, d])];
+            }
+            frame.push_iq(plan, symbols, counts.first(receivers), scale)
+        }
+    }
+}
+
+fn floats<const N: usize>(bytes: &[u8]) -> Vector<Complex<f32>, N> {
+    let mut values = Vector::<Complex<f32>, N>::default();
+    for (value, &[re, im]) in values.0.iter_mut().zip(bytes.as_chunks().0.as_chunks().0) {
+        *value = Complex::new(f32::from_le_bytes(re), f32::from_le_bytes(im));
+    }
+    values
+}

@@ -1,0 +1,160 @@
+//! What the two ends say. Postcard sends variants by position: add new ones at the end.
+
+use crate::error::Error;
+use crate::estimator::{Search, Status, Warnings};
+use crate::tracker::Motion;
+use serde::{Deserialize, Serialize};
+
+/// The most scatterers that a reply has room for.
+pub(super) const MAX_SCATTERERS: usize = 16;
+
+type List<V> = heapless::Vec<V, MAX_SCATTERERS>;
+
+/// How a replayed frame's echo is written, little-endian.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum SampleFormat {
+    /// I and Q as `f32`, in √W.
+    Float,
+    /// I and Q as `i16`, each count worth this many √W.
+    Counts(f32),
+}
+
+/// From the host to the device.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Request<'a> {
+    /// Ends any transfer and any track, and asks for the [`Greeting`].
+    Hello,
+    /// Starts the transfer of an encoded plan of this many bytes.
+    BeginPlan(u32),
+    /// Starts the transfer of a frame: for each snapshot, its symbols as `f32` pairs and then the
+    /// receivers' echo.
+    BeginFrame {
+        /// The plan that the frame was recorded under, which must be the running one.
+        plan_id: u32,
+        /// How the echo is written.
+        format: SampleFormat,
+    },
+    /// The next piece of a transfer.
+    Data {
+        /// The bytes sent before this piece.
+        offset: u32,
+        /// At most [`MAX_DATA`](super::MAX_DATA) bytes.
+        bytes: &'a [u8],
+    },
+    /// Checks the transferred plan and, if it is sound, runs it.
+    CommitPlan,
+    /// Estimates from the transferred frame.
+    Estimate(Search),
+    /// Asks for the running plan's bound.
+    Bound,
+    /// From now on, takes each replayed frame's prior from the frames before it.
+    Track(Motion<f32>),
+}
+
+/// From the device to the host.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+#[expect(clippy::large_enum_variant, reason = "there is no heap to box a report on")]
+pub enum Reply {
+    /// The answer to [`Request::Hello`] and to [`Request::CommitPlan`].
+    Greeting(Greeting),
+    /// The request was carried out.
+    Done,
+    /// The request was refused, and the running plan is as it was.
+    Refused(Error),
+    /// The answer to [`Request::Estimate`].
+    Estimate(EstimateReport),
+    /// The answer to [`Request::Bound`].
+    Bound(BoundReport),
+}
+
+/// What a device is and runs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Greeting {
+    /// Its [`PROTOCOL_VERSION`](super::PROTOCOL_VERSION).
+    pub protocol: u16,
+    /// The newest plan format that it reads.
+    pub plan_format: u16,
+    /// Its capacity `N`.
+    pub elements: u32,
+    /// Its capacity `S`.
+    pub scatterers: u32,
+    /// Its capacity `R`.
+    pub streams: u32,
+    /// The longest encoded plan that it takes.
+    pub plan_bytes: u32,
+    /// The id of the running plan.
+    pub plan_id: u32,
+}
+
+/// A device's [`Estimate`](crate::Estimate), with angles in radians.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct EstimateReport {
+    /// How the search ended.
+    pub status: Status,
+    /// Reasons to doubt the estimate.
+    pub warnings: Warnings,
+    /// The work that was done.
+    pub evaluations: u32,
+    /// The cost at the estimate.
+    pub cost: f32,
+    /// While tracking, the plan's [staleness](crate::Plan::staleness) at the next frame's angles.
+    pub staleness: Option<f32>,
+    pub(super) angles: List<f32>,
+    pub(super) mean_angles: List<f32>,
+    pub(super) angle_std: List<f32>,
+    pub(super) rcs: List<[f32; 2]>,
+}
+
+impl EstimateReport {
+    /// The MAP angle parameters.
+    pub fn angles(&self) -> &[f32] {
+        &self.angles
+    }
+
+    /// Their posterior mean.
+    pub fn mean_angles(&self) -> &[f32] {
+        &self.mean_angles
+    }
+
+    /// Their posterior standard deviations.
+    pub fn angle_std(&self) -> &[f32] {
+        &self.angle_std
+    }
+
+    /// Each scatterer's RCS, as real and imaginary part.
+    pub fn rcs(&self) -> &[[f32; 2]] {
+        &self.rcs
+    }
+}
+
+/// A device's [`Bound`](crate::Bound).
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct BoundReport {
+    /// Tr Λ · BCRB, in rad².
+    pub objective: f32,
+    pub(super) roots: List<f32>,
+}
+
+impl BoundReport {
+    /// The root-BCRB of each angle parameter, in radians.
+    pub fn roots(&self) -> &[f32] {
+        &self.roots
+    }
+}
+
+/// Collects what fits; `FromIterator` would panic on the rest.
+pub(super) fn list<V>(values: impl Iterator<Item = V>) -> List<V> {
+    let mut list = List::new();
+    for value in values {
+        if list.push(value).is_err() {
+            break;
+        }
+    }
+    list
+}

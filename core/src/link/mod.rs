@@ -1,0 +1,19 @@
+//! Plans and recorded frames over a serial line.
+//!
+//! The host sends a [`Request`] and waits for the [`Reply`] with the same sequence number,
+//! sending the same packet again if none comes. Firmware passes every received byte to an
+//! [`Endpoint`] and transmits what it returns.
+
+mod endpoint;
+mod message;
+mod packet;
+
+pub use endpoint::Endpoint;
+pub use message::{BoundReport, EstimateReport, Greeting, Reply, Request, SampleFormat};
+pub use packet::{Deframer, MAX_DATA, MAX_PACKET, Packet, encode};
+
+/// The version of the protocol, which the greeting reports.
+pub const PROTOCOL_VERSION: u16 = 1;
+
+/// The CRC-32 of Ethernet and zlib, for packets and for plans.
+pub(crate) static CRC: crc::Crc<u32> = crc::Crc::<u32>::new(&crc::CRC_32_ISO_HDLC);

@@ -1,0 +1,109 @@
+//! Framing: 0, COBS(sequence number, postcard message, CRC-32), 0.
+
+use super::CRC;
+use crate::error::{Error, Field};
+use crate::linear::Vector;
+use cobs::{DecodeResult, DecoderState};
+use postcard::ser_flavors::{Cobs, Flavor, Slice};
+use serde::{Deserialize, Serialize};
+
+/// The longest packet on the line, in bytes.
+pub const MAX_PACKET: usize = 368;
+
+/// The most bytes in one [`Request::Data`](super::Request::Data).
+pub const MAX_DATA: usize = 336;
+
+/// Writes a message as a packet, and returns the part of `buffer` to transmit.
+pub fn encode<'a>(
+    sequence: u16,
+    message: &impl Serialize,
+    buffer: &'a mut [u8; MAX_PACKET],
+) -> Result<&'a [u8], Error> {
+    // The leading zero ends whatever noise or cut packet came before.
+    let [first, rest @ ..] = buffer;
+    *first = 0;
+    let length = Cobs::try_new(Slice::new(rest))
+        .map(|line| Checked { line, digest: CRC.digest() })
+        .and_then(|sink| postcard::serialize_with_flavor(&(sequence.to_le_bytes(), message), sink))
+        .map_err(|_| Error::WrongLength(Field::Bytes))?
+        .len();
+    Ok(buffer.get(..=length).unwrap_or_default())
+}
+
+/// Appends the CRC of what passes through.
+struct Checked<F> {
+    line: F,
+    digest: crc::Digest<'static, u32>,
+}
+
+impl<F: Flavor> Flavor for Checked<F> {
+    type Output = F::Output;
+
+    #[inline(never)]
+    fn try_push(&mut self, byte: u8) -> postcard::Result<()> {
+        self.digest.update(&[byte]);
+        self.line.try_push(byte)
+    }
+
+    fn finalize(mut self) -> postcard::Result<F::Output> {
+        self.line.try_extend(&self.digest.finalize().to_le_bytes())?;
+        self.line.finalize()
+    }
+}
+
+/// A packet whose CRC holds.
+#[derive(Clone, Copy, Debug)]
+pub struct Packet<'a> {
+    sequence: u16,
+    pub(super) crc: u32,
+    body: &'a [u8],
+}
+
+impl<'a> Packet<'a> {
+    /// The number that pairs a reply with its request.
+    pub fn sequence(&self) -> u16 {
+        self.sequence
+    }
+
+    /// The message. Bytes after it are left for later versions of the protocol.
+    pub fn message<M: Deserialize<'a>>(&self) -> Result<M, Error> {
+        postcard::from_bytes(self.body).map_err(|_| Error::Unsupported)
+    }
+}
+
+/// Finds the packets in a stream of bytes, and drops all else.
+#[derive(Debug, Default)]
+pub struct Deframer {
+    state: DecoderState,
+    buffer: Vector<u8, MAX_PACKET>,
+    /// The bytes decoded since the last zero, which may be more than the buffer kept.
+    length: usize,
+}
+
+impl Deframer {
+    /// A deframer that has seen nothing.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Takes the next byte from the line, and returns the packet that it completes, if any.
+    pub fn push(&mut self, byte: u8) -> Option<Packet<'_>> {
+        let decoded = self.state.feed(byte);
+        if let Ok(DecodeResult::DataContinue(value)) = decoded {
+            if let Some(place) = self.buffer.0.get_mut(self.length) {
+                *place = value;
+            }
+            self.length = self.length.saturating_add(1);
+        }
+        if byte != 0 {
+            return None;
+        }
+        self.state = DecoderState::Idle;
+        let length = core::mem::take(&mut self.length);
+        let (checked, crc) = self.buffer.0.get(..length)?.split_last_chunk()?;
+        let (sequence, body) = checked.split_first_chunk()?;
+        let (sequence, crc) = (u16::from_le_bytes(*sequence), u32::from_le_bytes(*crc));
+        let whole = matches!(decoded, Ok(DecodeResult::DataComplete));
+        (whole && CRC.checksum(checked) == crc).then_some(Packet { sequence, crc, body })
+    }
+}

@@ -1,0 +1,251 @@
+//! The plan, and applying it on the transmit side.
+
+mod format;
+mod parts;
+
+pub use format::FORMAT_VERSION;
+pub use parts::PlanParts;
+
+use crate::error::{Error, Field};
+use crate::linear::{Vector, add_scaled, energy, inner};
+use crate::partition::{Partition, Role};
+use crate::prior::Prior;
+use crate::real::{Real, is_finite, is_positive};
+use num_complex::Complex;
+
+/// What a plan promises one user. Both figures are power ratios, not dB.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct User<T> {
+    /// Γ, the SINR that the user needs.
+    pub required_sinr: T,
+    /// The SINR on the channel that the plan was designed for.
+    pub planned_sinr: T,
+}
+
+impl<T> User<T> {
+    /// A user from its two power ratios.
+    pub fn new(required_sinr: T, planned_sinr: T) -> Self {
+        Self { required_sinr, planned_sinr }
+    }
+}
+
+/// All that a device needs to transmit and to estimate, for up to `N` elements, `S` scatterers
+/// and `R` streams.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Plan<T: Real, const N: usize, const S: usize, const R: usize> {
+    pub(crate) partition: Partition<N>,
+    pub(crate) prior: Prior<T, S>,
+    pub(crate) spacing: T,
+    pub(crate) noise_power: T,
+    power_budget: T,
+    pub(crate) snapshots: u32,
+    pub(crate) streams: usize,
+    /// Packed vectors: the transmit slots of row j hold column j of W, and its receive slots
+    /// hold self-interference vector j. One array serves both because no element does both.
+    pub(crate) columns: Vector<Vector<Complex<T>, N>, R>,
+    interference_rank: usize,
+    /// γ of each whitening factor I − γ u uᴴ.
+    whitening: Vector<T, R>,
+    pub(crate) calibration: Option<Vector<Complex<T>, N>>,
+    pub(crate) gains: Vector<T, S>,
+    offsets: Option<Vector<T, S>>,
+    pub(crate) weights: Vector<T, S>,
+    users: Vector<User<T>, R>,
+    user_count: usize,
+    id: u32,
+}
+
+impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
+    /// Each element's role.
+    pub fn partition(&self) -> &Partition<N> {
+        &self.partition
+    }
+
+    /// The prior that the plan was designed for.
+    pub fn prior(&self) -> &Prior<T, S> {
+        &self.prior
+    }
+
+    /// The CRC of the encoded plan, which tells plans apart.
+    pub fn id(&self) -> u32 {
+        self.id
+    }
+
+    /// The distance between elements, in wavelengths.
+    pub fn spacing(&self) -> T {
+        self.spacing
+    }
+
+    /// σ² at each receiver, in W.
+    pub fn noise_power(&self) -> T {
+        self.noise_power
+    }
+
+    /// P, the power that the plan may use, in W.
+    pub fn power_budget(&self) -> T {
+        self.power_budget
+    }
+
+    /// L, the snapshots of a frame that the bound assumes.
+    pub fn snapshots(&self) -> u32 {
+        self.snapshots
+    }
+
+    /// The columns of W: the users' streams, then the sensing streams.
+    pub fn streams(&self) -> usize {
+        self.streams
+    }
+
+    /// The users, in the order of their streams.
+    pub fn users(&self) -> &[User<T>] {
+        self.users.first(self.user_count)
+    }
+
+    /// β² of each scatterer: the amplitude of its two-way response.
+    pub fn gains(&self) -> &[T] {
+        self.gains.first(self.prior.scatterers)
+    }
+
+    /// For an extended target w, which puts the scatterers at centre + spread · w.
+    pub fn offsets(&self) -> Option<&[T]> {
+        self.offsets.as_ref().map(|offsets| offsets.first(self.prior.scatterers))
+    }
+
+    /// The diagonal of Λ: each angle parameter's weight in the objective.
+    pub fn weights(&self) -> &[T] {
+        self.weights.first(self.prior.parameters)
+    }
+
+    /// Each element's complex gain, if the array is calibrated.
+    pub fn calibration(&self) -> Option<&[Complex<T>]> {
+        self.calibration.as_ref().map(|gains| gains.first(self.partition.elements()))
+    }
+
+    /// An entry of W in √W; zero for an element that does not transmit, and outside the matrix.
+    pub fn beamformer(&self, element: usize, stream: usize) -> Complex<T> {
+        if stream < self.streams && self.partition.roles().get(element) == Some(&Role::Transmit) {
+            self.columns[stream][self.partition.slots[element].into()]
+        } else {
+            Complex::default()
+        }
+    }
+
+    /// ‖A W‖², the transmit power in W.
+    pub fn power(&self) -> T {
+        (0..self.streams).fold(T::zero(), |sum, stream| sum + energy(self.beam(stream)))
+    }
+
+    /// A user's SINR, as a power ratio, on `channel` (one gain for each element) with noise in W.
+    pub fn sinr(&self, user: usize, channel: &[Complex<T>], noise_power: T) -> Result<T, Error> {
+        Error::check_length(Field::Elements, channel.len(), self.partition.elements())?;
+        let (mut wanted, mut unwanted) = (T::zero(), noise_power);
+        for stream in 0..self.streams {
+            let terms = self.partition.select(Role::Transmit, channel).zip(self.beam(stream));
+            let received = terms.fold(Complex::<T>::default(), |sum, (h, w)| sum + h * w);
+            *(if stream == user { &mut wanted } else { &mut unwanted }) += received.norm_sqr();
+        }
+        let sinr = wanted / unwanted;
+        let valid = user < self.user_count && is_positive(noise_power) && sinr.is_finite();
+        Error::check(Field::Users, valid).map(|()| sinr)
+    }
+
+    /// x = A W s: one snapshot's sample for each element, from its symbol for each stream.
+    pub fn transmit(&self, symbols: &[Complex<T>], samples: &mut [Complex<T>]) -> Result<(), Error> {
+        Error::check_length(Field::Streams, symbols.len(), self.streams)?;
+        Error::check_length(Field::Samples, samples.len(), self.partition.elements())?;
+        for (element, sample) in samples.iter_mut().enumerate() {
+            let terms = symbols.iter().enumerate();
+            *sample = terms.map(|(stream, s)| self.beamformer(element, stream) * s).sum();
+        }
+        Ok(())
+    }
+
+    fn beam(&self, stream: usize) -> &[Complex<T>] {
+        self.columns[stream].first(self.partition.transmitters())
+    }
+
+    fn interference(&self, index: usize) -> &[Complex<T>] {
+        self.columns[index].span(self.partition.receive_slots())
+    }
+
+    /// An entry of J, which maps the angle parameters to the scatterers' angles.
+    #[inline]
+    pub(crate) fn layout(&self, scatterer: usize, parameter: usize) -> T {
+        match &self.offsets {
+            Some(offsets) if parameter == 1 => offsets[scatterer],
+            None if scatterer != parameter => T::zero(),
+            _ => T::one(),
+        }
+    }
+
+    pub(crate) fn scatterer_angle(&self, scatterer: usize, angles: &Vector<T, S>) -> T {
+        match &self.offsets {
+            Some(offsets) => angles[0] + offsets[scatterer] * angles[1],
+            None => angles[scatterer],
+        }
+    }
+
+    /// Multiplies the receivers' values by a square root of σ² R_n⁻¹. This is Woodbury's identity
+    /// one rank at a time; as a square root it loses half as many digits under strong leakage.
+    pub(crate) fn whiten(&self, values: &mut [Complex<T>]) {
+        for index in 0..self.interference_rank {
+            let u = self.interference(index);
+            add_scaled(values, inner(u, values) * -self.whitening[index], u);
+        }
+    }
+
+    /// Puts the next self-interference vector, already in `columns`, into effect.
+    fn add_whitening_factor(&mut self) -> Result<(), Error> {
+        let strength = T::one() + energy(self.interference(self.interference_rank));
+        self.whitening[self.interference_rank] = (strength + strength.root()).recip();
+        self.interference_rank += 1;
+        Error::check(Field::SelfInterference, strength.is_finite())
+    }
+
+    pub(crate) fn check_prior(&self, prior: &Prior<T, S>) -> Result<(), Error> {
+        Error::check_length(Field::Angles, prior.parameters, self.prior.parameters)?;
+        Error::check_length(Field::Rcs, prior.scatterers, self.prior.scatterers)
+    }
+
+    fn blank(partition: Partition<N>, prior: Prior<T, S>) -> Self {
+        Self {
+            partition,
+            prior,
+            spacing: T::zero(),
+            noise_power: T::zero(),
+            power_budget: T::zero(),
+            snapshots: 0,
+            streams: 0,
+            columns: Vector::default(),
+            interference_rank: 0,
+            whitening: Vector::default(),
+            calibration: None,
+            gains: Vector::default(),
+            offsets: None,
+            weights: Vector::default(),
+            users: Vector::default(),
+            user_count: 0,
+            id: 0,
+        }
+    }
+
+    /// Checks the values; the sizes were checked as they were read.
+    fn validate(&self) -> Result<(), Error> {
+        let radio = [self.spacing, self.noise_power, self.power_budget];
+        Error::check(Field::Radio, radio.into_iter().all(is_positive) && self.snapshots > 0)?;
+        Error::check(Field::Beamformer, self.streams > 0 && self.power().is_finite())?;
+        let calibration = self.calibration().unwrap_or_default();
+        Error::check(Field::Calibration, calibration.iter().all(is_finite))?;
+        let (parameters, scatterers) = (self.prior.parameters, self.prior.scatterers);
+        let layout = match self.offsets() {
+            Some(offsets) => parameters == 2 && offsets.iter().all(|w| w.abs() <= T::one()),
+            None => parameters == scatterers,
+        };
+        Error::check(Field::Scatterers, layout && self.gains().iter().all(|&g| is_positive(g)))?;
+        let in_range = |value: T| value.is_finite() && value >= T::zero();
+        Error::check(Field::Weights, self.weights().iter().all(|&weight| in_range(weight)))?;
+        let sound = |user: &User<T>| in_range(user.required_sinr) && in_range(user.planned_sinr);
+        Error::check(Field::Users, self.user_count <= self.streams && self.users().iter().all(sound))
+    }
+}

@@ -1,0 +1,103 @@
+//! Building a plan from a design.
+
+use super::{Plan, User};
+use crate::error::{Error, Field};
+use crate::linear::{Vector, copy};
+use crate::partition::{Partition, Role};
+use crate::prior::Prior;
+use crate::real::Real;
+use num_complex::Complex;
+
+/// The ingredients of [`Plan::new`]. Start from `default()` and set the fields.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct PlanParts<'a, T> {
+    /// The distance between elements, in wavelengths. Default 0.5.
+    pub spacing: T,
+    /// σ² at each receiver, in W. Default 1.
+    pub noise_power: T,
+    /// P, in W. Default 1.
+    pub power_budget: T,
+    /// L. Default 1.
+    pub snapshots: u32,
+    /// W in √W, column by column, with an entry for every element. Only transmitters' count.
+    pub beamformer: &'a [Complex<T>],
+    /// U of R_n = σ² I + U Uᴴ in √W, laid out like `beamformer`. Only receivers' entries count.
+    /// Empty for no self-interference.
+    pub self_interference: &'a [Complex<T>],
+    /// Each element's complex gain, or empty.
+    pub calibration: &'a [Complex<T>],
+    /// β² of each scatterer.
+    pub gains: &'a [T],
+    /// w of an extended target, each in [−1, 1], or empty for point targets.
+    pub offsets: &'a [T],
+    /// The diagonal of Λ.
+    pub weights: &'a [T],
+    /// The users of the first streams.
+    pub users: &'a [User<T>],
+}
+
+impl<T: Real> Default for PlanParts<'_, T> {
+    fn default() -> Self {
+        Self {
+            spacing: T::of(0.5),
+            noise_power: T::one(),
+            power_budget: T::one(),
+            snapshots: 1,
+            beamformer: &[],
+            self_interference: &[],
+            calibration: &[],
+            gains: &[],
+            offsets: &[],
+            weights: &[],
+            users: &[],
+        }
+    }
+}
+
+impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
+    /// Checks the parts and puts them together.
+    pub fn new(partition: Partition<N>, prior: Prior<T, S>, parts: &PlanParts<'_, T>) -> Result<Self, Error> {
+        let elements = partition.elements().max(1);
+        let streams = parts.beamformer.len() / elements;
+        let rank = parts.self_interference.len() / elements;
+        Error::check_capacity(Field::Streams, streams.max(rank).max(parts.users.len()), R)?;
+        Error::check_length(Field::Beamformer, parts.beamformer.len() % elements, 0)?;
+        Error::check_length(Field::SelfInterference, parts.self_interference.len() % elements, 0)?;
+        Error::check_length(Field::Scatterers, parts.gains.len(), prior.scatterers)?;
+        Error::check_length(Field::Weights, parts.weights.len(), prior.parameters)?;
+
+        let mut plan = Self::blank(partition.clone(), prior);
+        (plan.spacing, plan.snapshots) = (parts.spacing, parts.snapshots);
+        (plan.noise_power, plan.power_budget) = (parts.noise_power, parts.power_budget);
+        plan.gains = Vector::from_slice(parts.gains);
+        plan.weights = Vector::from_slice(parts.weights);
+        (plan.users, plan.user_count) = (Vector::from_slice(parts.users), parts.users.len());
+        if !parts.calibration.is_empty() {
+            Error::check_length(Field::Calibration, parts.calibration.len(), elements)?;
+            plan.calibration = Some(Vector::from_slice(parts.calibration));
+        }
+        if !parts.offsets.is_empty() {
+            Error::check_length(Field::Scatterers, parts.offsets.len(), plan.prior.scatterers)?;
+            plan.offsets = Some(Vector::from_slice(parts.offsets));
+        }
+        plan.streams = streams;
+        for (packed, beam) in plan.columns.0.iter_mut().zip(parts.beamformer.chunks(elements)) {
+            let weights = partition.select(Role::Transmit, beam);
+            packed.0.iter_mut().zip(weights).for_each(|(to, from)| *to = *from);
+        }
+        plan.validate()?;
+
+        for (index, leak) in parts.self_interference.chunks(elements).enumerate() {
+            let mut u = Vector::<Complex<T>, N>::default();
+            let u = u.first_mut(partition.receivers());
+            let leak = partition.select(Role::Receive, leak);
+            u.iter_mut().zip(leak).for_each(|(to, from)| *to = from / parts.noise_power.root());
+            plan.whiten(u);
+            copy(plan.columns[index].span_mut(partition.receive_slots()), u);
+            plan.add_whitening_factor()?;
+        }
+        plan.id = plan.checksum();
+        Ok(plan)
+    }
+}

@@ -1,0 +1,129 @@
+//! The two float types. An `f32` build must reach no `f64` routine.
+
+use core::fmt::Debug;
+use num_complex::Complex;
+use num_traits::{NumAssign, float::FloatCore};
+
+/// `f32` or `f64`.
+pub trait Real: FloatCore + NumAssign + Debug + Default + Maths {}
+
+impl Real for f32 {}
+impl Real for f64 {}
+
+/// Seals [`Real`]: the trait is public, but its module is not.
+pub trait Maths: Sized {
+    /// The squared Newton step, in standard deviations, at which one more step is the last.
+    const LAST_STEP: Self;
+    fn of(value: f32) -> Self;
+    fn count(value: usize) -> Self;
+    fn single(self) -> f32;
+    fn root(self) -> Self;
+    fn exponential(self) -> Self;
+    fn logarithm(self) -> Self;
+    /// exp(jπ · self)
+    fn half_turns(self) -> Complex<Self>;
+    const PI: Self;
+}
+
+impl Maths for f32 {
+    const LAST_STEP: Self = 2.5e-3;
+    const PI: Self = core::f32::consts::PI;
+
+    fn of(value: f32) -> Self {
+        value
+    }
+
+    fn count(value: usize) -> Self {
+        value as f32
+    }
+
+    fn single(self) -> f32 {
+        self
+    }
+
+    fn root(self) -> Self {
+        libm::sqrtf(self)
+    }
+
+    fn exponential(self) -> Self {
+        libm::expf(self)
+    }
+
+    fn logarithm(self) -> Self {
+        libm::logf(self)
+    }
+
+    // libm's sinf and cosf compute in f64, which a single-precision FPU has to emulate.
+    fn half_turns(self) -> Complex<Self> {
+        let quarter = (2.0 * self + 0.5f32.copysign(self)) as i32;
+        let x = Self::PI * (self - 0.5 * quarter as f32);
+        let xx = x * x;
+        let sin = 1.0 / 120.0 + xx * (-1.0 / 5040.0 + xx * (1.0 / 362_880.0));
+        let sin = x + x * xx * (-1.0 / 6.0 + xx * sin);
+        let cos = 1.0 / 24.0 + xx * (-1.0 / 720.0 + xx * (1.0 / 40_320.0));
+        let cos = 1.0 + xx * (-0.5 + xx * cos);
+        match quarter & 3 {
+            0 => Complex::new(cos, sin),
+            1 => Complex::new(-sin, cos),
+            2 => Complex::new(-cos, -sin),
+            _ => Complex::new(sin, -cos),
+        }
+    }
+}
+
+impl Maths for f64 {
+    const LAST_STEP: Self = 1e-7;
+    const PI: Self = core::f64::consts::PI;
+
+    fn of(value: f32) -> Self {
+        value.into()
+    }
+
+    fn count(value: usize) -> Self {
+        value as f64
+    }
+
+    fn single(self) -> f32 {
+        self as f32
+    }
+
+    fn root(self) -> Self {
+        libm::sqrt(self)
+    }
+
+    fn exponential(self) -> Self {
+        libm::exp(self)
+    }
+
+    fn logarithm(self) -> Self {
+        libm::log(self)
+    }
+
+    fn half_turns(self) -> Complex<Self> {
+        let (sin, cos) = libm::sincos(Self::PI * self);
+        Complex::new(cos, sin)
+    }
+}
+
+pub(crate) fn is_finite<T: Real>(value: &Complex<T>) -> bool {
+    value.re.is_finite() && value.im.is_finite()
+}
+
+pub(crate) fn is_positive<T: Real>(value: T) -> bool {
+    value.is_normal() && value > T::zero()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Maths;
+
+    #[test]
+    fn single_precision_phasor_is_within_two_ulps_of_one() {
+        for step in -40_000..40_000 {
+            let x = step as f32 * 3.217e-3;
+            let (got, (sin, cos)) = (x.half_turns(), (f64::from(x) * f64::PI).sin_cos());
+            let error = (f64::from(got.re) - cos).hypot(f64::from(got.im) - sin);
+            assert!(error < 2.4e-7, "{x}: {error}");
+        }
+    }
+}

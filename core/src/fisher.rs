@@ -136,13 +136,12 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
     #[inline(never)]
     pub fn fisher(&self, angles: &[T], rcs: &[Complex<T>]) -> Result<Fisher<T, S>, Error> {
         let (parameters, scatterers) = (self.prior.parameters, self.prior.scatterers);
-        Error::check_length(Field::Angles, angles.len(), parameters)?;
+        let angles = self.checked_angles(angles)?;
         Error::check_length(Field::Rcs, rcs.len(), scatterers)?;
-        Error::check(Field::Angles, angles.iter().all(|angle| angle.is_finite()))?;
         Error::check(Field::Rcs, rcs.iter().all(is_finite))?;
 
         let mut responses = Responses::new(self, &self.columns, T::count(self.snapshots as usize).root());
-        responses.steer(&Vector::from_slice(angles));
+        responses.steer(&angles);
         let mut fisher = Fisher { parameters, scatterers, ..Fisher::default() };
         for i in 0..responses.scatterers() {
             responses.differentiate(i, None);

@@ -174,7 +174,7 @@ impl<T: Real, const N: usize, const R: usize> Frame<T, N, R> {
             (j + 1..streams).for_each(|k| add_scaled(beam, root[k][j], &plan.columns[k].0));
 
             let echo = column.span_mut(receive.clone());
-            plan.whiten(echo);
+            plan.apply_whitening(echo);
             rescale(echo, plan.noise_power.root().recip());
             for (k, earlier) in earlier.iter().enumerate() {
                 add_scaled(echo, -root[j][k].conj(), earlier.span(receive.clone()));

@@ -100,7 +100,7 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Responses<'a, 
             }
             let receive = self.receive[s].first_mut(partition.receivers());
             copy(receive, steering.span(partition.receive_slots()));
-            plan.whiten(receive);
+            plan.apply_whitening(receive);
             self.project(s, 0);
             for other in 0..=s {
                 let entry = inner(self.receive(s), self.receive(other));
@@ -121,11 +121,11 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Responses<'a, 
             for (to, (value, &slope)) in curvature.iter_mut().zip(self.receive_slope(s).iter().zip(slopes)) {
                 *to = turned(*value, slope);
             }
-            plan.whiten(curvature);
+            plan.apply_whitening(curvature);
             self.multiply_by_phase_slope(s, receive.start);
             self.project(s, 2);
         }
-        plan.whiten(self.steering[s].span_mut(receive));
+        plan.apply_whitening(self.steering[s].span_mut(receive));
         for other in 0..self.scatterers() {
             self.slope_gram[s][other] = inner(self.receive_slope(s), self.receive(other));
         }

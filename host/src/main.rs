@@ -1,1 +1,5 @@
-fn main(){}
+//! The `isac` program.
+
+fn main() -> std::process::ExitCode {
+    isac_host::run_program()
+}

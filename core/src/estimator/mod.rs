@@ -10,6 +10,8 @@ mod posterior;
 pub use estimate::{Estimate, Status, Warnings};
 pub use posterior::{Derivatives, Posterior};
 
+use crate::error::Error;
+use crate::linear::Vector;
 use crate::real::Real;
 use serde::{Deserialize, Serialize};
 
@@ -45,8 +47,18 @@ impl Search {
 
 impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N, S, R> {
     /// Finds the MAP estimate. Whatever the samples were, every number in it is finite.
-    #[inline(never)]
     pub fn estimate(&mut self, search: Search) -> Estimate<T, S> {
+        self.search_from(&self.prior.angles, search)
+    }
+
+    /// The same, with the first descent starting at `angles` instead of the prior mean.
+    pub fn estimate_from(&mut self, angles: &[T], search: Search) -> Result<Estimate<T, S>, Error> {
+        let start = self.responses.plan.checked_angles(angles)?;
+        Ok(self.search_from(&start, search))
+    }
+
+    #[inline(never)]
+    fn search_from(&mut self, start: &Vector<T, S>, search: Search) -> Estimate<T, S> {
         self.evaluations = 0;
         let status = if !self.energy.is_finite() {
             Status::InvalidSamples
@@ -59,7 +71,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
         if status == Status::Converged {
             let limit =
                 if search.global { search.budget().min(Search::LOCAL.budget) } else { search.budget() };
-            self.descend(self.prior.angles, limit, &[], &mut estimate);
+            self.descend(*start, limit, &[], &mut estimate);
             if search.global && !self.is_only_peak(&estimate) {
                 self.search_globally(search.budget(), &mut estimate);
             }

@@ -88,9 +88,7 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Posterior<'a, 
     /// The negative log-posterior at these angle parameters, minimised over the RCS. It leaves
     /// out the part of the echo that no symbol explains, which is the same at every angle.
     pub fn cost(&mut self, angles: &[T]) -> Result<T, Error> {
-        Error::check_length(Field::Angles, angles.len(), self.prior.parameters)?;
-        Error::check(Field::Angles, angles.iter().all(|angle| angle.is_finite()))?;
-        let cost = self.evaluate(&Vector::from_slice(angles));
+        let cost = self.evaluate(&self.responses.plan.checked_angles(angles)?);
         Error::check(Field::Samples, cost.is_finite()).map(|()| cost)
     }
 

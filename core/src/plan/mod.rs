@@ -161,6 +161,14 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         Ok(())
     }
 
+    /// Multiplies a value for each receiver by a matrix C with Cᴴ C = σ² R_n⁻¹, which turns noise
+    /// and self-interference into white noise of power σ².
+    pub fn whiten(&self, received: &mut [Complex<T>]) -> Result<(), Error> {
+        Error::check_length(Field::Samples, received.len(), self.partition.receivers())?;
+        self.apply_whitening(received);
+        Ok(())
+    }
+
     fn beam(&self, stream: usize) -> &[Complex<T>] {
         self.columns[stream].first(self.partition.transmitters())
     }
@@ -186,9 +194,9 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         }
     }
 
-    /// Multiplies the receivers' values by a square root of σ² R_n⁻¹. This is Woodbury's identity
-    /// one rank at a time; as a square root it loses half as many digits under strong leakage.
-    pub(crate) fn whiten(&self, values: &mut [Complex<T>]) {
+    /// Woodbury's identity one rank at a time. As a square root, it loses half as many digits
+    /// under strong leakage.
+    pub(crate) fn apply_whitening(&self, values: &mut [Complex<T>]) {
         for index in 0..self.interference_rank {
             let u = self.interference(index);
             add_scaled(values, inner(u, values) * -self.whitening[index], u);
@@ -201,6 +209,12 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         self.whitening[self.interference_rank] = (strength + strength.root()).recip();
         self.interference_rank += 1;
         Error::check(Field::SelfInterference, strength.is_finite())
+    }
+
+    pub(crate) fn checked_angles(&self, angles: &[T]) -> Result<Vector<T, S>, Error> {
+        Error::check_length(Field::Angles, angles.len(), self.prior.parameters)?;
+        Error::check(Field::Angles, angles.iter().all(|angle| angle.is_finite()))?;
+        Ok(Vector::from_slice(angles))
     }
 
     pub(crate) fn check_prior(&self, prior: &Prior<T, S>) -> Result<(), Error> {

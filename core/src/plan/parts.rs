@@ -93,7 +93,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
             let u = u.first_mut(partition.receivers());
             let leak = partition.select(Role::Receive, leak);
             u.iter_mut().zip(leak).for_each(|(to, from)| *to = from / parts.noise_power.root());
-            plan.whiten(u);
+            plan.apply_whitening(u);
             copy(plan.columns[index].span_mut(partition.receive_slots()), u);
             plan.add_whitening_factor()?;
         }

@@ -1,0 +1,196 @@
+//! `estimate` and `send`: recorded frames, estimated here or on a device.
+
+use super::number_in;
+use super::output::{self, Output};
+use crate::files::{Recording, RecordingOptions};
+use crate::reading::Reading;
+use crate::report::{figure, figures};
+use crate::units::{DEG2, degrees};
+use crate::{Device, LinkOptions, Plan, Result, Samples, Search, load_plan};
+use serde::Serialize;
+use serde_json::json;
+use std::fmt;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The plan that the frames were recorded under
+    plan: PathBuf,
+    /// The echo: receivers or elements × snapshots. FILE:NAME picks a variable
+    #[arg(long, value_name = "FILE")]
+    echo: PathBuf,
+    /// The symbols: streams × snapshots
+    #[arg(long, value_name = "FILE")]
+    symbols: PathBuf,
+    #[command(flatten)]
+    format: Format,
+    #[command(flatten)]
+    search: SearchArguments,
+}
+
+#[derive(clap::Args)]
+pub struct SendArguments {
+    /// The plan to run
+    plan: PathBuf,
+    /// A serial port such as /dev/ttyUSB0, or tcp:HOST:PORT
+    #[arg(long)]
+    port: String,
+    #[command(flatten)]
+    link: LinkArguments,
+    /// An echo to replay, as for `estimate`
+    #[arg(long, value_name = "FILE", requires = "symbols")]
+    echo: Option<PathBuf>,
+    /// Its symbols
+    #[arg(long, value_name = "FILE", requires = "echo")]
+    symbols: Option<PathBuf>,
+    #[command(flatten)]
+    format: Format,
+    #[command(flatten)]
+    search: SearchArguments,
+}
+
+#[derive(clap::Args)]
+struct Format {
+    /// The √W in one unit of the echo; needed for integer samples
+    #[arg(long, value_parser = number_in(1e-30, 1e30))]
+    scale: Option<f64>,
+    /// The channels of a raw echo file, where its length leaves that open
+    #[arg(long, value_name = "N")]
+    channels: Option<usize>,
+    /// The recording has the opposite sign convention: conjugate echo and symbols
+    #[arg(long)]
+    conjugate: bool,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Reach {
+    /// The paper's Algorithm 2, from the prior mean
+    Local,
+    /// The whole range of the prior
+    Global,
+}
+
+#[derive(clap::Args)]
+pub struct SearchArguments {
+    /// How widely the estimator searches
+    #[arg(long, value_enum, default_value_t = Reach::Global)]
+    search: Reach,
+    /// The most evaluations for one frame [default: 100 local, 2000 global]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(2..=10_000_000))]
+    budget: Option<u32>,
+}
+
+impl SearchArguments {
+    pub fn search(&self) -> Search {
+        let search = if let Reach::Local = self.search { Search::LOCAL } else { Search::GLOBAL };
+        self.budget.map_or(search, |budget| search.with_budget(budget))
+    }
+}
+
+#[derive(clap::Args)]
+pub struct LinkArguments {
+    /// The serial port's bits a second
+    #[arg(long, default_value_t = LinkOptions::default().baud)]
+    baud: u32,
+    /// The wait for each reply
+    #[arg(long, value_name = "SECONDS", default_value_t = LinkOptions::default().timeout.as_secs_f64(), value_parser = number_in(0.001, 3600.0))]
+    timeout: f64,
+    /// How often to try again
+    #[arg(long, value_name = "N", default_value_t = LinkOptions::default().retries)]
+    retries: u32,
+}
+
+impl LinkArguments {
+    pub fn connect(&self, port: &str) -> Result<Device> {
+        Device::connect(
+            port,
+            LinkOptions {
+                baud: self.baud,
+                timeout: Duration::from_secs_f64(self.timeout),
+                retries: self.retries,
+            },
+        )
+    }
+}
+
+impl Format {
+    fn open(&self, plan: &Plan, echo: &Path, symbols: &Path) -> Result<Recording> {
+        let Self { scale, channels, conjugate } = *self;
+        Recording::open(
+            plan,
+            &RecordingOptions { echo: echo.into(), symbols: symbols.into(), scale, channels, conjugate },
+        )
+    }
+}
+
+pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
+    let (plan, search, mut frame) = (load_plan(&arguments.plan)?, arguments.search.search(), Box::default());
+    let recording = arguments.format.open(&plan, &arguments.echo, &arguments.symbols)?;
+    print_frames(recording, output, |samples| {
+        Ok((&samples.estimate(&mut frame, &plan, plan.prior(), search)?).into())
+    })
+}
+
+pub fn send(arguments: &SendArguments, output: &Output) -> Result<()> {
+    let plan = load_plan(&arguments.plan)?;
+    let files = arguments.echo.as_deref().zip(arguments.symbols.as_deref());
+    let recording = files.map(|(echo, symbols)| arguments.format.open(&plan, echo, symbols)).transpose()?;
+    let mut device = arguments.link.connect(&arguments.port)?;
+    let (greeting, bound) = (device.send_plan(&plan)?, device.bound()?);
+    let (objective, roots) = (f64::from(bound.objective) * DEG2, degrees(bound.roots()));
+    let summary = format!(
+        "The device runs plan {:08x}. By its own FIM: {} deg², root-BCRB {}°.",
+        greeting.plan_id,
+        figure(objective),
+        figures(&roots)
+    );
+    let Some(recording) = recording else {
+        return output.result(
+            &json!({ "plan_id": greeting.plan_id, "objective_deg2": objective, "root_bcrb_deg": roots }),
+            summary,
+        );
+    };
+    output::note(summary);
+    print_frames(recording, output, |samples| {
+        let mut report = device.estimate(samples, arguments.search.search())?;
+        report.warnings.saturated |= samples.saturated;
+        Ok((&report).into())
+    })
+}
+
+#[derive(Serialize)]
+struct Line {
+    frame: usize,
+    #[serde(flatten)]
+    reading: Reading,
+}
+
+impl fmt::Display for Line {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "frame {}:", self.frame)?;
+        for (angle, &std) in self.reading.angles_deg.iter().zip(&self.reading.angle_std_deg) {
+            write!(f, "  {angle:.4}° ± {std:.4}")?;
+        }
+        write!(f, "  {}", self.reading.status)?;
+        self.reading.warnings.iter().try_for_each(|warning| write!(f, ", {warning}"))
+    }
+}
+
+fn print_frames(
+    mut recording: Recording,
+    output: &Output,
+    mut estimate: impl FnMut(&Samples) -> Result<Reading>,
+) -> Result<()> {
+    let (frames, mut misfits) = (recording.frames(), 0);
+    for frame in 0..frames {
+        let line = Line { frame, reading: estimate(&recording.frame(frame)?)? };
+        misfits += usize::from(line.reading.warnings.contains(&"misfit"));
+        output.result(&line, &line)?;
+    }
+    if 2 * misfits > frames {
+        let mend = "check that this is their plan, its noise_dbm and --scale, or try --conjugate";
+        output::warn(&[format!("the model does not fit {misfits} of {frames} frames; {mend}")]);
+    }
+    Ok(())
+}

@@ -1,0 +1,73 @@
+//! Results go to standard output; progress and warnings to standard error.
+
+use crate::planner::Observer;
+use crate::report::Report;
+use crate::{Error, Result, Scenario, files};
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use serde::Serialize;
+use std::fmt::Display;
+use std::io::{self, Write};
+use std::path::Path;
+use std::sync::Arc;
+
+pub struct Output {
+    pub json: bool,
+}
+
+impl Output {
+    /// Prints `value` as one line of JSON, or else `for_people`.
+    pub fn result(&self, value: &impl Serialize, for_people: impl Display) -> Result<()> {
+        if self.json {
+            print(serde_json::to_string(value).map_err(|error| Error::io("JSON", error))?)
+        } else {
+            print(for_people)
+        }
+    }
+}
+
+pub fn print(text: impl Display) -> Result<()> {
+    match writeln!(io::stdout(), "{text}") {
+        // The reader, such as `head`, has all that it wants. Files are written before results.
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => std::process::exit(0),
+        other => other.map_err(|error| Error::io("standard output", error)),
+    }
+}
+
+pub fn note(text: impl Display) {
+    // With standard error gone there is nobody left to tell.
+    let _ = writeln!(io::stderr(), "{text}");
+}
+
+pub fn warn(warnings: &[String]) {
+    warnings.iter().for_each(|warning| note(format_args!("warning: {warning}")));
+}
+
+pub fn load_scenario(path: &Path) -> Result<Scenario> {
+    Scenario::load(path).inspect(|scenario| warn(scenario.warnings()))
+}
+
+pub fn write_page(path: Option<&Path>, title: &str, report: &Report) -> Result<()> {
+    path.map_or(Ok(()), |path| files::write(path, report.html(title).as_bytes()))
+}
+
+/// A bar that shows on a terminal only, and goes when it is dropped.
+pub fn progress(stage: &str, steps: usize) -> ProgressBar {
+    let style = ProgressStyle::with_template("{msg:12} {bar:40} {pos}/{len} {elapsed}")
+        .unwrap_or_else(|_| ProgressStyle::default_bar());
+    ProgressBar::new(steps as u64)
+        .with_style(style)
+        .with_message(stage.to_owned())
+        .with_finish(ProgressFinish::AndClear)
+}
+
+/// A bar for the planner's stages.
+pub fn planner_progress() -> Option<Observer> {
+    let bar = progress("planning", 1);
+    Some(Arc::new(move |stage, done, total| {
+        bar.update(|state| {
+            state.set_len(total);
+            state.set_pos(done);
+        });
+        bar.set_message(stage.to_owned());
+    }))
+}

@@ -1,0 +1,106 @@
+use super::output::{self, Output};
+use super::{inspect, number_in};
+use crate::files::{self, Array};
+use crate::{Criterion, Design, Method, Options, Plan, Result, Scenario, load_plan, plan, report};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The scenario file; `isac init` prints one
+    scenario: PathBuf,
+    /// Write the plan here
+    #[arg(short, long, value_name = "PLAN")]
+    output: Option<PathBuf>,
+    /// How the partition is chosen
+    #[arg(long, value_enum, default_value_t)]
+    method: Method,
+    /// What is minimised
+    #[arg(long, value_enum, default_value_t)]
+    criterion: Criterion,
+    /// Fix the partition: letters T, R and -, or even, transmit-ends or receive-ends
+    #[arg(long, allow_hyphen_values = true)]
+    partition: Option<String>,
+    /// Take this W (elements × streams, in √W) as it is
+    #[arg(long, value_name = "FILE", requires = "partition")]
+    beamformer: Option<PathBuf>,
+    /// Start from an earlier plan
+    #[arg(long, value_name = "PLAN", conflicts_with = "partition")]
+    start: Option<PathBuf>,
+    /// Multiply the search's work by this
+    #[arg(long, value_name = "FACTOR", default_value_t = 1.0)]
+    effort: f64,
+    /// Finish the best plan so far after this long, as Ctrl-C does
+    #[arg(long, value_name = "SECONDS", value_parser = number_in(0.0, 1e9))]
+    time_limit: Option<f64>,
+    /// Write a page with plots
+    #[arg(long, value_name = "FILE.html")]
+    report: Option<PathBuf>,
+    /// Write the plan's arrays as .npz or .mat
+    #[arg(long, value_name = "FILE")]
+    export: Option<PathBuf>,
+}
+
+pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
+    let scenario = output::load_scenario(&arguments.scenario)?;
+    let mut taken: Vec<_> =
+        [Some(&*arguments.scenario), arguments.beamformer.as_deref()].into_iter().flatten().collect();
+    for path in [&arguments.output, &arguments.report, &arguments.export].into_iter().flatten() {
+        files::check_output(path, &taken)?;
+        taken.push(path);
+    }
+    arguments.export.as_deref().map(files::check_export_path).transpose()?;
+    let load_beams = |path| Array::open(path, "beamformer")?.matrix(scenario.elements(), None);
+    let options = Options {
+        method: arguments.method,
+        criterion: arguments.criterion,
+        partition: arguments.partition.clone(),
+        beamformer: arguments.beamformer.as_deref().map(load_beams).transpose()?,
+        start: arguments.start.as_ref().map(load_plan).transpose()?,
+        effort: arguments.effort,
+        time_limit: arguments.time_limit.map(Duration::from_secs_f64),
+        stop: Some(stop_on_interrupt()),
+        observer: None,
+    };
+    let design = plan_with_progress(&scenario, options)?;
+    arguments.output.as_ref().map(|path| design.save(path)).transpose()?;
+    arguments.export.as_deref().map(|path| inspect::export(path, design.plan())).transpose()?;
+    if output.json && arguments.report.is_none() {
+        return output.result(&design, "");
+    }
+    let report = report::design(&scenario, &design);
+    output::write_page(arguments.report.as_deref(), &format!("Plan for {}", scenario.name), &report)?;
+    output.result(&design, report)
+}
+
+pub fn plan_with_progress(scenario: &Scenario, options: Options) -> Result<Design> {
+    let design = plan(scenario, &Options { observer: output::planner_progress(), ..options })?;
+    output::warn(design.warnings());
+    Ok(design)
+}
+
+/// The plan in the file, or else the default one for the scenario.
+pub fn load_or_plan(scenario: &Scenario, path: Option<&Path>) -> Result<Box<Plan>> {
+    path.map_or_else(
+        || Ok(Box::new(plan_with_progress(scenario, Options::default())?.plan().clone())),
+        load_plan,
+    )
+}
+
+/// The first Ctrl-C sets the flag, and a second ends the program.
+fn stop_on_interrupt() -> Arc<AtomicBool> {
+    let stop = Arc::new(AtomicBool::new(false));
+    let flag = Arc::clone(&stop);
+    let handler = ctrlc::set_handler(move || {
+        if flag.swap(true, Ordering::Relaxed) {
+            std::process::exit(1);
+        }
+        output::note("finishing the best plan so far; Ctrl-C again to quit");
+    });
+    if let Err(error) = handler {
+        output::warn(&[format!("Ctrl-C will not keep the best plan so far ({error})")]);
+    }
+    stop
+}

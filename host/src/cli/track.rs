@@ -1,0 +1,59 @@
+use super::estimate::LinkArguments;
+use super::output::{self, Output};
+use super::plan::load_or_plan;
+use super::{count_to, number_in};
+use crate::track::{Settings, track};
+use crate::{Result, files, report};
+use std::path::PathBuf;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The scenario file, which gives the first frame's prior
+    scenario: PathBuf,
+    /// The first plan [default: plan the scenario first]
+    #[arg(long)]
+    plan: Option<PathBuf>,
+    /// The number of frames
+    #[arg(long, value_name = "N", default_value_t = 100, value_parser = count_to(100_000))]
+    frames: usize,
+    /// Degrees a frame: one rate for all, or one for each angle [default: 0.15 towards broadside]
+    #[arg(long, value_name = "RATES", value_delimiter = ',', allow_hyphen_values = true)]
+    rate_deg: Vec<f64>,
+    /// The standard deviation of each frame's change of rate, in degrees
+    #[arg(long, value_name = "STD", default_value_t = 0.005, value_parser = number_in(0.0, 10.0))]
+    acceleration_deg: f64,
+    /// Replan when the objective has grown by this factor
+    #[arg(long, value_name = "FACTOR", default_value_t = 1.5, value_parser = number_in(1.0, 1e9))]
+    stale: f64,
+    /// Track on the device at this serial port or tcp:HOST:PORT
+    #[arg(long)]
+    port: Option<String>,
+    #[command(flatten)]
+    link: LinkArguments,
+    /// Write a page with plots
+    #[arg(long, value_name = "FILE.html")]
+    report: Option<PathBuf>,
+}
+
+pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
+    let scenario = output::load_scenario(&arguments.scenario)?;
+    let inputs: Vec<_> =
+        [Some(&*arguments.scenario), arguments.plan.as_deref()].into_iter().flatten().collect();
+    arguments.report.as_deref().map(|path| files::check_output(path, &inputs)).transpose()?;
+    let mut device = arguments.port.as_deref().map(|port| arguments.link.connect(port)).transpose()?;
+    let plan = load_or_plan(&scenario, arguments.plan.as_deref())?;
+    let Arguments { frames, stale, acceleration_deg, .. } = *arguments;
+    let settings = Settings {
+        frames,
+        stale,
+        rates_deg: arguments.rate_deg.clone(),
+        acceleration_std_deg: acceleration_deg,
+    };
+
+    let bar = output::progress("frames", frames);
+    let tracking = track(&scenario, &plan, &settings, device.as_mut(), &|| bar.inc(1))?;
+    drop(bar);
+    let report = report::tracking(&scenario, &tracking);
+    output::write_page(arguments.report.as_deref(), &format!("Tracking in {}", scenario.name), &report)?;
+    output.result(&tracking, report)
+}

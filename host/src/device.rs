@@ -1,0 +1,275 @@
+//! The host's end of the link.
+
+use crate::{Error, Plan, Result, Samples, files};
+use isac_core::link::{
+    self, BoundReport, Deframer, EstimateReport, Greeting, MAX_DATA, MAX_PACKET, PROTOCOL_VERSION, Reply,
+    Request, SampleFormat,
+};
+use isac_core::{FORMAT_VERSION, Motion, Search};
+use std::io::{self, ErrorKind, Read, Write};
+use std::net::{TcpStream, ToSocketAddrs};
+use std::time::{Duration, Instant, SystemTime};
+
+/// How long one read may block.
+const POLL: Duration = Duration::from_millis(10);
+/// A search can take a slow core many time-outs, so its request is repeated this much more often.
+const PATIENCE_FOR_ESTIMATES: u32 = 10;
+
+/// The link's settings. Start from `default()` and set the fields.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct LinkOptions {
+    /// For a serial port. Default 115,200.
+    pub baud: u32,
+    /// The wait for each reply. Default 1 s.
+    pub timeout: Duration,
+    /// How often a request, and then a whole transfer, is tried again. Default 5.
+    pub retries: u32,
+}
+
+impl Default for LinkOptions {
+    fn default() -> Self {
+        Self { baud: 115_200, timeout: Duration::from_secs(1), retries: 5 }
+    }
+}
+
+trait Line: Read + Write + Send {}
+
+impl<T: Read + Write + Send> Line for T {}
+
+/// Firmware with an `isac_core::link::Endpoint`, at the other end of a line.
+pub struct Device {
+    name: String,
+    line: Box<dyn Line>,
+    options: LinkOptions,
+    deframer: Deframer,
+    sequence: u16,
+    /// The plan last sent, to send again if the device resets.
+    plan: Vec<u8>,
+    plan_id: u32,
+}
+
+/// The device's reply, or its refusal.
+type Answer = Result<Result<Reply, isac_core::Error>>;
+
+impl Device {
+    /// Opens a serial port such as `/dev/ttyUSB0` or `COM3`, or `tcp:HOST:PORT`.
+    pub fn connect(port: &str, options: LinkOptions) -> Result<Self> {
+        let unreachable = |error: io::Error| {
+            Error::io(port, format!("cannot be opened ({error}); check --port, and that the device is on"))
+        };
+        let address = port.strip_prefix("tcp:").map(|address| address.trim_start_matches('/'));
+        let bare = |port: &&str| {
+            !port.contains(['/', '\\'])
+                && port.rsplit_once(':').is_some_and(|(_, number)| number.parse::<u16>().is_ok())
+        };
+        let line: Box<dyn Line> = match address.or(Some(port).filter(bare)) {
+            Some(address) => Box::new(open_tcp(address, options.timeout).map_err(unreachable)?),
+            None => {
+                let serial = serialport::new(port, options.baud).timeout(POLL).open();
+                Box::new(serial.map_err(|error| unreachable(error.into()))?)
+            }
+        };
+        Ok(Self { name: port.into(), ..Self::over(line, options) })
+    }
+
+    /// Uses any line whose reads time out within a few milliseconds.
+    pub fn over(line: impl Read + Write + Send + 'static, options: LinkOptions) -> Self {
+        // A late reply to an earlier host must not pass for ours.
+        let sequence = SystemTime::UNIX_EPOCH.elapsed().map_or(0, |time| time.subsec_micros() as u16);
+        let (line, deframer) = (Box::new(line), Deframer::new());
+        Self { name: "the device".into(), line, options, deframer, sequence, plan: Vec::new(), plan_id: 0 }
+    }
+
+    /// Asks what the device is and runs. This ends any transfer or track on it.
+    pub fn greet(&mut self) -> Result<Greeting> {
+        match self.ask(&Request::Hello)? {
+            Ok(Reply::Greeting(greeting)) if greeting.protocol == PROTOCOL_VERSION => Ok(greeting),
+            Ok(Reply::Greeting(Greeting { protocol, .. })) => Err(Error::io(
+                &self.name,
+                format!("speaks protocol {protocol}, and this isac {PROTOCOL_VERSION}; update the older"),
+            )),
+            other => Err(self.unexpected(other)),
+        }
+    }
+
+    /// Greets the device, checks that the plan fits it, and makes it the running one.
+    pub fn send_plan(&mut self, plan: &Plan) -> Result<Greeting> {
+        let greeting = self.greet()?;
+        let needs = [
+            ("elements", plan.partition().elements(), greeting.elements),
+            ("scatterers", plan.gains().len().max(plan.weights().len()), greeting.scatterers),
+            ("streams", plan.streams(), greeting.streams),
+            ("bytes", plan.encoded_len(), greeting.plan_bytes),
+            ("as its format version", FORMAT_VERSION.into(), greeting.plan_format.into()),
+        ];
+        let excess = needs.iter().filter(|(_, needed, room)| *needed > *room as usize);
+        let excess: Vec<_> = excess
+            .map(|(what, needed, room)| format!("{needed} {what}, where the device takes {room}"))
+            .collect();
+        if !excess.is_empty() {
+            let mend = "make the scenario smaller, or build the firmware with larger capacities";
+            return Err(Error::at(
+                &self.name,
+                format!("the plan does not fit: it has {}; {mend}", excess.join(", and ")),
+            ));
+        }
+        self.replace_plan(plan)
+    }
+
+    /// Sends a plan with no greeting, so that a track on the device goes on.
+    pub(crate) fn replace_plan(&mut self, plan: &Plan) -> Result<Greeting> {
+        self.plan = files::encode_plan(plan)?;
+        self.transfer_plan()
+    }
+
+    /// The running plan's bound, as the device evaluates it.
+    pub fn bound(&mut self) -> Result<BoundReport> {
+        match self.ask(&Request::Bound)? {
+            Ok(Reply::Bound(bound)) => Ok(bound),
+            other => Err(self.unexpected(other)),
+        }
+    }
+
+    /// Makes the device take each frame's prior from the frames before it.
+    pub fn track(&mut self, motion: Motion<f32>) -> Result<()> {
+        self.ask(&Request::Track(motion))?.map(drop).map_err(|refusal| self.unexpected(Err(refusal)))
+    }
+
+    /// Replays a frame under the plan last sent, and returns the device's estimate.
+    pub fn estimate(&mut self, samples: &Samples, search: Search) -> Result<EstimateReport> {
+        let float = |value: &crate::C64| [value.re, value.im].map(|part| (part as f32).to_le_bytes());
+        let mut bytes = Vec::new();
+        for (symbols, echo) in samples.snapshots() {
+            bytes.extend(symbols.iter().flat_map(float).flatten());
+            match samples.count_size {
+                Some(size) => bytes.extend(
+                    echo.iter()
+                        .flat_map(|y| [y.re, y.im])
+                        .flat_map(|part| ((part / size).round() as i16).to_le_bytes()),
+                ),
+                None => bytes.extend(echo.iter().flat_map(float).flatten()),
+            }
+        }
+        let format = samples.count_size.map_or(SampleFormat::Float, |size| SampleFormat::Counts(size as f32));
+        let mut attempts = 0..self.options.retries;
+        loop {
+            match self.transfer(
+                &Request::BeginFrame { plan_id: self.plan_id, format },
+                &bytes,
+                &Request::Estimate(search),
+            )? {
+                Ok(Reply::Estimate(report)) => return Ok(report),
+                Err(isac_core::Error::WrongPlan) if !self.plan.is_empty() && attempts.next().is_some() => {
+                    drop(self.transfer_plan()?)
+                }
+                other => return Err(self.unexpected(other)),
+            }
+        }
+    }
+
+    fn transfer_plan(&mut self) -> Result<Greeting> {
+        let bytes = self.plan.clone();
+        match self.transfer(&Request::BeginPlan(bytes.len() as u32), &bytes, &Request::CommitPlan)? {
+            Ok(Reply::Greeting(greeting)) if bytes.ends_with(&greeting.plan_id.to_le_bytes()) => {
+                self.plan_id = greeting.plan_id;
+                Ok(greeting)
+            }
+            other => Err(self.unexpected(other)),
+        }
+    }
+
+    /// Starts again when the device has lost its place, as after a reset.
+    fn transfer(&mut self, begin: &Request, bytes: &[u8], end: &Request) -> Answer {
+        let pieces = bytes
+            .chunks(MAX_DATA)
+            .enumerate()
+            .map(|(k, bytes)| Request::Data { offset: (k * MAX_DATA) as u32, bytes });
+        let mut answer = Err(isac_core::Error::OutOfOrder);
+        for _ in 0..=self.options.retries {
+            for request in [*begin].into_iter().chain(pieces.clone()).chain([*end]) {
+                answer = self.ask(&request)?;
+                if answer.is_err() {
+                    break;
+                }
+            }
+            if answer != Err(isac_core::Error::OutOfOrder) {
+                break;
+            }
+        }
+        Ok(answer)
+    }
+
+    fn ask(&mut self, request: &Request) -> Answer {
+        self.sequence = self.sequence.wrapping_add(1);
+        let mut buffer = [0; MAX_PACKET];
+        let packet = link::encode(self.sequence, request, &mut buffer)?;
+        let patience = if matches!(request, Request::Estimate(_)) { PATIENCE_FOR_ESTIMATES } else { 1 };
+        let attempts = self.options.retries.saturating_add(1).saturating_mul(patience);
+        for _ in 0..attempts {
+            match self
+                .exchange(packet)
+                .map_err(|error| Error::io(&self.name, format!("the line failed ({error})")))?
+            {
+                Some(Ok(Reply::Refused(refusal)) | Err(refusal)) => return Ok(Err(refusal)),
+                Some(Ok(reply)) => return Ok(Ok(reply)),
+                None => {}
+            }
+        }
+        let mend = "check --port, --baud and the firmware, or raise --timeout";
+        Err(Error::io(
+            &self.name,
+            format!("no reply after {attempts} tries of {:?}; {mend}", self.options.timeout),
+        ))
+    }
+
+    /// Sends a packet and waits one time-out for its reply.
+    fn exchange(&mut self, packet: &[u8]) -> io::Result<Option<Result<Reply, isac_core::Error>>> {
+        let idle = |error: &io::Error| {
+            matches!(error.kind(), ErrorKind::TimedOut | ErrorKind::WouldBlock | ErrorKind::Interrupted)
+        };
+        // A write that times out is one more cut packet, which the next try makes up for.
+        self.line.write_all(packet).or_else(|error| if idle(&error) { Ok(()) } else { Err(error) })?;
+        let (start, mut bytes, mut reply) = (Instant::now(), [0; 512], None);
+        while reply.is_none() && start.elapsed() < self.options.timeout {
+            let count = match self.line.read(&mut bytes) {
+                Ok(0) => return Err(io::Error::other("the other end closed it")),
+                Err(error) if idle(&error) => 0,
+                other => other?,
+            };
+            for &byte in &bytes[..count] {
+                if let Some(packet) =
+                    self.deframer.push(byte).filter(|packet| packet.sequence() == self.sequence)
+                {
+                    reply = Some(packet.message());
+                }
+            }
+        }
+        Ok(reply)
+    }
+
+    fn unexpected(&self, answer: Result<Reply, isac_core::Error>) -> Error {
+        match answer {
+            Ok(_) => Error::io(
+                &self.name,
+                "gave a reply that does not belong to the request; is it isac firmware?",
+            ),
+            Err(refusal) => {
+                Error::io(&self.name, format!("refused: {refusal}; its running plan is unchanged"))
+            }
+        }
+    }
+}
+
+fn open_tcp(address: &str, timeout: Duration) -> io::Result<TcpStream> {
+    let mut stream = Err(io::Error::other("the name has no address"));
+    for address in address.to_socket_addrs()? {
+        stream =
+            stream.or_else(|_| TcpStream::connect_timeout(&address, timeout.max(Duration::from_secs(1))));
+    }
+    let stream = stream?;
+    stream.set_nodelay(true)?;
+    stream.set_read_timeout(Some(POLL))?;
+    stream.set_write_timeout(Some(timeout.max(POLL)))?;
+    Ok(stream)
+}

@@ -1,0 +1,65 @@
+use std::fmt;
+
+/// The result of everything that can fail here.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// What kind of thing went wrong.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// A file or an argument is wrong.
+    Input,
+    /// No plan can meet the constraints.
+    ProvedInfeasible,
+    /// No plan that meets the constraints was found, though one may exist.
+    NoneFound,
+    /// The numerical solver failed.
+    Solver,
+    /// A file could not be written, or a device did not do as asked.
+    Io,
+}
+
+/// A failure, with a message that says where it is and how to mend it.
+#[derive(Clone, Debug)]
+pub struct Error {
+    kind: ErrorKind,
+    message: String,
+}
+
+impl Error {
+    pub(crate) fn new(kind: ErrorKind, message: impl fmt::Display) -> Self {
+        Self { kind, message: message.to_string() }
+    }
+
+    pub(crate) fn input(message: impl fmt::Display) -> Self {
+        Self::new(ErrorKind::Input, message)
+    }
+
+    /// Bad input in the file or argument `place`.
+    pub(crate) fn at(place: impl fmt::Display, message: impl fmt::Display) -> Self {
+        Self::input(format!("{place}: {message}"))
+    }
+
+    pub(crate) fn io(place: impl fmt::Display, message: impl fmt::Display) -> Self {
+        Self::new(ErrorKind::Io, format!("{place}: {message}"))
+    }
+
+    /// What kind of failure this is.
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)
+    }
+}
+
+impl std::error::Error for Error {}
+
+impl From<isac_core::Error> for Error {
+    fn from(error: isac_core::Error) -> Self {
+        Self::input(error)
+    }
+}

@@ -1,0 +1,123 @@
+//! Reading and writing users' files.
+
+mod array;
+mod delimited;
+mod export;
+mod layout;
+mod mat;
+mod npy;
+mod raw;
+mod recording;
+
+pub use array::Array;
+pub use export::{Variable, check_export_path, export};
+pub use recording::{Recording, RecordingOptions};
+
+use crate::{Error, Plan, Result};
+use std::fs::{self, File};
+use std::io::{Read, Write};
+use std::path::Path;
+
+const MAX_TEXT_BYTES: u64 = 16 << 20;
+const MAX_PLAN_BYTES: u64 = 1 << 20;
+
+fn open(path: &Path) -> Result<File> {
+    let unreadable = |error| Error::at(path.display(), format!("cannot be read ({error}); check the path"));
+    if fs::metadata(path).map_err(unreadable)?.is_dir() {
+        return Err(Error::at(path.display(), "is a folder; name a file"));
+    }
+    File::open(path).map_err(unreadable)
+}
+
+fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    open(path)?.take(limit + 1).read_to_end(&mut bytes).map_err(|error| Error::at(path.display(), error))?;
+    if bytes.len() as u64 > limit {
+        let message =
+            format!("is larger than {} MiB, the limit for its kind; is it the right file?", limit >> 20);
+        return Err(Error::at(path.display(), message));
+    }
+    Ok(bytes)
+}
+
+/// Reads text in UTF-8, UTF-16 or a legacy code page, with any line endings.
+pub fn read_text(path: &Path) -> Result<String> {
+    let bytes = read_bytes(path, MAX_TEXT_BYTES)?;
+    let unmarked = match bytes[..] {
+        [1..=255, 0, ..] => encoding_rs::UTF_16LE,
+        [0, 1..=255, ..] => encoding_rs::UTF_16BE,
+        _ if str::from_utf8(&bytes).is_ok() => encoding_rs::UTF_8,
+        // Keys and numbers are ASCII, so a wrong code page spoils no more than comments and names.
+        _ => encoding_rs::WINDOWS_1252,
+    };
+    let (text, ..) = unmarked.decode(&bytes);
+    if text.contains('\0') {
+        return Err(Error::at(path.display(), "is not text; is it the right file? Save text as UTF-8"));
+    }
+    Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
+}
+
+/// Replaces the file whole, or leaves it as it was.
+pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
+    let attempt = || {
+        // Renaming would replace a link or a device such as /dev/null, instead of writing to it.
+        let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
+        let existing = fs::metadata(&target).ok();
+        if existing.as_ref().is_some_and(|existing| !existing.is_file()) {
+            return fs::write(&target, bytes);
+        }
+        let mut file = tempfile::Builder::new().make_in(folder_of(&target), |path| File::create_new(path))?;
+        if let Some(existing) = existing {
+            file.as_file().set_permissions(existing.permissions())?;
+        }
+        file.write_all(bytes)?;
+        file.as_file().sync_all()?;
+        file.persist(&target).map(drop).map_err(|failure| failure.error)
+    };
+    attempt().map_err(|error| Error::io(path.display(), format!("cannot be written ({error})")))
+}
+
+/// Refuses, before any long work, an output that cannot be written or that is `taken` by another file.
+pub fn check_output(path: &Path, taken: &[&Path]) -> Result<()> {
+    let real = |path: &Path| fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
+    let problem = if path.is_dir() {
+        "is a folder; name a file"
+    } else if !folder_of(path).is_dir() {
+        "its folder does not exist; create it first"
+    } else if taken.iter().any(|other| real(other) == real(path)) {
+        "is named twice, and would be overwritten; choose another name for the output"
+    } else {
+        return Ok(());
+    };
+    Err(Error::at(path.display(), problem))
+}
+
+pub fn create_folder(path: &Path) -> Result<()> {
+    fs::create_dir_all(path)
+        .map_err(|error| Error::io(path.display(), format!("cannot be made a folder ({error})")))
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+fn extension(path: &Path) -> String {
+    path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
+}
+
+/// Reads a plan file of this or any earlier release.
+pub fn load_plan(path: impl AsRef<Path>) -> Result<Box<Plan>> {
+    let path = path.as_ref();
+    Plan::decode(&read_bytes(path, MAX_PLAN_BYTES)?).map(Box::new).map_err(|error| {
+        let mend = match error {
+            isac_core::Error::NotAPlan => "make one with `isac plan SCENARIO -o PLAN`",
+            isac_core::Error::NewerVersion(_) => "update isac",
+            _ => "copy it again in binary mode, or plan again",
+        };
+        Error::at(path.display(), format!("{error}; {mend}"))
+    })
+}
+
+pub fn encode_plan(plan: &Plan) -> Result<Vec<u8>> {
+    Ok(plan.encode(&mut vec![0; plan.encoded_len()])?.to_vec())
+}

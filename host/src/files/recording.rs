@@ -1,0 +1,151 @@
+//! Recorded frames, read a batch at a time.
+
+use super::array::{Array, pick};
+use super::layout::{self, Layout};
+use crate::samples::Samples;
+use crate::{C64, Error, MAX_SNAPSHOTS, Matrix, Plan, Result};
+use isac_core::Role;
+use std::ops::Range;
+use std::path::PathBuf;
+
+/// About how many values are in memory at once.
+const BATCH_VALUES: usize = 1 << 18;
+
+pub struct RecordingOptions {
+    pub echo: PathBuf,
+    pub symbols: PathBuf,
+    /// √W in one unit of the echo.
+    pub scale: Option<f64>,
+    /// The rows of the echo, where its shape leaves that open.
+    pub channels: Option<usize>,
+    /// The data have the opposite sign convention.
+    pub conjugate: bool,
+}
+
+pub struct Recording {
+    echo: Frames,
+    symbols: Frames,
+    /// The rows of the echo that belong to receivers.
+    receivers: Vec<usize>,
+    scale: f64,
+    conjugate: bool,
+}
+
+impl Recording {
+    pub fn open(plan: &Plan, options: &RecordingOptions) -> Result<Self> {
+        let (echo, symbols) =
+            (Array::open(&options.echo, "echo")?, Array::open(&options.symbols, "symbols")?);
+        let partition = plan.partition();
+        let mut rows = vec![partition.receivers(), partition.elements()];
+        if let Some(channels) = options.channels {
+            if !rows.contains(&channels) {
+                let message =
+                    format!("the plan has {} receivers and {} elements; give one of those", rows[0], rows[1]);
+                return Err(Error::at("--channels", message));
+            }
+            rows = vec![channels];
+        }
+        let (of_echo, of_symbols) =
+            layout::choose((&echo, &rows), (&symbols, plan.streams()), plan.snapshots() as usize)?;
+        if of_echo.snapshots.0 > MAX_SNAPSHOTS {
+            return Err(echo.error(format!("has frames of more than {MAX_SNAPSHOTS} snapshots; split them")));
+        } else if echo.integer && options.scale.is_none() {
+            return Err(echo.error("holds integer counts; say with --scale how many √W one count is"));
+        }
+        let receives =
+            |&row: &usize| of_echo.rows.0 == partition.receivers() || partition.roles()[row] == Role::Receive;
+        Ok(Self {
+            receivers: (0..of_echo.rows.0).filter(receives).collect(),
+            echo: Frames::new(echo, of_echo),
+            symbols: Frames::new(symbols, of_symbols),
+            scale: options.scale.unwrap_or(1.0),
+            conjugate: options.conjugate,
+        })
+    }
+
+    pub fn frames(&self) -> usize {
+        self.echo.layout.frames.0
+    }
+
+    pub fn frame(&mut self, index: usize) -> Result<Samples> {
+        let mut echo = self.echo.frame(index)?.select_rows(&self.receivers);
+        let mut symbols = self.symbols.frame(index % self.symbols.layout.frames.0)?;
+        if self.conjugate {
+            echo.conjugate_mut();
+            symbols.conjugate_mut();
+        }
+        let integer = self.echo.array.integer;
+        let saturated = is_clipped(&echo, integer);
+        let fits_i16 = integer && echo.iter().all(|value| value.re.abs().max(value.im.abs()) <= 32_768.0);
+        Ok(Samples {
+            symbols,
+            echo: echo.scale(self.scale),
+            saturated,
+            count_size: fits_i16.then_some(self.scale),
+        })
+    }
+}
+
+/// A file does not say where its converter clips. But a noisy signal reaches its peak only once,
+/// while a clipped one stays there.
+fn is_clipped(echo: &Matrix, integer: bool) -> bool {
+    let sizes = || echo.iter().flat_map(|value| [value.re.abs(), value.im.abs()]);
+    let peak = sizes().fold(0.0, f64::max);
+    if integer {
+        // The rails of a two's-complement converter of eight bits or more are 2ⁿ − 1 and −2ⁿ.
+        let rail = |size: f64| {
+            size >= 127.0 && ((size as u64).is_power_of_two() || (size as u64 + 1).is_power_of_two())
+        };
+        let hits = sizes().filter(|&size| size >= peak - 1.0).count();
+        return rail(peak) && (hits >= 3 || [32_767.0, 32_768.0].contains(&peak));
+    }
+    let at_peak = |value: &C64| value.re.abs().max(value.im.abs()) == peak;
+    // A noiseless echo repeats its peak too, but on one receiver only.
+    let receivers = echo.row_iter().filter(|row| row.iter().any(at_peak)).count();
+    peak > 0.0 && receivers >= 3
+}
+
+struct Frames {
+    array: Array,
+    layout: Layout,
+    loaded: Range<usize>,
+    values: Vec<C64>,
+}
+
+impl Frames {
+    fn new(array: Array, mut layout: Layout) -> Self {
+        if layout.frames.0 == 1 {
+            layout.frames.1 = array.len();
+        }
+        Self { array, layout, loaded: 0..0, values: Vec::new() }
+    }
+
+    fn frame(&mut self, index: usize) -> Result<Matrix> {
+        let Layout { frames: (frames, frame_stride), rows, snapshots, imaginary, .. } = self.layout;
+        if !self.loaded.contains(&index) {
+            let batch = (BATCH_VALUES / (self.array.len() / frames)).clamp(1, frames - index);
+            self.values.clear();
+            for start in (0..self.array.len()).step_by(frames * frame_stride) {
+                self.array.read(start + index * frame_stride, batch * frame_stride, &mut self.values)?;
+            }
+            self.loaded = index..index + batch;
+        }
+        // The batch is the array with a shorter frame axis, which shortens the strides above it.
+        let in_batch =
+            |stride: usize| if stride > frame_stride { stride / frames * self.loaded.len() } else { stride };
+        let (start, down, across) =
+            ((index - self.loaded.start) * frame_stride, in_batch(rows.1), in_batch(snapshots.1));
+        let imaginary = imaginary.map(in_batch);
+        let frame = Matrix::from_fn(rows.0, snapshots.0, |i, j| {
+            pick(&self.values, start + i * down + j * across, imaginary)
+        });
+        match frame.iter().position(|value| !value.is_finite()) {
+            None => Ok(frame),
+            Some(k) => Err(self.array.error(format!(
+                "frame {index}, row {}, snapshot {} (counting from 0) is NaN or infinite; mend it, or drop the frame",
+                k % rows.0,
+                k / rows.0
+            ))),
+        }
+    }
+}

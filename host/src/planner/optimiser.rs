@@ -1,0 +1,259 @@
+//! Optimising W for one partition: L-BFGS on the power sphere, with an augmented Lagrangian for
+//! the users. Full power is always best, since it raises the echo at least as much as the noise.
+
+use super::kernels::{add_real_scaled, add_scaled, apply, real_inner, rescale, row};
+use super::lbfgs::{Lbfgs, Limits};
+use super::objective::Objective;
+use super::problem::{Candidate, Problem};
+use crate::C64;
+use isac_core::Role;
+
+const FIRST_PENALTY: f64 = 10.0;
+const MAX_PENALTY: f64 = 1e8;
+
+/// How far to converge. The tolerance is relative to what a change of power by a factor e does.
+#[derive(Clone, Copy)]
+pub struct Effort {
+    tolerance: f64,
+    iterations: usize,
+    rounds: usize,
+}
+
+impl Effort {
+    pub const ROUGH: Self = Self { tolerance: 3e-4, iterations: 60, rounds: 8 };
+    pub const CAREFUL: Self = Self { tolerance: 3e-6, iterations: 300, rounds: 12 };
+    pub const FINAL: Self = Self { tolerance: 1e-9, iterations: 1000, rounds: 16 };
+}
+
+pub struct Optimiser<'a> {
+    lagrangian: Lagrangian<'a>,
+    solver: Lbfgs,
+    /// W, of any norm.
+    beams: Vec<C64>,
+}
+
+struct Lagrangian<'a> {
+    problem: &'a Problem<'a>,
+    objective: Objective<'a>,
+    /// Each user's conjugate channel on the transmitters at unit norm, and its noise to that scale.
+    channels: Vec<C64>,
+    noises: Vec<f64>,
+    /// g_k = (√(Γ (interference + noise)) − |wanted|) / √(1 + Γ), which is at most 0 when served.
+    shortfalls: Vec<f64>,
+    multipliers: Vec<f64>,
+    penalty: f64,
+    /// −d ln objective / d ln power: near 0 where the prior dominates, and 1 where the echo does.
+    leverage: f64,
+    /// W at unit norm, and what each user receives of each stream.
+    unit: Vec<C64>,
+    received: Vec<C64>,
+    gradient: Vec<C64>,
+    evaluations: u64,
+}
+
+impl<'a> Optimiser<'a> {
+    pub fn new(problem: &'a Problem<'a>, most_streams: usize) -> Self {
+        let (capacity, users) = (problem.elements() * most_streams, problem.users());
+        let lagrangian = Lagrangian {
+            problem,
+            objective: Objective::new(problem, most_streams),
+            channels: Vec::with_capacity(users * problem.elements()),
+            noises: vec![0.0; users],
+            shortfalls: vec![0.0; users],
+            multipliers: vec![0.0; users],
+            penalty: FIRST_PENALTY,
+            leverage: 1.0,
+            unit: Vec::with_capacity(capacity),
+            received: vec![C64::ZERO; users * most_streams],
+            gradient: vec![C64::ZERO; capacity],
+            evaluations: 0,
+        };
+        Self { lagrangian, solver: Lbfgs::new(capacity), beams: Vec::with_capacity(capacity) }
+    }
+
+    pub fn evaluations(&self) -> u64 {
+        self.lagrangian.evaluations
+    }
+
+    pub fn leverage(&self) -> f64 {
+        self.lagrangian.leverage
+    }
+
+    pub fn select(&mut self, roles: &[Role]) {
+        let it = &mut self.lagrangian;
+        it.objective.select(roles);
+        it.channels.clear();
+        for (k, channel) in it.problem.channels.column_iter().enumerate() {
+            let gains = it.objective.transmitters.iter().map(|&n| channel[n].conj());
+            it.noises[k] = gains.clone().map(|gain| gain.norm_sqr()).sum::<f64>().recip();
+            it.channels.extend(gains.map(|gain| gain * it.noises[k].sqrt()));
+        }
+    }
+
+    /// Starts from the beams of `start` on the selected transmitters, whatever its own partition.
+    pub fn load(&mut self, start: &Candidate) {
+        self.beams.clear();
+        for beam in start.beams.column_iter() {
+            // The small offset gives a direction to a beam whose elements have all been switched.
+            self.beams.extend(self.lagrangian.objective.transmitters.iter().map(|&n| beam[n] + 1e-12));
+        }
+        self.normalise();
+        self.lagrangian.multipliers.copy_from_slice(&start.multipliers);
+    }
+
+    /// Writes the current beams into a candidate with as many streams.
+    pub fn store(&self, roles: &[Role], value: f64, into: &mut Candidate) {
+        let transmitters = &self.lagrangian.objective.transmitters;
+        into.roles.copy_from_slice(roles);
+        into.multipliers.copy_from_slice(&self.lagrangian.multipliers);
+        into.value = value;
+        into.beams.fill(C64::ZERO);
+        for (stream, beam) in self.beams.chunks_exact(transmitters.len()).enumerate() {
+            transmitters.iter().zip(beam).for_each(|(&n, weight)| into.beams[(n, stream)] = *weight);
+        }
+    }
+
+    /// Takes from each stream the part that leaks most, which puts a start into the basin where the
+    /// transmitters null the self-interference, not the receivers.
+    pub fn null_leakage(&mut self) {
+        let objective = &mut self.lagrangian.objective;
+        let width = objective.transmitters.len();
+        if self.lagrangian.problem.leakage.is_some() && width > 1 {
+            let coupled = objective.couple(&self.beams);
+            for (beam, coupled) in self.beams.chunks_exact_mut(width).zip(coupled.chunks_exact(width)) {
+                let step = real_inner(beam, coupled) / real_inner(coupled, coupled).max(f64::MIN_POSITIVE);
+                add_real_scaled(beam, -step * (1.0 - 1e-9), coupled);
+            }
+            self.normalise();
+        }
+    }
+
+    /// The logarithm of the objective at the current beams. Also measures the leverage there.
+    pub fn measure(&mut self) -> f64 {
+        let it = &mut self.lagrangian;
+        let gradient = &mut it.gradient[..self.beams.len()];
+        let value = it.objective.evaluate(&self.beams, gradient);
+        it.leverage = f64::max(-0.5 * real_inner(gradient, &self.beams) / value, 1e-9);
+        value.ln()
+    }
+
+    /// Optimises, and returns an estimate of the constrained optimum's value; or gives up, with
+    /// some value above `cutoff`. The constraints hold only to the effort's tolerance.
+    pub fn run(&mut self, effort: Effort, cutoff: f64) -> f64 {
+        let limits =
+            Limits { tolerance: effort.tolerance * self.leverage(), cutoff, iterations: effort.iterations };
+        self.lagrangian.penalty = FIRST_PENALTY;
+        self.solver.restart(0.25 / self.leverage());
+        let (mut estimate, mut last_gap) = (f64::INFINITY, f64::INFINITY);
+        for _ in 0..effort.rounds {
+            let (value, finished) = self
+                .solver
+                .minimise(&mut self.beams, &limits, |x, gradient| self.lagrangian.evaluate(x, gradient));
+            if !finished {
+                return if value.is_finite() { value } else { f64::INFINITY };
+            }
+            self.normalise();
+            let it = &mut self.lagrangian;
+            let gap = it.update_multipliers(&self.beams);
+            estimate = value + gap * it.leverage;
+            if gap < effort.tolerance || estimate > cutoff {
+                break;
+            } else if gap > 0.15 * last_gap && it.penalty < MAX_PENALTY {
+                it.penalty *= 5.0;
+                self.solver.restart(2.5 / (it.penalty * it.leverage));
+            }
+            last_gap = gap;
+        }
+        estimate
+    }
+
+    /// Optimises `start` on the selected partition, which must be its own.
+    pub fn improve(&mut self, mut start: Candidate, effort: Effort) -> Candidate {
+        self.load(&start);
+        self.measure();
+        let value = self.run(effort, f64::INFINITY);
+        self.store(&start.roles.clone(), value, &mut start);
+        start
+    }
+
+    /// The multipliers of the SDP's constraints |wanted|² / Γ − interference ≥ 1, for an objective
+    /// in rad² of `value`, from those of the shortfalls.
+    pub fn quadratic_multipliers(&mut self, value: f64) -> Vec<f64> {
+        let it = &mut self.lagrangian;
+        it.receive(&self.beams);
+        let streams = self.beams.len() / it.objective.transmitters.len();
+        let convert = |(k, &sinr): (usize, &f64)| {
+            let needed = it.shortfalls[k] * (1.0 + sinr).sqrt() + it.received[k * streams + k].norm();
+            value * it.leverage * it.multipliers[k] * it.noises[k] * sinr
+                / (2.0 * needed * (1.0 + sinr).sqrt())
+        };
+        it.problem.sinr.iter().enumerate().map(convert).collect()
+    }
+
+    fn normalise(&mut self) {
+        let norm = real_inner(&self.beams, &self.beams).sqrt();
+        rescale(&mut self.beams, norm.recip());
+    }
+}
+
+impl Lagrangian<'_> {
+    fn receive(&mut self, beams: &[C64]) {
+        let width = self.objective.transmitters.len();
+        let streams = beams.len() / width;
+        apply(&mut self.received, &self.channels, beams, [self.noises.len(), streams, width]);
+        for (k, &sinr) in self.problem.sinr.iter().enumerate() {
+            let received = row(&self.received, k, streams);
+            let others = received.iter().enumerate().filter(|&(j, _)| j != k);
+            let unwanted = self.noises[k] + others.map(|(_, y)| y.norm_sqr()).sum::<f64>();
+            self.shortfalls[k] =
+                ((sinr * unwanted).sqrt() - received[k].norm_sqr().sqrt()) / (1.0 + sinr).sqrt();
+        }
+    }
+
+    fn evaluate(&mut self, beams: &[C64], gradient: &mut [C64]) -> f64 {
+        self.evaluations += 1;
+        let (width, shrink) = (self.objective.transmitters.len(), real_inner(beams, beams).sqrt().recip());
+        let mut unit = std::mem::take(&mut self.unit);
+        unit.clear();
+        unit.extend(beams.iter().map(|weight| weight * shrink));
+        let objective = self.objective.evaluate(&unit, gradient);
+        rescale(gradient, objective.recip());
+        let mut value = objective.ln();
+
+        self.receive(&unit);
+        for (k, &sinr) in self.problem.sinr.iter().enumerate() {
+            let force = (self.multipliers[k] + self.penalty * self.shortfalls[k]).max(0.0);
+            value += self.leverage * (force * force - self.multipliers[k].powi(2)) / (2.0 * self.penalty);
+            if force > 0.0 {
+                let (received, root) = (row(&self.received, k, beams.len() / width), (1.0 + sinr).sqrt());
+                let wanted = received[k].norm_sqr().sqrt().max(1e-150);
+                let needed = self.shortfalls[k] * root + wanted;
+                for (j, gradient) in gradient.chunks_exact_mut(width).enumerate() {
+                    let slope = if j == k { -wanted.recip() } else { sinr / needed };
+                    add_scaled(
+                        gradient,
+                        received[j] * (self.leverage * force * slope / root),
+                        row(&self.channels, k, width),
+                    );
+                }
+            }
+        }
+        let radial = real_inner(&unit, gradient);
+        add_real_scaled(gradient, -radial, &unit);
+        rescale(gradient, shrink);
+        self.unit = unit;
+        value
+    }
+
+    /// Returns about how much the update raises the dual function.
+    fn update_multipliers(&mut self, beams: &[C64]) -> f64 {
+        self.receive(beams);
+        let mut gap = 0.0;
+        for (multiplier, shortfall) in self.multipliers.iter_mut().zip(&self.shortfalls) {
+            let updated = (*multiplier + self.penalty * shortfall).max(0.0);
+            gap += (updated - *multiplier).powi(2) / self.penalty;
+            *multiplier = updated;
+        }
+        gap
+    }
+}

@@ -1,0 +1,121 @@
+//! The least power that serves the users, by uplink-downlink duality.
+
+use super::kernels::{hermitian, invert};
+use super::problem::{Problem, with_role};
+use crate::{C64, Matrix};
+use isac_core::Role;
+use nalgebra::{DMatrix, DVector};
+
+const MAX_ITERATIONS: usize = 5000;
+/// The share of the budget that the users may need. The rest is room for rounding W to `f32`.
+pub const USABLE_POWER: f64 = 1.0 - 1e-5;
+
+pub struct PowerControl<'a> {
+    problem: &'a Problem<'a>,
+    gram: Vec<C64>,
+    /// (I + Q^½ G Q^½)⁻¹, with Q the powers of the dual uplink.
+    errors: Vec<C64>,
+    uplink: Vec<f64>,
+}
+
+impl<'a> PowerControl<'a> {
+    pub fn new(problem: &'a Problem<'a>) -> Self {
+        let users = problem.users();
+        Self {
+            problem,
+            gram: vec![C64::ZERO; users * users],
+            errors: vec![C64::ZERO; users * users],
+            uplink: vec![0.0; users],
+        }
+    }
+
+    /// Whether the partition has enough of each role, and can serve every user.
+    pub fn is_feasible(&mut self, roles: &[Role]) -> bool {
+        self.problem.has_enough(roles) && self.least_power(roles, 1.0, 1.0) <= USABLE_POWER
+    }
+
+    /// The least power, in budgets, for every SINR times `factor`. The iteration rises towards
+    /// it, so a result above `limit`, where it stops, is a lower bound.
+    pub fn least_power(&mut self, roles: &[Role], factor: f64, limit: f64) -> f64 {
+        let (users, channels, sinr) = (self.problem.users(), &self.problem.channels, &self.problem.sinr);
+        hermitian(&mut self.gram, users, |k, j| {
+            with_role(roles, Role::Transmit).map(|n| channels[(n, k)] * channels[(n, j)].conj()).sum()
+        });
+        (0..users).for_each(|k| self.uplink[k] = factor * sinr[k] / self.gram[k * users + k].re);
+        let mut total: f64 = self.uplink.iter().sum();
+        for _ in 0..MAX_ITERATIONS {
+            if total > limit {
+                break;
+            }
+            hermitian(&mut self.errors, users, |k, j| {
+                self.gram[k * users + j] * (self.uplink[k] * self.uplink[j]).sqrt() + f64::from(k == j)
+            });
+            if !invert(&mut self.errors, users) {
+                return f64::INFINITY;
+            }
+            let mut growth: f64 = 0.0;
+            for (k, power) in self.uplink.iter_mut().enumerate() {
+                let ratio = (factor * sinr[k] / (self.errors[k * users + k].re.recip() - 1.0)).abs();
+                *power *= ratio;
+                growth = growth.max(ratio - 1.0);
+            }
+            total = self.uplink.iter().sum();
+            if growth < 1e-9 {
+                break;
+            }
+        }
+        total
+    }
+
+    /// Beams of unit norm, N × K, that serve every user with room to spare.
+    pub fn roomy_beams(&mut self, roles: &[Role]) -> Option<Matrix> {
+        let (users, elements) = (self.problem.users(), self.problem.elements());
+        if users == 0 {
+            return Some(Matrix::zeros(elements, 0));
+        }
+        let factor = [16.0, 2.0, 1.1, 1.01, 1.001, 1.0]
+            .into_iter()
+            .find(|&factor| self.least_power(roles, factor, 1.0) < 1.0)?;
+        let channels = Matrix::from_fn(elements, users, |n, k| {
+            self.problem.channels[(n, k)] * f64::from(roles[n] == Role::Transmit)
+        });
+        let mixing = Matrix::from_fn(users, users, |k, j| self.errors[k * users + j] * self.uplink[k].sqrt());
+        let mut beams = channels.conjugate() * mixing;
+        beams.column_iter_mut().for_each(|mut beam| beam.unscale_mut(beam.norm()));
+        let gains = (channels.transpose() * &beams).map(|gain| gain.norm_sqr());
+        let balance = |k: usize, j: usize| {
+            gains[(k, j)] * if k == j { (factor * self.problem.sinr[k]).recip() } else { -1.0 }
+        };
+        let powers = DMatrix::from_fn(users, users, balance).lu().solve(&DVector::repeat(users, 1.0))?;
+        beams.column_iter_mut().zip(&powers).for_each(|(mut beam, power)| beam.scale_mut(power.sqrt()));
+        (powers.min() > 0.0 && powers.sum() <= 1.0).then(|| beams.normalize())
+    }
+}
+
+/// Whether `beams`, with zero rows for elements that do not transmit, give every SINR.
+pub fn serves(problem: &Problem, beams: &Matrix) -> bool {
+    let received = (problem.channels.transpose() * beams).map(|y| y.norm_sqr());
+    problem.sinr.iter().enumerate().all(|(k, sinr)| {
+        let unwanted: f64 = (0..beams.ncols()).filter(|&j| j != k).map(|j| received[(k, j)]).sum();
+        received[(k, k)] >= sinr * (unwanted + 1.0)
+    })
+}
+
+/// Moves nearly feasible beams towards `roomy` ones, little further than `accept` demands. With
+/// the users' phases aligned the feasible set is convex, so this ends at `roomy` at the latest.
+pub fn restore<T>(
+    problem: &Problem,
+    beams: &Matrix,
+    roomy: &Matrix,
+    accept: impl Fn(Matrix) -> Option<T>,
+) -> Option<T> {
+    let mut target = Matrix::zeros(beams.nrows(), beams.ncols());
+    for (k, channel) in problem.channels.column_iter().enumerate() {
+        let turn = channel.dot(&beams.column(k)).arg() - channel.dot(&roomy.column(k)).arg();
+        target.set_column(k, &(roomy.column(k) * C64::cis(turn)));
+    }
+    let shares = std::iter::once(0.0).chain((0..=54).rev().map(|step| 0.5f64.powf(f64::from(step) / 2.0)));
+    shares
+        .into_iter()
+        .find_map(|share| accept((beams.scale(1.0 - share) + target.scale(share)).try_normalize(0.0)?))
+}

@@ -1,0 +1,173 @@
+//! The scenario in the planner's units: W has unit norm, and every noise has unit power.
+
+use crate::scenario::Truth;
+use crate::{C64, Matrix, Scenario};
+use isac_core::Role;
+use nalgebra::DMatrix;
+use std::f64::consts::PI;
+
+/// The targets at one value of their parameters.
+#[derive(Clone)]
+pub struct Point {
+    /// N × 2S: each scatterer's steering vector and its derivative by sin θ. Both carry the root of
+    /// the two-way gain, so they serve for transmitting and for receiving.
+    pub steering: Matrix,
+    /// S × P: α_s cos θ_s J_sp, which turns derivatives by sin θ_s into those by the parameters.
+    pub sensitivity: Matrix,
+}
+
+#[derive(Clone)]
+pub struct Problem<'a> {
+    pub scenario: &'a Scenario,
+    /// N × K
+    pub channels: Matrix,
+    pub sinr: Vec<f64>,
+    pub leakage: Option<Matrix>,
+    pub mean: Point,
+    /// The objective is the mean of the bounds at these.
+    pub points: Vec<Point>,
+    /// F_P
+    pub prior_information: DMatrix<f64>,
+    /// The elements whose role is the planner's choice.
+    pub free: Vec<usize>,
+}
+
+impl<'a> Problem<'a> {
+    pub fn new(scenario: &'a Scenario, truths: &[Truth]) -> Self {
+        let (users, elements) = (&scenario.users, scenario.elements());
+        let channel =
+            |n: usize, k: usize| users[k].channel[n] * (scenario.power / users[k].noise_power).sqrt();
+        Self {
+            scenario,
+            channels: Matrix::from_fn(elements, users.len(), channel),
+            sinr: users.iter().map(|user| user.sinr).collect(),
+            leakage: scenario
+                .leakage
+                .as_ref()
+                .map(|h| h.scale((scenario.power / scenario.noise_power).sqrt())),
+            mean: Point::new(scenario, &scenario.targets.mean()),
+            points: truths.iter().map(|truth| Point::new(scenario, truth)).collect(),
+            prior_information: dense(&scenario.targets.prior.fisher()),
+            free: (0..elements).filter(|&n| scenario.roles[n].is_none()).collect(),
+        }
+    }
+
+    /// The convex problem that bounds this one from below: at the mean, with no self-interference.
+    pub fn relaxed(&self) -> Self {
+        Self { leakage: None, points: vec![self.mean.clone()], ..self.clone() }
+    }
+
+    pub fn elements(&self) -> usize {
+        self.channels.nrows()
+    }
+
+    pub fn users(&self) -> usize {
+        self.sinr.len()
+    }
+
+    pub fn parameters(&self) -> usize {
+        self.mean.sensitivity.ncols()
+    }
+
+    pub fn scatterers(&self) -> usize {
+        self.mean.sensitivity.nrows()
+    }
+
+    pub fn weights(&self) -> &[f64] {
+        &self.scenario.targets.weights
+    }
+
+    pub fn least_transmitters(&self) -> usize {
+        self.users().max(1)
+    }
+
+    pub fn has_enough(&self, roles: &[Role]) -> bool {
+        count(roles, Role::Transmit) >= self.least_transmitters()
+            && count(roles, Role::Receive) >= self.parameters()
+    }
+
+    /// The partition that keeps the fixed roles, and lets a free element transmit if `transmits`.
+    pub fn partition(&self, mut transmits: impl FnMut(usize) -> bool) -> Vec<Role> {
+        let mut chosen = |n| if transmits(n) { Role::Transmit } else { Role::Receive };
+        self.scenario.roles.iter().enumerate().map(|(n, fixed)| fixed.unwrap_or_else(|| chosen(n))).collect()
+    }
+
+    /// The most sensing streams worth trying. An optimum's rank grows as the root of the number
+    /// of quantities that it trades off.
+    pub fn most_sensing_streams(&self) -> usize {
+        ((2 * self.scatterers()).isqrt() + 2).saturating_sub(self.users() / 2).max(2)
+    }
+
+    pub fn least_sensing_streams(&self) -> usize {
+        usize::from(self.users() == 0)
+    }
+}
+
+impl Point {
+    fn new(scenario: &Scenario, truth: &Truth) -> Self {
+        let (targets, array) = (&scenario.targets, &scenario.array);
+        let (angles, layout) = (targets.scatterer_angles(&truth.angles), targets.layout());
+        let amplitude = (scenario.snapshots as f64 * scenario.power / scenario.noise_power).sqrt();
+        let mut steering = Matrix::zeros(scenario.elements(), 2 * angles.len());
+        for (s, &angle) in angles.iter().enumerate() {
+            for (n, value) in
+                array.steering(angle).scale((amplitude * targets.gains[s]).sqrt()).iter().enumerate()
+            {
+                steering[(n, 2 * s)] = *value;
+                steering[(n, 2 * s + 1)] = value * C64::new(0.0, -PI * array.positions[n]);
+            }
+        }
+        let sensitivity = |s: usize, p: usize| truth.rcs[s] * angles[s].cos() * layout[(s, p)];
+        Self { steering, sensitivity: Matrix::from_fn(layout.nrows(), layout.ncols(), sensitivity) }
+    }
+}
+
+pub fn dense(fisher: &isac_core::Fisher<f64, { crate::MAX_SCATTERERS }>) -> DMatrix<f64> {
+    DMatrix::from_fn(fisher.size(), fisher.size(), |i, j| fisher.entry(i, j))
+}
+
+pub fn count(roles: &[Role], role: Role) -> usize {
+    with_role(roles, role).count()
+}
+
+pub fn with_role(roles: &[Role], role: Role) -> impl Iterator<Item = usize> {
+    (0..roles.len()).filter(move |&n| roles[n] == role)
+}
+
+pub fn flip(role: &mut Role) {
+    *role = if *role == Role::Transmit { Role::Receive } else { Role::Transmit };
+}
+
+pub fn letters(roles: &[Role]) -> String {
+    roles.iter().map(|role| role.letter()).collect()
+}
+
+/// A partition with its beams.
+#[derive(Clone, Debug)]
+pub struct Candidate {
+    pub roles: Vec<Role>,
+    /// N × streams, of unit norm.
+    pub beams: Matrix,
+    /// The multipliers of the users' constraints, for a warm start.
+    pub multipliers: Vec<f64>,
+    /// The logarithm of the objective in rad².
+    pub value: f64,
+}
+
+impl Candidate {
+    pub fn new(problem: &Problem, roles: &[Role], beams: Matrix) -> Self {
+        Self { roles: roles.to_vec(), beams, multipliers: vec![0.0; problem.users()], value: f64::INFINITY }
+    }
+
+    /// The first of the lowest.
+    pub fn best(candidates: impl IntoIterator<Item = Self>) -> Option<Self> {
+        candidates.into_iter().min_by(|a, b| a.value.total_cmp(&b.value))
+    }
+
+    /// Sorts by value, and keeps the best one of each partition.
+    pub fn rank(candidates: &mut Vec<Self>) {
+        candidates.sort_by(|a, b| a.value.total_cmp(&b.value));
+        let mut seen = std::collections::HashSet::new();
+        candidates.retain(|candidate| candidate.value.is_finite() && seen.insert(candidate.roles.clone()));
+    }
+}

@@ -1,0 +1,84 @@
+//! Results for people: the same sections go to the terminal and, with their charts, to a page.
+
+mod axis;
+mod chart;
+mod errors;
+mod plan;
+mod sweep;
+mod table;
+
+pub use errors::{simulation, tracking};
+pub use plan::{design, stored_plan};
+pub use sweep::{convergence_chart, sweep_chart, sweep_table};
+pub use table::{Table, figure, figures};
+
+use chart::Chart;
+use html_escape::encode_text;
+use std::fmt;
+
+const STYLE: &str = "body{font:16px/1.5 system-ui,sans-serif;max-width:760px;margin:2em auto;padding:0 1em;color:#111;background:#fff}\
+h1{font-size:1.4em;overflow-wrap:anywhere}svg{max-width:100%;height:auto}figure{margin:1.5em 0}.wide,pre{overflow-x:auto}\
+table{border-collapse:collapse;margin:1em 0;font-size:.85em;font-variant-numeric:tabular-nums}\
+th,td{padding:.25em .7em;border-bottom:1px solid #ccc;text-align:left}";
+
+enum Section {
+    Text(String),
+    /// Lines that need a fixed-width font.
+    Strip(String),
+    Table(Table),
+    Chart(Chart),
+}
+
+#[derive(Default)]
+pub struct Report(Vec<Section>);
+
+impl Report {
+    pub fn text(&mut self, text: impl Into<String>) -> &mut Self {
+        self.push(Section::Text(text.into()))
+    }
+
+    pub fn table(&mut self, table: Table) -> &mut Self {
+        self.push(Section::Table(table))
+    }
+
+    pub fn chart(&mut self, chart: Chart) -> &mut Self {
+        self.push(Section::Chart(chart))
+    }
+
+    pub fn append(&mut self, mut other: Self) -> &mut Self {
+        self.0.append(&mut other.0);
+        self
+    }
+
+    fn push(&mut self, section: Section) -> &mut Self {
+        self.0.push(section);
+        self
+    }
+
+    /// One page that needs no other file.
+    pub fn html(&self, title: &str) -> String {
+        let section = |section: &Section| match section {
+            Section::Text(text) => format!("<p>{}</p>\n", encode_text(text)),
+            Section::Strip(text) => format!("<pre>{}</pre>\n", encode_text(text)),
+            Section::Table(table) => table.html(),
+            Section::Chart(chart) => format!("<figure>{}</figure>\n", chart.svg()),
+        };
+        let (title, body) = (encode_text(title), self.0.iter().map(section).collect::<String>());
+        format!(
+            "<!DOCTYPE html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n<meta name=\"viewport\" content=\"width=device-width\">\n\
+             <title>{title}</title>\n<style>{STYLE}</style>\n<h1>{title}</h1>\n{body}</html>\n"
+        )
+    }
+}
+
+/// For the terminal, without the charts.
+impl fmt::Display for Report {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let paragraphs = self.0.iter().filter_map(|section| match section {
+            Section::Text(text) | Section::Strip(text) => Some(text.clone()),
+            Section::Table(table) => Some(table.to_string().trim_end().into()),
+            Section::Chart(_) => None,
+        });
+        f.write_str(&paragraphs.collect::<Vec<_>>().join("\n\n"))
+    }
+}

@@ -1,0 +1,91 @@
+//! A sweep's rows as a table and as a chart.
+
+use super::axis::Axis;
+use super::chart::{Chart, Series};
+use super::{Table, figure};
+use crate::sweep::{AS_PUBLISHED, Row};
+
+pub fn sweep_table(key: &str, rows: &[Row]) -> Table {
+    let with_interval = |value: Option<f64>, width: Option<f64>| {
+        value.map_or("-".into(), figure)
+            + &width.map_or(String::new(), |width| format!(" ± {}", figure(width)))
+    };
+    let mut table = Table::new([key, "method", "root-BCRB (°)", "RMSE (°)", "draws with a plan"]);
+    for row in rows {
+        let why = if row.feasible_draws < row.draws { format!(" ({})", row.status) } else { String::new() };
+        table.row(
+            row.values[0],
+            [
+                row.method.clone(),
+                with_interval(row.root_bcrb_deg, row.root_bcrb_ci95_deg),
+                with_interval(row.rmse_deg, row.rmse_ci95_deg),
+                format!("{} of {}{why}", row.feasible_draws, row.draws),
+            ],
+        );
+    }
+    table
+}
+
+fn methods(rows: &[Row]) -> Vec<&str> {
+    let mut methods = Vec::new();
+    for row in rows {
+        methods.extend((!methods.contains(&&*row.method)).then_some(&*row.method));
+    }
+    methods
+}
+
+pub fn sweep_chart(title: &str, x_label: &str, rows: &[Row]) -> Chart {
+    let curves = |(style, method): (usize, &str)| {
+        let mut own: Vec<_> =
+            rows.iter().filter(|row| row.method == method && row.feasible_draws > 0).collect();
+        own.sort_by(|a, b| a.values[0].total_cmp(&b.values[0]));
+        let curve = |what: &str, figures: fn(&Row) -> [Option<f64>; 2]| Series {
+            intervals: own.iter().map(|row| figures(row)[1].unwrap_or(0.0)).collect(),
+            ..Series::line(
+                format!("{method}: {what}"),
+                style,
+                own.iter().filter_map(|row| Some((row.values[0], figures(row)[0]?))),
+            )
+            .marked()
+        };
+        [
+            curve("root-BCRB", |row| [row.root_bcrb_deg, row.root_bcrb_ci95_deg]),
+            curve("RMSE", |row| [row.rmse_deg, row.rmse_ci95_deg]).dashed(),
+        ]
+    };
+    let series = methods(rows).into_iter().enumerate().flat_map(curves).collect();
+    let whole = rows.iter().all(|row| row.values[0].fract() == 0.0);
+    let x = if whole { Axis::whole(x_label) } else { Axis::linear(x_label) };
+    Chart {
+        height: 420,
+        ..Chart::new(title, x, Axis::logarithmic("Mean over the angles, with 95% interval (°)"), series)
+    }
+}
+
+/// Algorithm 1's trace in each draw, over the objectives at which the methods end.
+pub fn convergence_chart(title: &str, rows: &[Row]) -> Chart {
+    let traces = rows.iter().filter(|row| row.method == AS_PUBLISHED).flat_map(|row| &row.traces_deg2);
+    let last = traces.clone().map(Vec::len).max().unwrap_or(0).max(2) as f64;
+    let level = |(style, row): (usize, &Row)| {
+        let objective = row.objective_deg2?;
+        Some(
+            Series::line(format!("{}: final", row.method), style, [(1.0, objective), (last, objective)])
+                .marked()
+                .dashed(),
+        )
+    };
+    let trace = |(draw, trace): (usize, &Vec<f64>)| {
+        Series::line(
+            if draw == 0 { "Algorithm 1, each draw" } else { "" },
+            3,
+            (1..).map(f64::from).zip(trace.iter().copied()),
+        )
+    };
+    let series = rows.iter().enumerate().filter_map(level).chain(traces.enumerate().map(trace)).collect();
+    Chart::new(
+        title,
+        Axis::whole("Iteration (count)"),
+        Axis::logarithmic("Objective with penalties (deg²)"),
+        series,
+    )
+}

@@ -1,0 +1,49 @@
+//! Finished cells, one line each, so that an interrupted sweep goes on where it was.
+
+use super::Cell;
+use crate::{Error, Result};
+use std::collections::HashMap;
+use std::fs::{File, OpenOptions};
+use std::io::{Read, Write};
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
+
+static DIGEST: crc::Crc<u64> = crc::Crc::<u64>::new(&crc::CRC_64_XZ);
+
+/// A cell is filed under a digest of all its inputs, so a changed scenario never meets old results.
+pub struct Journal {
+    path: PathBuf,
+    state: Mutex<(File, HashMap<u64, Cell>)>,
+}
+
+impl Journal {
+    pub fn open(folder: &Path) -> Result<Self> {
+        let (path, mut bytes) = (folder.join("journal.jsonl"), Vec::new());
+        let file = OpenOptions::new().read(true).append(true).create(true).open(&path);
+        let file = file.and_then(|mut file| {
+            file.read_to_end(&mut bytes)?;
+            // An interruption may have torn the last line.
+            file.write_all(if bytes.last().is_some_and(|&last| last != b'\n') { b"\n" } else { b"" })?;
+            Ok(file)
+        });
+        let file = file.map_err(|error| Error::io(path.display(), error))?;
+        let known = bytes
+            .split(|&byte| byte == b'\n')
+            .filter_map(|line| serde_json::from_slice::<(u64, Cell)>(line).ok());
+        Ok(Self { state: Mutex::new((file, known.collect())), path })
+    }
+
+    pub(super) fn recall_or(&self, inputs: &str, measure: impl FnOnce() -> Result<Cell>) -> Result<Cell> {
+        let key = DIGEST.checksum(format!("{} {inputs}", env!("CARGO_PKG_VERSION")).as_bytes());
+        let state = || self.state.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(cell) = state().1.get(&key) {
+            return Ok(cell.clone());
+        }
+        let cell = measure()?;
+        let (file, known) = &mut *state();
+        let line = format!("{}\n", serde_json::json!([key, cell]));
+        file.write_all(line.as_bytes()).map_err(|error| Error::io(self.path.display(), error))?;
+        known.insert(key, cell.clone());
+        Ok(cell)
+    }
+}

@@ -1,0 +1,28 @@
+//! People read degrees and decibels; the mathematics is in radians and watts.
+
+/// deg² in one rad².
+pub const DEG2: f64 = (180.0 / std::f64::consts::PI) * (180.0 / std::f64::consts::PI);
+
+pub fn from_db(db: f64) -> f64 {
+    10f64.powf(db / 10.0)
+}
+
+pub fn to_db(ratio: f64) -> f64 {
+    10.0 * ratio.log10()
+}
+
+pub fn from_dbm(dbm: f64) -> f64 {
+    from_db(dbm - 30.0)
+}
+
+pub fn to_dbm(watts: f64) -> f64 {
+    to_db(watts) + 30.0
+}
+
+pub fn degrees<T: Copy + Into<f64>>(radians: &[T]) -> Vec<f64> {
+    radians.iter().map(|&angle| angle.into().to_degrees()).collect()
+}
+
+pub fn mean(values: &[f64]) -> f64 {
+    values.iter().sum::<f64>() / values.len() as f64
+}

@@ -9,16 +9,22 @@ use crate::response::Responses;
 use num_complex::Complex;
 
 /// A Fisher information matrix over ξ = [θ, Re α, Im α], with θ in radians.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Fisher<T: Real, const S: usize> {
-    pub(crate) parameters: usize,
-    pub(crate) scatterers: usize,
-    /// F_θθ
-    pub(crate) angles: Square<T, S>,
-    /// Row p is (F_{θp, Re α} + j F_{θp, Im α}) / 2.
-    pub(crate) cross: Square<Complex<T>, S>,
+    parameters: usize,
+    scatterers: usize,
+    rows: AngleRows<T, S>,
     /// D of F_αα = 2 [[Re D, −Im D], [Im D, Re D]].
     rcs: Square<Complex<T>, S>,
+}
+
+/// The rows of a FIM that belong to the angle parameters.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct AngleRows<T: Real, const S: usize> {
+    /// F_θθ
+    pub angles: Square<T, S>,
+    /// Row p is (F_{θp, Re α} + j F_{θp, Im α}) / 2.
+    pub cross: Square<Complex<T>, S>,
 }
 
 /// The Bayesian Cramér-Rao bound on the angle parameters.
@@ -62,11 +68,11 @@ impl<T: Real, const S: usize> Fisher<T, S> {
         if column >= self.size() {
             return T::zero();
         } else if column < self.parameters {
-            return self.angles[row][column];
+            return self.rows.angles[row][column];
         }
         let (j, imaginary) = split(column);
         let half = if row < self.parameters {
-            if imaginary { self.cross[row][j].im } else { self.cross[row][j].re }
+            if imaginary { self.rows.cross[row][j].im } else { self.rows.cross[row][j].re }
         } else {
             let (i, row_imaginary) = split(row);
             if imaginary == row_imaginary { self.rcs[i][j].re } else { -self.rcs[i][j].im }
@@ -76,29 +82,39 @@ impl<T: Real, const S: usize> Fisher<T, S> {
 
     /// F_B = F_L + F_P: this information with the prior's added.
     pub fn with_prior(mut self, prior: &Prior<T, S>) -> Result<Self, Error> {
-        Error::check_length(Field::Angles, prior.parameters, self.parameters)?;
-        Error::check_length(Field::Rcs, prior.scatterers, self.scatterers)?;
-        let added = prior.fisher();
-        for i in 0..self.parameters.max(self.scatterers).min(S) {
-            for j in 0..self.parameters.max(self.scatterers).min(S) {
-                self.angles[i][j] += added.angles[i][j];
-                self.rcs[i][j] += added.rcs[i][j];
-            }
-        }
-        Ok(self)
+        self.add_prior(prior).map(|()| self)
     }
 
     /// The bound of a Bayesian FIM, with `weights` as the diagonal of Λ.
+    #[inline(never)]
     pub fn bound(&self, weights: &[T]) -> Result<Bound<T, S>, Error> {
         Error::check_length(Field::Weights, weights.len(), self.parameters)?;
-        let rcs = Factors::new(&self.rcs, self.scatterers);
-        let (mut cross, mut information) = (self.cross, self.angles);
-        eliminate_rcs(&mut information, &mut cross, self.parameters, &rcs);
-        let covariance = Factors::<T, T, S>::new(&information, self.parameters).inverse();
+        let AngleRows { mut angles, mut cross } = self.rows;
+        eliminate_rcs(&mut angles, &mut cross, self.parameters, &Factors::new(&self.rcs, self.scatterers));
+        let covariance = Factors::<T, T, S>::new(&angles, self.parameters).inverse();
         let terms = weights.iter().enumerate().map(|(p, &weight)| weight * covariance[p][p]);
         let objective = terms.fold(T::zero(), |sum, term| sum + term);
         Error::check(Field::Radio, objective.is_finite())?;
         Ok(Bound { covariance, objective })
+    }
+
+    #[inline(always)]
+    fn zero(prior: &Prior<T, S>) -> Self {
+        Self { parameters: prior.parameters, scatterers: prior.scatterers, rows: AngleRows::default(), rcs: Square::default() }
+    }
+
+    #[inline(never)]
+    fn add_prior(&mut self, prior: &Prior<T, S>) -> Result<(), Error> {
+        Error::check_length(Field::Angles, prior.parameters, self.parameters)?;
+        Error::check_length(Field::Rcs, prior.scatterers, self.scatterers)?;
+        let (angles, rcs) = (prior.angle_precision(), prior.rcs_precision());
+        for i in 0..self.parameters.max(self.scatterers).min(S) {
+            for j in 0..self.parameters.max(self.scatterers).min(S) {
+                self.rows.angles[i][j] += angles[i][j];
+                self.rcs[i][j] += rcs[i][j];
+            }
+        }
+        Ok(())
     }
 }
 
@@ -121,38 +137,39 @@ pub(crate) fn eliminate_rcs<T: Real, const S: usize>(
 impl<T: Real, const S: usize> Prior<T, S> {
     /// F_P, the prior's information.
     pub fn fisher(&self) -> Fisher<T, S> {
-        Fisher {
-            parameters: self.parameters,
-            scatterers: self.scatterers,
-            angles: self.angle_precision(),
-            cross: Square::default(),
-            rcs: self.rcs_precision(),
-        }
+        let rows = AngleRows { angles: self.angle_precision(), cross: Square::default() };
+        Fisher { rows, rcs: self.rcs_precision(), ..Fisher::zero(self) }
     }
 }
 
 impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
     /// F_L, the information in one frame when the targets have these angle parameters and RCS.
-    #[inline(never)]
     pub fn fisher(&self, angles: &[T], rcs: &[Complex<T>]) -> Result<Fisher<T, S>, Error> {
-        let (parameters, scatterers) = (self.prior.parameters, self.prior.scatterers);
+        let mut fisher = Fisher::zero(&self.prior);
+        self.fill_fisher(angles, rcs, &mut fisher).map(|()| fisher)
+    }
+
+    #[inline(never)]
+    fn fill_fisher(&self, angles: &[T], rcs: &[Complex<T>], fisher: &mut Fisher<T, S>) -> Result<(), Error> {
         let angles = self.checked_angles(angles)?;
-        Error::check_length(Field::Rcs, rcs.len(), scatterers)?;
+        Error::check_length(Field::Rcs, rcs.len(), self.prior.scatterers)?;
         Error::check(Field::Rcs, rcs.iter().all(is_finite))?;
 
-        let mut responses = Responses::new(self, &self.columns, T::count(self.snapshots as usize).root());
+        let mut responses = Responses::new(self, &self.columns);
+        responses.prepare(T::count(self.snapshots as usize));
         responses.steer(&angles);
-        let mut fisher = Fisher { parameters, scatterers, ..Fisher::default() };
+        let mut buffer = Vector::<Complex<T>, N>::default();
+        let buffer = buffer.first_mut(self.partition.receivers());
         for i in 0..responses.scatterers() {
-            responses.differentiate(i, None);
+            responses.weigh(i, buffer);
+            responses.differentiate(i, buffer);
             for j in 0..=i {
                 fisher.rcs[i][j] = responses.overlap(i, j);
                 fisher.rcs[j][i] = fisher.rcs[i][j].conj();
             }
         }
-        responses.angle_information(&Vector::from_slice(rcs), &mut fisher);
-        Error::check(Field::Radio, (0..fisher.size()).all(|i| fisher.entry(i, i).is_finite()))?;
-        Ok(fisher)
+        responses.angle_information(&Vector::from_slice(rcs), &mut fisher.rows);
+        Error::check(Field::Radio, (0..fisher.size()).all(|i| fisher.entry(i, i).is_finite()))
     }
 
     /// The paper's bound (F_L + F_P)⁻¹, with F_L at the mean of `prior`.
@@ -169,6 +186,9 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
     }
 
     fn bound_at(&self, angles: &[T], prior: &Prior<T, S>) -> Result<Bound<T, S>, Error> {
-        self.fisher(angles, prior.rcs())?.with_prior(prior)?.bound(self.weights())
+        let mut fisher = Fisher::zero(&self.prior);
+self.fill_fisher(angles, prior.rcs(), &mut fisher)?;
+fisher.add_prior(prior)?;
+fisher.bound(self.weights())
     }
 }

@@ -13,7 +13,7 @@ use num_complex::Complex;
 /// The running sums of one frame. Its size does not depend on the number of snapshots.
 #[derive(Clone, Debug, Default)]
 pub struct Frame<T: Real, const N: usize, const R: usize> {
-    /// Y Sᴴ in the receive slots. Finishing whitens it, and puts W (S Sᴴ)^½ in the transmit slots.
+    /// Y Sᴴ in the receive slots. Finishing turns it into Z, and puts W (S Sᴴ)^½ in the transmit slots.
     columns: Columns<T, N, R>,
     /// The lower triangle of S Sᴴ.
     symbol_gram: Square<Complex<T>, R>,
@@ -132,7 +132,9 @@ impl<T: Real, const N: usize, const R: usize> Frame<T, N, R> {
         search: Search,
     ) -> Result<Estimate<T, S>, Error> {
         let (rank, saturated) = self.end(plan, prior)?;
-        Ok(Posterior::new(plan, prior, &self.columns, rank, saturated).estimate(search))
+        let mut posterior = Posterior::new(plan, prior, &self.columns);
+posterior.prepare(rank, saturated);
+Ok(posterior.estimate(search))
     }
 
     /// Ends the frame likewise, and gives the posterior itself, to look at or to search more than
@@ -143,7 +145,9 @@ impl<T: Real, const N: usize, const R: usize> Frame<T, N, R> {
         prior: &'a Prior<T, S>,
     ) -> Result<Posterior<'a, T, N, S, R>, Error> {
         let (rank, saturated) = self.end(plan, prior)?;
-        Ok(Posterior::new(plan, prior, &self.columns, rank, saturated))
+        let mut posterior = Posterior::new(plan, prior, &self.columns);
+posterior.prepare(rank, saturated);
+Ok(posterior)
     }
 
     /// Returns the rank of the symbols, and whether the converter clipped.
@@ -156,13 +160,13 @@ impl<T: Real, const N: usize, const R: usize> Frame<T, N, R> {
         self.clear();
         same_plan?;
         plan.check_prior(prior)?;
-        Ok((self.whiten(plan), saturated))
+        Ok((self.decorrelate(plan), saturated))
     }
 
-    /// With S Sᴴ = C Cᴴ, forms Z = R_n^−½ Y Sᴴ C⁻ᴴ and W C, after which the frame is r snapshots
-    /// in white noise of unit power. Returns the rank of S.
+    /// With S Sᴴ = C Cᴴ, forms Z = Y Sᴴ C⁻ᴴ / σ and W C, after which the frame is r snapshots of
+    /// unit symbols. Returns the rank of S.
     #[inline(never)]
-    fn whiten<const S: usize>(&mut self, plan: &Plan<T, N, S, R>) -> usize {
+    fn decorrelate<const S: usize>(&mut self, plan: &Plan<T, N, S, R>) -> usize {
         let (streams, receive) = (plan.streams.min(R), plan.partition.receive_slots());
         let rank = factor_semidefinite(&mut self.symbol_gram, streams);
         let root = &self.symbol_gram;
@@ -174,7 +178,6 @@ impl<T: Real, const N: usize, const R: usize> Frame<T, N, R> {
             (j + 1..streams).for_each(|k| add_scaled(beam, root[k][j], &plan.columns[k].0));
 
             let echo = column.span_mut(receive.clone());
-            plan.apply_whitening(echo);
             rescale(echo, plan.noise_power.root().recip());
             for (k, earlier) in earlier.iter().enumerate() {
                 add_scaled(echo, -root[j][k].conj(), earlier.span(receive.clone()));

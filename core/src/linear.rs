@@ -19,6 +19,11 @@ impl<E: Default + Copy, const N: usize> Default for Vector<E, N> {
     }
 }
 
+impl<T: Real, const N: usize, const M: usize> Vector<Vector<Complex<T>, N>, M> {
+    /// Unlike `default()`, a constant is written in place, with no copy on the stack.
+    pub const ZEROS: Self = Self([Vector([Complex::new(T::ZERO, T::ZERO); N]); M]);
+}
+
 impl<E, const N: usize> Vector<E, N> {
     #[inline(always)]
     pub fn first(&self, length: usize) -> &[E] {

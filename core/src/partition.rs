@@ -56,6 +56,11 @@ impl<const N: usize> Partition<N> {
         Self::collect(letters.len(), letters.chars().map(Role::from_letter))
     }
 
+    #[inline(always)]
+    pub(crate) fn blank() -> Self {
+        Self { roles: Vector::default(), slots: Vector::default(), elements: 0, transmitters: 0, receivers: 0 }
+    }
+
     pub(crate) fn collect(elements: usize, given: impl Iterator<Item = Option<Role>>) -> Result<Self, Error> {
         Error::check_capacity(Field::Elements, elements, N.min(u16::MAX.into()))?;
         let mut roles = Vector::<Role, N>::default();

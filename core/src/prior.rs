@@ -4,11 +4,8 @@ use crate::real::{Real, is_finite};
 use num_complex::Complex;
 
 /// What is known before a frame: θ ~ N(μ_θ, Σ_θ) in radians, and the RCS α ~ CN(μ_α, Σ_α).
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Prior<T, const S: usize>
-where
-    T: Real,
-{
+#[derive(Clone, Debug, PartialEq)]
+pub struct Prior<T: Real, const S: usize> {
     pub(crate) parameters: usize,
     pub(crate) scatterers: usize,
     pub(crate) angles: Vector<T, S>,
@@ -40,6 +37,11 @@ impl<T: Real, const S: usize> Prior<T, S> {
         };
         prior.validate()?;
         Ok(prior)
+    }
+
+    #[inline(always)]
+    pub(crate) fn blank() -> Self {
+        Self { parameters: 0, scatterers: 0, angles: Vector::default(), angle_covariance: Vector::default(), rcs: Vector::default(), rcs_covariance: Vector::ZEROS }
     }
 
     /// Mirrors the lower triangles, then checks every value.

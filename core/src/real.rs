@@ -14,6 +14,8 @@ impl Real for f64 {}
 pub trait Maths: Sized {
     /// The squared Newton step, in standard deviations, at which one more step is the last.
     const LAST_STEP: Self;
+    const ZERO: Self;
+    const PI: Self;
     fn of(value: f32) -> Self;
     fn count(value: usize) -> Self;
     fn single(self) -> f32;
@@ -22,11 +24,11 @@ pub trait Maths: Sized {
     fn logarithm(self) -> Self;
     /// exp(jπ · self)
     fn half_turns(self) -> Complex<Self>;
-    const PI: Self;
 }
 
 impl Maths for f32 {
     const LAST_STEP: Self = 2.5e-3;
+    const ZERO: Self = 0.0;
     const PI: Self = core::f32::consts::PI;
 
     fn of(value: f32) -> Self {
@@ -73,6 +75,7 @@ impl Maths for f32 {
 
 impl Maths for f64 {
     const LAST_STEP: Self = 1e-7;
+    const ZERO: Self = 0.0;
     const PI: Self = core::f64::consts::PI;
 
     fn of(value: f32) -> Self {

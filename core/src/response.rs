@@ -1,11 +1,12 @@
-//! The scatterers' whitened responses and their Gram matrices, from which both the FIM and the
-//! estimator are built.
+//! The scatterers' responses and their Gram matrices, from which both the FIM and the estimator
+//! are built.
 //!
-//! Scatterer s answers with M_s = b_s t_sᵀ: b is the whitened receive steering vector, and
-//! t = β² Wᵀ a / σ what each stream sends towards it. A prime is a derivative by sin θ_s, so
-//! M′ = b′ tᵀ + b t′ᵀ, and ⟨b tᵀ, c uᵀ⟩ = (bᴴ c)(tᴴ u) keeps every product small.
+//! Scatterer s answers with M_s = b_s t_sᵀ: b is the receive steering vector, and t = β² Wᵀ a / σ
+//! what each stream sends towards it. A prime is a derivative by sin θ_s, so M′ = b′ tᵀ + b t′ᵀ.
+//! With K = σ² R_n⁻¹, ⟨b tᵀ, c uᵀ⟩ = (bᴴ K c)(tᴴ u) keeps every product small. Only the steering
+//! vectors are stored; K b and its derivatives pass through one buffer, to spare the stack.
 
-use crate::fisher::Fisher;
+use crate::fisher::AngleRows;
 use crate::linear::{Square, Vector, copy, dot, inner};
 use crate::plan::Plan;
 use crate::real::Real;
@@ -22,33 +23,44 @@ pub(crate) struct Responses<'a, T: Real, const N: usize, const S: usize, const R
     phase_slopes: Vector<T, N>,
     /// exp(jθ) of each scatterer.
     pub directions: Vector<Complex<T>, S>,
-    /// b of each scatterer, from index 0.
-    receive: Vector<Vector<Complex<T>, N>, S>,
-    /// The packed steering vector after `steer`; `differentiate` puts b′ in its receive slots.
+    /// Each scatterer's packed steering vector. Differentiating overwrites the transmit slots.
     steering: Vector<Vector<Complex<T>, N>, S>,
-    /// t, t′ and t″ of each scatterer.
-    transmit: Vector<[Vector<Complex<T>, R>; 3], S>,
-    /// b_iᴴ b_j
-    pub receive_gram: Square<Complex<T>, S>,
-    /// b′_iᴴ b_j
+    /// t and t′ of each scatterer.
+    transmit: [Vector<Vector<Complex<T>, R>, S>; 2],
+    /// b_iᴴ K b_j in the lower triangle.
+    receive_gram: Square<Complex<T>, S>,
+    /// b′_iᴴ K b_j
     pub slope_gram: Square<Complex<T>, S>,
+    /// b′_iᴴ K b′_j
+    slopes_gram: Square<Complex<T>, S>,
 }
 
 impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Responses<'a, T, N, S, R> {
-    /// Responses to `beams` times `scale`.
+    /// Blank until [`Self::prepare`]. Zeros alone are built in place; anything more is built aside
+    /// and copied, which doubles the stack.
     #[inline(always)]
-    pub fn new(plan: &'a Plan<T, N, S, R>, beams: &'a Columns<T, N, R>, scale: T) -> Self {
+    pub fn new(plan: &'a Plan<T, N, S, R>, beams: &'a Columns<T, N, R>) -> Self {
         Self {
             plan,
             beams,
-            scale: scale / plan.noise_power.root(),
-            phase_slopes: phase_slopes(plan),
+            scale: T::zero(),
+            phase_slopes: Vector::default(),
             directions: Vector::default(),
-            receive: Vector::default(),
-            steering: Vector::default(),
-            transmit: Vector::default(),
-            receive_gram: Vector::default(),
-            slope_gram: Vector::default(),
+            steering: Vector::ZEROS,
+            transmit: const { [Vector::ZEROS; 2] },
+            receive_gram: Vector::ZEROS,
+            slope_gram: Vector::ZEROS,
+            slopes_gram: Vector::ZEROS,
+        }
+    }
+
+    /// Makes these the responses to `beams` with their power multiplied by `gain`.
+    pub fn prepare(&mut self, gain: T) {
+        let (plan, elements) = (self.plan, self.plan.partition.elements());
+        self.scale = gain.root() / plan.noise_power.root();
+        for (element, &slot) in plan.partition.slots.first(elements).iter().enumerate() {
+            let from_centre = T::count(2 * element + 1) - T::count(elements);
+            self.phase_slopes[slot.into()] = T::PI * plan.spacing * from_centre;
         }
     }
 
@@ -57,18 +69,20 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Responses<'a, 
     }
 
     /// b
+    #[inline(always)]
     pub fn receive(&self, s: usize) -> &[Complex<T>] {
-        self.receive[s].first(self.plan.partition.receivers())
-    }
-
-    /// b′, after [`Self::differentiate`].
-    pub fn receive_slope(&self, s: usize) -> &[Complex<T>] {
         self.steering[s].span(self.plan.partition.receive_slots())
     }
 
-    /// t, or its derivative of this order.
+    /// t, or for order 1, t′.
+    #[inline(always)]
     pub fn transmit(&self, s: usize, order: usize) -> &[Complex<T>] {
-        self.transmit[s][order.min(2)].first(self.plan.streams)
+        self.transmit[order.min(1)][s].first(self.plan.streams)
+    }
+
+    /// b_iᴴ K b_j
+    pub fn receive_gram(&self, i: usize, j: usize) -> Complex<T> {
+        if j <= i { self.receive_gram[i][j] } else { self.receive_gram[j][i].conj() }
     }
 
     /// The largest |π (q_t + q_r)|: how fast any path's phase turns with sin θ.
@@ -80,10 +94,10 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Responses<'a, 
         lowest.abs().max(highest.abs())
     }
 
-    /// Computes b, t and their Gram matrix at these angle parameters.
+    /// Computes the steering vectors and t at these angle parameters.
     pub fn steer(&mut self, angles: &Vector<T, S>) {
-        let (plan, partition) = (self.plan, &self.plan.partition);
-        let slots = partition.slots.first(partition.elements());
+        let plan = self.plan;
+        let slots = plan.partition.slots.first(plan.partition.elements());
         for s in 0..self.scatterers() {
             let direction = (plan.scatterer_angle(s, angles) / T::PI).half_turns();
             self.directions[s] = direction;
@@ -98,61 +112,70 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Responses<'a, 
             for (&slot, gain) in slots.iter().zip(plan.calibration().unwrap_or_default()) {
                 steering[slot.into()] *= gain;
             }
-            let receive = self.receive[s].first_mut(partition.receivers());
-            copy(receive, steering.span(partition.receive_slots()));
-            plan.apply_whitening(receive);
-            self.project(s, 0);
-            for other in 0..=s {
-                let entry = inner(self.receive(s), self.receive(other));
-                self.receive_gram[other][s] = entry.conj();
-                self.receive_gram[s][other] = entry;
-            }
+            self.transmit[0][s] = self.project(s);
         }
     }
 
-    /// Computes b′ and t′ of one scatterer, once after each [`Self::steer`]. With `curvature` it
-    /// also computes t″, and leaves b″ there.
-    pub fn differentiate(&mut self, s: usize, curvature: Option<&mut [Complex<T>]>) {
-        let (plan, receive) = (self.plan, self.plan.partition.receive_slots());
-        self.multiply_by_phase_slope(s, receive.end);
-        self.project(s, 1);
-        if let Some(curvature) = curvature {
-            let slopes = self.phase_slopes.span(receive.clone());
-            for (to, (value, &slope)) in curvature.iter_mut().zip(self.receive_slope(s).iter().zip(slopes)) {
-                *to = turned(*value, slope);
-            }
-            plan.apply_whitening(curvature);
-            self.multiply_by_phase_slope(s, receive.start);
-            self.project(s, 2);
+    /// Fills a row of the receive Gram matrix, and leaves K b in `buffer`.
+    pub fn weigh(&mut self, s: usize, buffer: &mut [Complex<T>]) {
+        copy(buffer, self.receive(s));
+        self.plan.apply_precision(buffer);
+        for other in 0..=s {
+            self.receive_gram[s][other] = inner(buffer, self.receive(other));
         }
-        plan.apply_whitening(self.steering[s].span_mut(receive));
+    }
+
+    /// Computes t′ and a row of both Gram matrices of slopes, and leaves K b′ in `buffer`. Once
+    /// for each scatterer after [`Self::steer`].
+    pub fn differentiate(&mut self, s: usize, buffer: &mut [Complex<T>]) {
+        self.transmit[1][s] = self.differentiate_transmit(s);
+        let slopes = self.phase_slopes.span(self.plan.partition.receive_slots());
+        for (to, (&value, &slope)) in buffer.iter_mut().zip(self.receive(s).iter().zip(slopes)) {
+            *to = turned(value, slope);
+        }
+        self.plan.apply_precision(buffer);
         for other in 0..self.scatterers() {
-            self.slope_gram[s][other] = inner(self.receive_slope(s), self.receive(other));
+            let (mut plain, mut sloped) = (Complex::default(), Complex::default());
+            for ((own, value), &slope) in buffer.iter().zip(self.receive(other)).zip(slopes) {
+                let product = Complex::new(own.re * value.re + own.im * value.im, own.re * value.im - own.im * value.re);
+                (plain, sloped) = (plain + product, sloped + product * slope);
+            }
+            (self.slope_gram[s][other], self.slopes_gram[s][other]) = (plain, turned(sloped, T::one()));
         }
     }
 
-    fn multiply_by_phase_slope(&mut self, s: usize, slots: usize) {
-        for (value, &slope) in self.steering[s].first_mut(slots).iter_mut().zip(&self.phase_slopes.0) {
-            *value = turned(*value, slope);
+    /// Returns t″ and leaves K b″ in `buffer`. Once after [`Self::differentiate`].
+    pub fn differentiate_again(&mut self, s: usize, buffer: &mut [Complex<T>]) -> Vector<Complex<T>, R> {
+        let slopes = self.phase_slopes.span(self.plan.partition.receive_slots());
+        for (to, (value, &slope)) in buffer.iter_mut().zip(self.receive(s).iter().zip(slopes)) {
+            *to = value * (-slope * slope);
         }
+        self.plan.apply_precision(buffer);
+        self.differentiate_transmit(s)
     }
 
-    fn project(&mut self, s: usize, order: usize) {
+    fn differentiate_transmit(&mut self, s: usize) -> Vector<Complex<T>, R> {
+        let steering = self.steering[s].first_mut(self.plan.partition.transmitters());
+        steering.iter_mut().zip(&self.phase_slopes.0).for_each(|(value, &slope)| *value = turned(*value, slope));
+        self.project(s)
+    }
+
+    fn project(&self, s: usize) -> Vector<Complex<T>, R> {
         let steering = self.steering[s].first(self.plan.partition.transmitters());
-        let gain = self.scale * self.plan.gains[s];
-        let sent = self.transmit[s][order.min(2)].first_mut(self.plan.streams);
-        for (sent, beam) in sent.iter_mut().zip(&self.beams.0) {
+        let (gain, mut sent) = (self.scale * self.plan.gains[s], Vector::<Complex<T>, R>::default());
+        for (sent, beam) in sent.first_mut(self.plan.streams).iter_mut().zip(&self.beams.0) {
             *sent = dot(steering, &beam.0) * gain;
         }
+        sent
     }
 
     /// ⟨M_i, M_j⟩
     pub fn overlap(&self, i: usize, j: usize) -> Complex<T> {
-        self.receive_gram[i][j] * inner(self.transmit(i, 0), self.transmit(j, 0))
+        self.receive_gram(i, j) * inner(self.transmit(i, 0), self.transmit(j, 0))
     }
 
-    /// Fills the two blocks of `fisher` that involve angles, after [`Self::differentiate`].
-    pub fn angle_information(&self, rcs: &Vector<Complex<T>, S>, fisher: &mut Fisher<T, S>) {
+    /// Fills the FIM's rows for the angles, after [`Self::differentiate`].
+    pub fn angle_information(&self, rcs: &Vector<Complex<T>, S>, fisher: &mut AngleRows<T, S>) {
         let (plan, scatterers) = (self.plan, self.scatterers());
         let parameters = plan.prior.parameters.min(S);
         for p in 0..parameters {
@@ -164,15 +187,14 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Responses<'a, 
         for i in 0..scatterers {
             for j in 0..scatterers {
                 let (t00, t01) = (sent(i, 0, j, 0), sent(i, 0, j, 1));
-                let (b00, b01) = (self.receive_gram[i][j], self.slope_gram[j][i].conj());
+                let (b00, b01) = (self.receive_gram(i, j), self.slope_gram[j][i].conj());
                 let cross = (b01 * t00 + b00 * t01) * sensitivity(j);
                 (0..parameters).for_each(|p| fisher.cross[p][i] += cross * plan.layout(j, p));
                 if j > i {
                     continue;
                 }
-                let b11 = inner(self.receive_slope(i), self.receive_slope(j));
                 let slopes =
-                    b11 * t00 + self.slope_gram[i][j] * t01 + b01 * sent(i, 1, j, 0) + b00 * sent(i, 1, j, 1);
+                    self.slopes_gram[i][j] * t00 + self.slope_gram[i][j] * t01 + b01 * sent(i, 1, j, 0) + b00 * sent(i, 1, j, 1);
                 let entry = (sensitivity(i).conj() * slopes * sensitivity(j)).re;
                 let entry = if i == j { entry } else { entry + entry };
                 plan.add_through_layout(&mut fisher.angles, i, j, entry);
@@ -200,16 +222,4 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
 #[inline(always)]
 fn turned<T: Real>(value: Complex<T>, slope: T) -> Complex<T> {
     Complex::new(value.im * slope, -value.re * slope)
-}
-
-fn phase_slopes<T: Real, const N: usize, const S: usize, const R: usize>(
-    plan: &Plan<T, N, S, R>,
-) -> Vector<T, N> {
-    let elements = plan.partition.elements();
-    let mut slopes = Vector::<T, N>::default();
-    for (element, &slot) in plan.partition.slots.first(elements).iter().enumerate() {
-        let from_centre = T::count(2 * element + 1) - T::count(elements);
-        slopes[slot.into()] = T::PI * plan.spacing * from_centre;
-    }
-    slopes
 }

@@ -1,7 +1,7 @@
 //! The concentrated cost of one frame, with its exact gradient and Hessian.
 
 use crate::error::{Error, Field};
-use crate::fisher::{Fisher, eliminate_rcs};
+use crate::fisher::{AngleRows, eliminate_rcs};
 use crate::linear::{
     Factors, Square, Vector, add_scaled, copy, difference, energy, inner, product, projection,
 };
@@ -15,9 +15,9 @@ use num_complex::Complex;
 pub struct Posterior<'a, T: Real, const N: usize, const S: usize, const R: usize> {
     pub(super) prior: &'a Prior<T, S>,
     pub(super) responses: Responses<'a, T, N, S, R>,
-    /// Z, the whitened frame, in the receive slots.
+    /// Z, the reduced frame, in the receive slots.
     data: &'a Columns<T, N, R>,
-    /// ‖Z‖²
+    /// ‖Z‖². Like every norm here, it is taken after whitening.
     pub(super) energy: T,
     /// The number of complex values in Z.
     pub(super) samples: usize,
@@ -27,7 +27,7 @@ pub struct Posterior<'a, T: Real, const N: usize, const S: usize, const R: usize
     pub(super) evaluations: u32,
     /// The paper's D, at the last point evaluated. So are the fields below.
     pub(super) normal: Factors<T, Complex<T>, S>,
-    /// b_sᴴ Z
+    /// b_sᴴ K Z
     matched: Vector<Vector<Complex<T>, R>, S>,
     pub(super) rcs: Vector<Complex<T>, S>,
     /// ‖E‖², with E = Z − Σ α_s M_s.
@@ -42,13 +42,14 @@ pub struct Derivatives<T: Real, const S: usize> {
     /// The Hessian without the residual's terms: the Bayesian FIM with the RCS eliminated.
     pub(super) gauss_newton: Square<T, S>,
     /// F_θθ, and L⁻¹ times the mixed derivative by θ and α.
-    pub(super) blocks: Fisher<T, S>,
+    pub(super) blocks: AngleRows<T, S>,
+    parameters: usize,
 }
 
 impl<T: Real, const S: usize> Derivatives<T, S> {
     /// The gradient.
     pub fn gradient(&self) -> &[T] {
-        self.gradient.first(self.blocks.parameters)
+        self.gradient.first(self.parameters)
     }
 
     /// An entry of the Hessian; zero outside the matrix.
@@ -58,31 +59,57 @@ impl<T: Real, const S: usize> Derivatives<T, S> {
 }
 
 impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Posterior<'a, T, N, S, R> {
+    /// Blank until [`Self::prepare`], so that it is built in place.
     #[inline(always)]
-    pub(crate) fn new(
-        plan: &'a Plan<T, N, S, R>,
-        prior: &'a Prior<T, S>,
-        data: &'a Columns<T, N, R>,
-        rank: usize,
-        saturated: bool,
-    ) -> Self {
-        let echoes = data.first(plan.streams).iter();
-        let echoes = echoes.map(|column| energy(column.span(plan.partition.receive_slots())));
+    pub(crate) fn new(plan: &'a Plan<T, N, S, R>, prior: &'a Prior<T, S>, data: &'a Columns<T, N, R>) -> Self {
         Self {
             prior,
             data,
-            energy: echoes.fold(T::zero(), |sum, part| sum + part),
-            samples: rank * plan.partition.receivers(),
-            saturated,
-            angle_precision: prior.angle_precision(),
-            rcs_precision: prior.rcs_precision(),
-            responses: Responses::new(plan, data, T::one()),
+            energy: T::zero(),
+            samples: 0,
+            saturated: false,
+            angle_precision: Vector::default(),
+            rcs_precision: Vector::ZEROS,
+            responses: Responses::new(plan, data),
             evaluations: 0,
             normal: Factors::default(),
-            matched: Vector::default(),
+            matched: Vector::ZEROS,
             rcs: Vector::default(),
             residual: T::zero(),
         }
+    }
+
+    /// Takes the rank of the symbols, and whether the converter clipped.
+    #[inline(never)]
+    pub(crate) fn prepare(&mut self, rank: usize, saturated: bool) {
+        (self.samples, self.saturated) = (rank * self.responses.plan.partition.receivers(), saturated);
+        self.angle_precision = self.prior.angle_precision();
+        self.rcs_precision = self.prior.rcs_precision();
+        self.responses.prepare(T::one());
+        let mut buffer = Vector::<Complex<T>, N>::default();
+        self.energy = self.unexplained(0, buffer.first_mut(self.responses.plan.partition.receivers()));
+    }
+
+    /// The whitened energy of Z less the responses of this many scatterers.
+    fn unexplained(&self, scatterers: usize, buffer: &mut [Complex<T>]) -> T {
+        let mut total = T::zero();
+        for j in 0..self.responses.plan.streams.min(R) {
+            copy(buffer, self.echo(j));
+            for s in 0..scatterers {
+                let sent = self.responses.transmit(s, 0).get(j).copied().unwrap_or_default();
+                add_scaled(buffer, -self.rcs[s] * sent, self.responses.receive(s));
+            }
+            self.responses.plan.apply_whitening(buffer);
+            total += energy(buffer);
+        }
+        total
+    }
+
+    /// vᴴ Z
+    fn match_echo(&self, weighted: &[Complex<T>]) -> Vector<Complex<T>, R> {
+        let mut row = Vector::<Complex<T>, R>::default();
+        (0..self.responses.plan.streams.min(R)).for_each(|j| row[j] = inner(weighted, self.echo(j)));
+        row
     }
 
     /// The negative log-posterior at these angle parameters, minimised over the RCS. It leaves
@@ -116,29 +143,19 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Posterior<'a, 
     pub(super) fn evaluate(&mut self, angles: &Vector<T, S>) -> T {
         self.evaluations = self.evaluations.saturating_add(1);
         self.responses.steer(angles);
-        let (responses, prior) = (&self.responses, self.prior);
-        let (scatterers, streams) = (responses.scatterers(), responses.plan.streams.min(R));
-        self.normal.refactor(scatterers, |i, j| responses.overlap(i, j) + self.rcs_precision[i][j]);
+        let (prior, scatterers) = (self.prior, self.responses.scatterers());
+        let mut buffer = Vector::<Complex<T>, N>::default();
+        let buffer = buffer.first_mut(self.responses.plan.partition.receivers());
         self.rcs = product::<T, _, S>(&self.rcs_precision, &prior.rcs, scatterers);
         for s in 0..scatterers {
-            for j in 0..streams {
-                self.matched[s][j] = inner(responses.receive(s), self.echo(j));
-            }
-            self.rcs[s] += inner(responses.transmit(s, 0), &self.matched[s].0);
+            self.responses.weigh(s, buffer);
+            self.matched[s] = self.match_echo(buffer);
+            self.rcs[s] += inner(self.responses.transmit(s, 0), &self.matched[s].0);
         }
+        self.normal.refactor(scatterers, |i, j| self.responses.overlap(i, j) + self.rcs_precision[i][j]);
         self.normal.solve(&mut self.rcs);
+        self.residual = self.unexplained(scatterers, buffer);
 
-        self.residual = T::zero();
-        let mut column = Vector::<Complex<T>, N>::default();
-        let column = column.first_mut(responses.plan.partition.receivers());
-        for j in 0..streams {
-            copy(column, self.echo(j));
-            for s in 0..scatterers {
-                let sent = responses.transmit(s, 0).get(j).copied().unwrap_or_default();
-                add_scaled(column, -self.rcs[s] * sent, responses.receive(s));
-            }
-            self.residual += energy(column);
-        }
         let offset = difference::<T, _, S>(&self.rcs, &prior.rcs, scatterers);
         let pull = product::<T, _, S>(&self.rcs_precision, &offset, scatterers);
         self.residual + projection::<T, _, S>(&offset, &pull, scatterers) + self.angle_penalty(angles)
@@ -155,12 +172,18 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Posterior<'a, 
     #[inline(never)]
     pub(super) fn differentiate(&mut self, angles: &Vector<T, S>, out: &mut Derivatives<T, S>) {
         self.evaluations = self.evaluations.saturating_add(1);
+        let mut correlations = Vector::<[Complex<T>; 3], S>::default();
+        (0..self.responses.scatterers()).for_each(|s| correlations[s] = self.correlate_residual(s));
+
+        self.assemble(angles, &correlations, out);
+    }
+
+    /// Apart from the correlations, so that the two do not need the stack at once.
+    #[inline(never)]
+    fn assemble(&self, angles: &Vector<T, S>, correlations: &Vector<[Complex<T>; 3], S>, out: &mut Derivatives<T, S>) {
         let (plan, two) = (self.responses.plan, T::of(2.0));
         let (parameters, scatterers) = (self.parameters(), self.responses.scatterers());
-        let mut correlations = Vector::<[Complex<T>; 3], S>::default();
-        (0..scatterers).for_each(|s| correlations[s] = self.correlate_residual(s));
-
-        out.blocks.parameters = parameters;
+        out.parameters = parameters;
         self.responses.angle_information(&self.rcs, &mut out.blocks);
         for p in 0..parameters {
             for q in 0..parameters {
@@ -198,34 +221,27 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Posterior<'a, 
     /// ⟨M, E⟩, ⟨M′, E⟩ and ⟨M″, E⟩ of one scatterer.
     #[inline(never)]
     fn correlate_residual(&mut self, s: usize) -> [Complex<T>; 3] {
-        let plan = self.responses.plan;
-        let mut curvature = Vector::<Complex<T>, N>::default();
-        let curvature = curvature.first_mut(plan.partition.receivers());
-        self.responses.differentiate(s, Some(curvature));
-        let responses = &self.responses;
+        let mut buffer = Vector::<Complex<T>, N>::default();
+        let buffer = buffer.first_mut(self.responses.plan.partition.receivers());
+        // bᴴ K E, b′ᴴ K E and b″ᴴ K E.
+        let mut value = self.matched[s];
+        self.responses.differentiate(s, buffer);
+        let mut slope = self.match_echo(buffer);
+        let sent_curvature = self.responses.differentiate_again(s, buffer);
+        let mut curved = self.match_echo(buffer);
 
-        // bᴴ E, b′ᴴ E and b″ᴴ E.
-        let mut rows = [self.matched[s]; 3];
-        for j in 0..plan.streams.min(R) {
-            rows[1][j] = inner(responses.receive_slope(s), self.echo(j));
-            rows[2][j] = inner(curvature, self.echo(j));
-        }
+        let responses = &self.responses;
         for other in 0..responses.scatterers() {
-            let grams = [
-                responses.receive_gram[s][other],
-                responses.slope_gram[s][other],
-                inner(curvature, responses.receive(other)),
-            ];
-            for (row, gram) in rows.iter_mut().zip(grams) {
-                add_scaled(&mut row.0, -gram * self.rcs[other], responses.transmit(other, 0));
-            }
+            let (rcs, sent) = (-self.rcs[other], responses.transmit(other, 0));
+            add_scaled(&mut value.0, rcs * responses.receive_gram(s, other), sent);
+            add_scaled(&mut slope.0, rcs * responses.slope_gram[s][other], sent);
+            add_scaled(&mut curved.0, rcs * inner(buffer, responses.receive(other)), sent);
         }
-        let [value, slope, curved] = &rows;
-        let along = |order, row: &Vector<Complex<T>, R>| inner(responses.transmit(s, order), &row.0);
+        let (sent, sent_slope) = (responses.transmit(s, 0), responses.transmit(s, 1));
         [
-            along(0, value),
-            along(0, slope) + along(1, value),
-            along(0, curved) + along(1, slope) * T::of(2.0) + along(2, value),
+            inner(sent, &value.0),
+            inner(sent, &slope.0) + inner(sent_slope, &value.0),
+            inner(sent, &curved.0) + inner(sent_slope, &slope.0) * T::of(2.0) + inner(sent_curvature.first(sent.len()), &value.0),
         ]
     }
 }

@@ -10,7 +10,8 @@ use crate::estimator::{Estimate, Search};
 use crate::frame::Frame;
 use crate::linear::{Vector, copy};
 use crate::plan::{FORMAT_VERSION, Plan};
-use crate::tracker::Tracker;
+use crate::prior::Prior;
+use crate::tracker::{Motion, Tracker};
 use num_complex::Complex;
 
 /// Answers a host. `S` is the plan's capacity for scatterers (at most 16), and `B` the longest
@@ -18,14 +19,37 @@ use num_complex::Complex;
 ///
 /// A plan is collected aside and replaces the running one only once it has been checked whole,
 /// inside [`Self::receive`]. Call that between frames.
+///
+/// A replay uses the caller's [`Frame`]. Firmware that clears and uses it meanwhile does no harm:
+/// the replay is refused, and the host starts it again.
 #[derive(Debug)]
 pub struct Endpoint<const S: usize, const B: usize> {
     deframer: Deframer,
     /// The last request's sequence number and CRC, to know it when it comes again.
     answered: Option<(u16, u32)>,
-    reply: [u8; MAX_PACKET],
-    reply_length: usize,
+    outbox: Outbox,
     session: Session<S, B>,
+}
+
+/// The last reply. Handlers write to it, since a `Reply` to return would hold the stack while the
+/// estimator needs it.
+#[derive(Debug)]
+struct Outbox {
+    sequence: u16,
+    packet: [u8; MAX_PACKET],
+    length: usize,
+}
+
+impl Outbox {
+    #[inline(never)]
+    fn put(&mut self, reply: &Reply) {
+        self.length = encode(self.sequence, reply, &mut self.packet).map_or(0, <[u8]>::len);
+    }
+
+    #[inline(never)]
+    fn acknowledge(&mut self, outcome: Result<(), Error>) {
+        self.put(&outcome.map_or_else(Reply::Refused, |()| Reply::Done));
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -58,8 +82,7 @@ impl<const S: usize, const B: usize> Default for Endpoint<S, B> {
         Self {
             deframer: Deframer::new(),
             answered: None,
-            reply: [0; MAX_PACKET],
-            reply_length: 0,
+            outbox: Outbox { sequence: 0, packet: [0; MAX_PACKET], length: 0 },
             session: Session::default(),
         }
     }
@@ -71,14 +94,9 @@ impl<const S: usize, const B: usize> Endpoint<S, B> {
         Self::default()
     }
 
-    /// Whether the host is part-way through a frame. If the firmware uses `frame` for its own
-    /// samples meanwhile, it clears it first, and the host has to start its frame again.
-    pub fn is_replaying(&self) -> bool {
-        matches!(self.session.transfer, Transfer::Frame { .. })
-    }
-
     /// Takes the next byte from the line, and returns the bytes to transmit, if any. Compare
     /// [`Plan::id`] before and after to see that the plan was replaced.
+    #[inline(never)]
     pub fn receive<const N: usize, const R: usize>(
         &mut self,
         byte: u8,
@@ -90,12 +108,14 @@ impl<const S: usize, const B: usize> Endpoint<S, B> {
         // A repeat means that the reply was lost: send it again, and do not act twice. A greeting
         // is always made afresh, since a new host may start with the last one's number.
         if identity != self.answered || matches!(request, Ok(Request::Hello)) {
-            let reply = request.and_then(|request| self.session.serve(request, plan, frame));
-            let reply = reply.unwrap_or_else(Reply::Refused);
-            self.reply_length = encode(packet.sequence(), &reply, &mut self.reply).ok()?.len();
+            (self.outbox.sequence, self.outbox.length) = (packet.sequence(), 0);
+            let outcome = request.and_then(|request| self.session.serve(request, plan, frame, &mut self.outbox));
+            if self.outbox.length == 0 {
+                self.outbox.acknowledge(outcome);
+            }
             self.answered = identity;
         }
-        self.reply.get(..self.reply_length)
+        self.outbox.packet.get(..self.outbox.length)
     }
 }
 
@@ -106,12 +126,13 @@ impl<const S: usize, const B: usize> Session<S, B> {
         request: Request<'_>,
         plan: &mut Plan<f32, N, S, R>,
         frame: &mut Frame<f32, N, R>,
-    ) -> Result<Reply, Error> {
+        outbox: &mut Outbox,
+    ) -> Result<(), Error> {
         match request {
             Request::Hello => {
                 self.begin(Transfer::None, frame);
                 self.tracker = None;
-                return Ok(Self::greeting(plan));
+                Self::greet(plan, outbox);
             }
             Request::BeginPlan(length) => {
                 Error::check_capacity(Field::Bytes, length as usize, B)?;
@@ -124,12 +145,17 @@ impl<const S: usize, const B: usize> Session<S, B> {
                 frame.clear();
             }
             Request::Data { offset, bytes } => self.take(offset, bytes, plan, frame)?,
-            Request::CommitPlan => return self.commit(plan, frame).map(|()| Self::greeting(plan)),
-            Request::Estimate(search) => return self.estimate(search, plan, frame),
-            Request::Bound => return Self::bound(plan),
-            Request::Track(motion) => self.tracker = Some(Tracker::new(plan.prior(), motion)?),
+            Request::CommitPlan => self.commit(plan, frame).map(|()| Self::greet(plan, outbox))?,
+            Request::Estimate(search) => self.estimate(search, plan, frame, outbox)?,
+            Request::Bound => Self::bound(plan, outbox)?,
+            Request::Track(motion) => self.track(plan.prior(), motion)?,
         }
-        Ok(Reply::Done)
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn track(&mut self, prior: &Prior<f32, S>, motion: Motion<f32>) -> Result<(), Error> {
+        Tracker::new(prior, motion).map(|tracker| self.tracker = Some(tracker))
     }
 
     fn begin<const N: usize, const R: usize>(&mut self, transfer: Transfer, frame: &mut Frame<f32, N, R>) {
@@ -139,8 +165,9 @@ impl<const S: usize, const B: usize> Session<S, B> {
         (self.transfer, self.offset, self.staged_length) = (transfer, 0, 0);
     }
 
-    fn greeting<const N: usize, const R: usize>(plan: &Plan<f32, N, S, R>) -> Reply {
-        Reply::Greeting(Greeting {
+    #[inline(never)]
+    fn greet<const N: usize, const R: usize>(plan: &Plan<f32, N, S, R>, outbox: &mut Outbox) {
+        outbox.put(&Reply::Greeting(Greeting {
             protocol: PROTOCOL_VERSION,
             plan_format: FORMAT_VERSION,
             elements: N as u32,
@@ -148,7 +175,7 @@ impl<const S: usize, const B: usize> Session<S, B> {
             streams: R as u32,
             plan_bytes: B as u32,
             plan_id: plan.id(),
-        })
+        }));
     }
 
     #[inline(never)]
@@ -193,7 +220,9 @@ impl<const S: usize, const B: usize> Session<S, B> {
             return Err(Error::OutOfOrder);
         }
         self.transfer = Transfer::None;
-        *plan = Plan::decode(self.staged.first(length))?;
+        let mut checked = Plan::blank();
+        checked.fill(self.staged.first(length))?;
+        *plan = checked;
         frame.clear();
         // A track goes on under a new plan for the same targets.
         self.tracker.take_if(|tracker| plan.check_prior(tracker.prior()).is_err());
@@ -206,15 +235,16 @@ impl<const S: usize, const B: usize> Session<S, B> {
         search: Search,
         plan: &Plan<f32, N, S, R>,
         frame: &mut Frame<f32, N, R>,
-    ) -> Result<Reply, Error> {
+        outbox: &mut Outbox,
+    ) -> Result<(), Error> {
         let Transfer::Frame { snapshots, .. } = self.transfer else { return Err(Error::OutOfOrder) };
         if snapshots != frame.snapshots() || self.staged_length != 0 {
             return Err(Error::OutOfOrder);
         }
         self.transfer = Transfer::None;
         let prior = self.tracker.as_ref().map_or(plan.prior(), Tracker::prior);
-        let estimate = frame.estimate(plan, prior, search)?;
-        self.report(&estimate, plan)
+        let estimate = frame.estimate(plan, prior, search);
+        self.report(estimate.as_ref().map_err(|error| *error)?, plan, outbox)
     }
 
     #[inline(never)]
@@ -222,13 +252,14 @@ impl<const S: usize, const B: usize> Session<S, B> {
         &mut self,
         estimate: &Estimate<f32, S>,
         plan: &Plan<f32, N, S, R>,
-    ) -> Result<Reply, Error> {
+        outbox: &mut Outbox,
+    ) -> Result<(), Error> {
         let mut staleness = None;
         if let Some(tracker) = &mut self.tracker {
             tracker.advance(estimate)?;
             staleness = Some(plan.staleness(tracker.prior().angles())?);
         }
-        Ok(Reply::Estimate(EstimateReport {
+        outbox.put(&Reply::Estimate(EstimateReport {
             status: estimate.status(),
             warnings: estimate.warnings(),
             evaluations: estimate.evaluations(),
@@ -238,14 +269,16 @@ impl<const S: usize, const B: usize> Session<S, B> {
             mean_angles: list(estimate.mean_angles().iter().copied()),
             angle_std: list((0..estimate.parameters).map(|p| estimate.angle_std(p))),
             rcs: list(estimate.rcs().iter().map(|rcs| [rcs.re, rcs.im])),
-        }))
+        }));
+        Ok(())
     }
 
     #[inline(never)]
-    fn bound<const N: usize, const R: usize>(plan: &Plan<f32, N, S, R>) -> Result<Reply, Error> {
+    fn bound<const N: usize, const R: usize>(plan: &Plan<f32, N, S, R>, outbox: &mut Outbox) -> Result<(), Error> {
         let bound = plan.bound(plan.prior())?;
         let roots = list((0..plan.prior().parameters).map(|p| bound.root(p)));
-        Ok(Reply::Bound(BoundReport { objective: bound.objective(), roots }))
+        outbox.put(&Reply::Bound(BoundReport { objective: bound.objective(), roots }));
+        Ok(())
     }
 }
 

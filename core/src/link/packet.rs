@@ -3,15 +3,15 @@
 use super::CRC;
 use crate::error::{Error, Field};
 use crate::linear::Vector;
-use cobs::{DecodeResult, DecoderState};
-use postcard::ser_flavors::{Cobs, Flavor, Slice};
+use cobs::{DecodeResult, DecoderState, EncoderState, PushResult};
+use postcard::ser_flavors::Flavor;
 use serde::{Deserialize, Serialize};
 
 /// The longest packet on the line, in bytes.
-pub const MAX_PACKET: usize = 368;
+pub const MAX_PACKET: usize = 304;
 
 /// The most bytes in one [`Request::Data`](super::Request::Data).
-pub const MAX_DATA: usize = 336;
+pub const MAX_DATA: usize = 272;
 
 /// Writes a message as a packet, and returns the part of `buffer` to transmit.
 pub fn encode<'a>(
@@ -22,32 +22,49 @@ pub fn encode<'a>(
     // The leading zero ends whatever noise or cut packet came before.
     let [first, rest @ ..] = buffer;
     *first = 0;
-    let length = Cobs::try_new(Slice::new(rest))
-        .map(|line| Checked { line, digest: CRC.digest() })
-        .and_then(|sink| postcard::serialize_with_flavor(&(sequence.to_le_bytes(), message), sink))
-        .map_err(|_| Error::WrongLength(Field::Bytes))?
-        .len();
-    Ok(buffer.get(..=length).unwrap_or_default())
+    let sink = Stuffer { line: rest, length: 1, state: EncoderState::default(), digest: CRC.digest() };
+    let length = postcard::serialize_with_flavor(&(sequence.to_le_bytes(), message), sink);
+    buffer.get(..=length.map_err(|_| Error::WrongLength(Field::Bytes))?).ok_or(Error::WrongLength(Field::Bytes))
 }
 
-/// Appends the CRC of what passes through.
-struct Checked<F> {
-    line: F,
+/// Applies COBS and appends the CRC. Postcard's own COBS flavour has a path to a panic.
+struct Stuffer<'a> {
+    line: &'a mut [u8],
+    length: usize,
+    state: EncoderState,
     digest: crc::Digest<'static, u32>,
 }
 
-impl<F: Flavor> Flavor for Checked<F> {
-    type Output = F::Output;
+impl Stuffer<'_> {
+    fn set(&mut self, (index, byte): (usize, u8)) -> postcard::Result<()> {
+        self.line.get_mut(index).map(|place| *place = byte).ok_or(postcard::Error::SerializeBufferFull)
+    }
+
+    fn append(&mut self, byte: u8) -> postcard::Result<()> {
+        self.length += 1;
+        self.set((self.length - 1, byte))
+    }
+}
+
+impl Flavor for Stuffer<'_> {
+    type Output = usize;
 
     #[inline(never)]
     fn try_push(&mut self, byte: u8) -> postcard::Result<()> {
         self.digest.update(&[byte]);
-        self.line.try_push(byte)
+        match self.state.push(byte) {
+            PushResult::AddSingle(byte) => self.append(byte),
+            PushResult::ModifyFromStartAndSkip(code) => self.set(code).and_then(|()| self.append(0)),
+            PushResult::ModifyFromStartAndPushAndSkip((index, code, byte)) => {
+                self.set((index, code)).and_then(|()| self.append(byte)).and_then(|()| self.append(0))
+            }
+        }
     }
 
-    fn finalize(mut self) -> postcard::Result<F::Output> {
-        self.line.try_extend(&self.digest.finalize().to_le_bytes())?;
-        self.line.finalize()
+    fn finalize(mut self) -> postcard::Result<usize> {
+        self.try_extend(&self.digest.clone().finalize().to_le_bytes())?;
+        let last_code = core::mem::take(&mut self.state).finalize();
+        self.set(last_code).and_then(|()| self.append(0)).map(|()| self.length)
     }
 }
 

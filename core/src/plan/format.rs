@@ -5,7 +5,6 @@ use crate::error::{Error, Field};
 use crate::linear::{Vector, copy};
 use crate::link::CRC;
 use crate::partition::{Partition, Role};
-use crate::prior::Prior;
 use crate::real::Real;
 use num_complex::Complex;
 use serde::{Deserialize, Serialize};
@@ -38,7 +37,16 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
     }
 
     /// Reads a plan, checking the envelope, every size and every value.
+    #[inline(always)]
     pub fn decode(bytes: &[u8]) -> Result<Self, Error> {
+        let mut plan = Self::blank();
+        plan.fill(bytes)?;
+        Ok(plan)
+    }
+
+    /// Decodes into a blank plan.
+    #[inline(never)]
+    pub(crate) fn fill(&mut self, bytes: &[u8]) -> Result<(), Error> {
         let (body, id) = open_envelope(bytes)?;
         let mut reader = Reader(body);
         let elements = reader.size(Field::Elements, N)?;
@@ -48,15 +56,14 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
             Ok(2) => Some(Role::Receive),
             _ => None,
         });
-        let mut plan = Self::blank(Partition::collect(elements, roles)?, Prior::default());
-        plan.read_radio(&mut reader)?;
-        plan.read_targets(&mut reader)?;
+        self.partition = Partition::collect(elements, roles)?;
+        self.read_radio(&mut reader)?;
+        self.read_targets(&mut reader)?;
         if !reader.0.is_empty() {
             return Err(Error::Damaged);
         }
-        plan.id = id;
-        plan.validate()?;
-        Ok(plan)
+        self.id = id;
+        self.validate()
     }
 
     pub(super) fn checksum(&self) -> u32 {

@@ -197,10 +197,18 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
     /// Woodbury's identity one rank at a time. As a square root, it loses half as many digits
     /// under strong leakage.
     pub(crate) fn apply_whitening(&self, values: &mut [Complex<T>]) {
-        for index in 0..self.interference_rank {
-            let u = self.interference(index);
-            add_scaled(values, inner(u, values) * -self.whitening[index], u);
-        }
+        (0..self.interference_rank).for_each(|index| self.apply_factor(index, values));
+    }
+
+    /// Multiplies by σ² R_n⁻¹.
+    pub(crate) fn apply_precision(&self, values: &mut [Complex<T>]) {
+        self.apply_whitening(values);
+        (0..self.interference_rank).rev().for_each(|index| self.apply_factor(index, values));
+    }
+
+    fn apply_factor(&self, index: usize, values: &mut [Complex<T>]) {
+        let u = self.interference(index);
+        add_scaled(values, inner(u, values) * -self.whitening[index], u);
     }
 
     /// Puts the next self-interference vector, already in `columns`, into effect.
@@ -222,16 +230,18 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         Error::check_length(Field::Rcs, prior.scatterers, self.prior.scatterers)
     }
 
-    fn blank(partition: Partition<N>, prior: Prior<T, S>) -> Self {
+    /// Not yet a plan: all zeros, to be filled in place.
+    #[inline(always)]
+    pub(crate) fn blank() -> Self {
         Self {
-            partition,
-            prior,
+            partition: Partition::blank(),
+            prior: Prior::blank(),
             spacing: T::zero(),
             noise_power: T::zero(),
             power_budget: T::zero(),
             snapshots: 0,
             streams: 0,
-            columns: Vector::default(),
+            columns: Vector::ZEROS,
             interference_rank: 0,
             whitening: Vector::default(),
             calibration: None,

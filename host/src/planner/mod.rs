@@ -173,7 +173,9 @@ impl Run<'_> {
         }
         if method != Method::Admm {
             let seeds: Vec<_> = self.reached.iter().map(|(_, found)| found.clone()).collect();
-            self.record("search", search::search(problem, &seeds, &feasible, options.effort, &self.monitor))?;
+            // Beside the seconds of Algorithm 1, a longer search costs little.
+            let effort = options.effort * if self.origin.trace.is_empty() { 1.0 } else { 2.0 };
+            self.record("search", search::search(problem, &seeds, &feasible, effort, &self.monitor))?;
         }
         if self.reached.is_empty() {
             self.record("least power", refine::polish(problem, &feasible, &[], &self.monitor))?;

@@ -17,73 +17,102 @@ use rand::seq::SliceRandom;
 use rayon::prelude::*;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-/// Each round goes on with the best of the one before.
+/// A batch of chains.
+#[derive(Clone, Copy)]
 struct Round {
     chains: usize,
-    budget_share: f64,
+    /// Its evaluations, in units of the search's basic budget.
+    length: f64,
     /// The first temperature, in units of what one element is worth.
     heat: f64,
 }
 
-const ROUNDS: [Round; 3] = [
-    Round { chains: 16, budget_share: 0.5, heat: 1.0 },
-    Round { chains: 8, budget_share: 0.3, heat: 0.6 },
-    Round { chains: 4, budget_share: 0.2, heat: 0.3 },
-];
+/// Rounds from random partitions, each run only if those before it disagree on the best.
+const FRESH: [Round; 3] = [Round { chains: 16, length: 0.6, heat: 1.0 }, Round { chains: 16, length: 1.2, heat: 1.0 }, Round { chains: 16, length: 2.4, heat: 1.0 }];
+/// Rounds that go on from the best partitions so far.
+const CONTINUED: [Round; 2] = [Round { chains: 8, length: 0.25, heat: 0.6 }, Round { chains: 4, length: 0.15, heat: 0.3 }];
+/// The fresh chains agree when this many end within this share of the best.
+const AGREEMENT: (usize, f64) = (4, 0.004);
 /// The last temperature of a chain, over its first.
 const COOLING: f64 = 0.05;
-/// The most arithmetic for one search, in complex multiplications.
-const MAX_WORK: f64 = 1.5e11;
+/// The most arithmetic for a search of up to 64 elements, and for any, in complex multiplications.
+const MAX_WORK: (f64, f64) = (1.5e10, 1.5e11);
 
-/// Evaluations of the objective for the whole search.
-fn budget(problem: &Problem, effort: f64) -> f64 {
-    let (n, m, streams) =
-        (problem.elements() as f64, 2.0 * problem.scatterers() as f64, problem.users() as f64 + 1.0);
+/// The basic budget in evaluations of the objective, and the most budgets that may be spent.
+fn budget(problem: &Problem) -> (f64, f64) {
+    let (n, m, streams) = (problem.elements() as f64, 2.0 * problem.scatterers() as f64, problem.users() as f64 + 1.0);
     let (free, points) = (problem.free.len() as f64, problem.points.len() as f64);
     let leakage = if problem.leakage.is_some() { n * n * (streams / 6.0 + n / 250.0) } else { 0.0 };
     let each = leakage + points * m * (2.0 * n * streams + m * (6.0 * streams + m)) + 15.0 * n * streams;
-    let wanted = (3.0 * free.min(50.0) * free * free).max(30_000.0).min(400.0 * free.exp2());
-    effort * (wanted / points.sqrt()).min(MAX_WORK / each)
+    let wanted = (3.0 * free.min(50.0) * free * free).max(30_000.0).min(400.0 * free.exp2()) / points.sqrt();
+    let affordable = (MAX_WORK.0 * (n / 64.0).max(1.0).powi(2) * points.sqrt()).min(MAX_WORK.1) / each;
+    let basic = wanted.min(MAX_WORK.1 / each).min(2.0 * affordable);
+    (basic, affordable / basic)
 }
 
 /// Searches from `seeds` and from random partitions. `feasible` is any feasible partition.
-pub fn search(
-    problem: &Problem,
-    seeds: &[Candidate],
-    feasible: &[Role],
-    effort: f64,
-    monitor: &Monitor,
-) -> Option<Candidate> {
-    let (budget, total) = (budget(problem, effort), ROUNDS.iter().map(|round| round.chains).sum());
-    let (mut pool, done) = (seeds.to_vec(), AtomicUsize::new(0));
-    Candidate::rank(&mut pool);
-    for (index, round) in ROUNDS.iter().enumerate() {
+pub fn search(problem: &Problem, seeds: &[Candidate], feasible: &[Role], effort: f64, monitor: &Monitor) -> Option<Candidate> {
+    let (basic, allowed) = budget(problem);
+    let mut search = Search { problem, monitor, budget: basic * effort, pool: seeds.to_vec(), chains: 0, spent: 0.0 };
+    Candidate::rank(&mut search.pool);
+    if !search.pool.is_empty() {
+        // This comes first so that a search that is stopped early has improved on its seeds.
+        search.go_on(Round { chains: 2, length: 0.05, heat: 0.6 });
+    }
+    let mut ends = Vec::new();
+    for round in FRESH {
+        ends.extend(search.run(round, |chain, rng| Some(random_start(problem, feasible, chain, rng))));
+        let best = ends.iter().copied().fold(f64::INFINITY, f64::min);
+        let agreed = ends.iter().filter(|&&end| end < best + AGREEMENT.1).count() >= AGREEMENT.0;
+        if agreed || search.spent + 2.0 * round.length > allowed {
+            break;
+        }
+    }
+    CONTINUED.into_iter().for_each(|round| search.go_on(round));
+    polish_leaders(problem, &search.pool, monitor)
+}
+
+struct Search<'a> {
+    problem: &'a Problem<'a>,
+    monitor: &'a Monitor,
+    budget: f64,
+    /// Every chain's best, ranked.
+    pool: Vec<Candidate>,
+    chains: usize,
+    spent: f64,
+}
+
+impl Search<'_> {
+    fn go_on(&mut self, round: Round) {
+        let leaders = self.pool.clone();
+        self.run(round, |chain, _| leaders.get(chain % leaders.len().max(1)).cloned());
+    }
+
+    /// Adds the round's results to the pool, and returns the value at which each chain ended.
+    fn run(&mut self, round: Round, start: impl Fn(usize, &mut Rng) -> Option<Candidate> + Sync) -> Vec<f64> {
+        let Self { problem, monitor, chains: before, .. } = *self;
+        let (evaluations, done) = ((self.budget * round.length / round.chains as f64) as u64, AtomicUsize::new(before));
         let chain = |chain: usize| {
-            let mut rng =
-                random::stream(problem.scenario.seed, Purpose::Search, (index * total + chain) as u64);
-            let (start, heat) = match pool.get(chain) {
-                _ if monitor.is_stopped() => return None,
-                Some(seed) if index == 0 && chain == 0 => (seed.clone(), ROUNDS[1].heat),
-                Some(survivor) if index > 0 => (survivor.clone(), round.heat),
-                _ => (random_start(problem, feasible, chain, &mut rng), round.heat),
-            };
-            let evaluations = (budget * round.budget_share / round.chains as f64) as u64;
-            let best = anneal(problem, start, heat, evaluations, &mut rng, monitor);
-            monitor.report("search", done.fetch_add(1, Ordering::Relaxed) + 1, total);
+            let mut rng = random::stream(problem.scenario.seed, Purpose::Search, (before + chain) as u64);
+            let start = start(chain, &mut rng).filter(|_| !monitor.is_stopped())?;
+            let best = anneal(problem, start, round.heat, evaluations, &mut rng, monitor);
+            monitor.report("search", done.fetch_add(1, Ordering::Relaxed) + 1, (before + round.chains).max(30));
             Some(best)
         };
         let mut found: Vec<_> = (0..round.chains).into_par_iter().with_max_len(1).filter_map(chain).collect();
+        let ends = found.iter().map(|end| end.value).collect();
         Candidate::rank(&mut found);
-        found.retain(|new| pool.iter().all(|old| old.roles != new.roles));
+        let (known, new): (Vec<_>, Vec<_>) = found.into_iter().partition(|end| self.pool.iter().any(|old| old.roles == end.roles));
         // A chain keeps to one basin of W, which need not be its partition's best.
         let in_all_basins = |new: Candidate| {
-            let rounds = usize::from(!monitor.is_stopped());
-            explore(problem, &new.roles, std::slice::from_ref(&new), rounds, f64::INFINITY)
+            explore(problem, &new.roles, std::slice::from_ref(&new), usize::from(!monitor.is_stopped()), f64::INFINITY)
         };
-        pool.par_extend(found.into_par_iter().with_max_len(1).filter_map(in_all_basins));
-        Candidate::rank(&mut pool);
+        self.pool.par_extend(new.into_par_iter().with_max_len(1).filter_map(in_all_basins));
+        self.pool.extend(known);
+        Candidate::rank(&mut self.pool);
+        (self.chains, self.spent) = (before + round.chains, self.spent + round.length);
+        ends
     }
-    polish_leaders(problem, &pool, monitor)
 }
 
 fn random_start(problem: &Problem, feasible: &[Role], chain: usize, rng: &mut Rng) -> Candidate {

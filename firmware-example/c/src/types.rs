@@ -1,0 +1,137 @@
+//! The constants and structures of the header.
+
+use isac_core::{Error, Status};
+
+/// The most elements of a plan.
+pub const ISAC_MAX_ELEMENTS: usize = 32;
+/// The most scatterers, and angle parameters.
+pub const ISAC_MAX_SCATTERERS: usize = 5;
+/// The most streams.
+pub const ISAC_MAX_STREAMS: usize = 6;
+/// The longest plan that the link takes.
+pub const ISAC_MAX_PLAN_BYTES: usize = 2304;
+/// The size of `IsacSensor`. The library does not build if this is too small.
+pub const ISAC_SENSOR_WORDS: usize = 1100;
+
+/// `ISAC_OK`, or a negative `ISAC_ERROR_` code.
+pub type IsacCode = i32;
+/// Done.
+pub const ISAC_OK: IsacCode = 0;
+/// A pointer is null or misaligned.
+pub const ISAC_ERROR_POINTER: IsacCode = -1;
+/// `isac_init` has not succeeded on this sensor.
+pub const ISAC_ERROR_NOT_INITIALISED: IsacCode = -2;
+/// The bytes are not a plan.
+pub const ISAC_ERROR_NOT_A_PLAN: IsacCode = -3;
+/// The plan is cut short.
+pub const ISAC_ERROR_TRUNCATED: IsacCode = -4;
+/// The plan's checksum or structure is wrong.
+pub const ISAC_ERROR_DAMAGED: IsacCode = -5;
+/// The plan's format is newer than this library.
+pub const ISAC_ERROR_NEWER_VERSION: IsacCode = -6;
+/// The plan exceeds a capacity.
+pub const ISAC_ERROR_TOO_LARGE: IsacCode = -7;
+/// A count does not match the plan.
+pub const ISAC_ERROR_WRONG_LENGTH: IsacCode = -8;
+/// A value is out of range, or not finite.
+pub const ISAC_ERROR_INVALID: IsacCode = -9;
+
+/// At a minimum of the cost.
+pub const ISAC_STATUS_CONVERGED: u32 = 0;
+/// The budget ran out; the estimate is the best point so far.
+pub const ISAC_STATUS_BUDGET_SPENT: u32 = 1;
+/// Rounding hides the slope.
+pub const ISAC_STATUS_STALLED: u32 = 2;
+/// The frame is empty or all zero; the estimate is the prior.
+pub const ISAC_STATUS_NO_DATA: u32 = 3;
+/// A sample is not finite; the estimate is the prior.
+pub const ISAC_STATUS_INVALID_SAMPLES: u32 = 4;
+
+/// Another peak is nearly as probable.
+pub const ISAC_WARNING_AMBIGUOUS: u32 = 1;
+/// The model does not fit the echo.
+pub const ISAC_WARNING_MISFIT: u32 = 2;
+/// The echo cannot be told from noise.
+pub const ISAC_WARNING_NO_TARGET: u32 = 4;
+/// Two scatterers cannot be told apart.
+pub const ISAC_WARNING_UNRESOLVED: u32 = 8;
+/// A scatterer is near 90 degrees.
+pub const ISAC_WARNING_ENDFIRE: u32 = 16;
+/// The converter clipped.
+pub const ISAC_WARNING_SATURATED: u32 = 32;
+
+/// All of the library's state. The caller owns it, and leaves its contents alone.
+#[repr(C)]
+pub struct IsacSensor {
+    opaque: [u64; ISAC_SENSOR_WORDS],
+}
+
+/// A sample or a symbol.
+#[repr(C)]
+pub struct IsacComplex {
+    pub re: f32,
+    pub im: f32,
+}
+
+/// The running plan's sizes and switch settings.
+#[repr(C)]
+pub struct IsacPlanInfo {
+    /// Changes when the plan does.
+    pub id: u32,
+    pub elements: u32,
+    pub receivers: u32,
+    pub streams: u32,
+    pub snapshots: u32,
+    pub parameters: u32,
+    pub scatterers: u32,
+    /// Bit n % 32 of word n / 32 is element n.
+    pub transmit_mask: [u32; (ISAC_MAX_ELEMENTS + 31) / 32],
+    pub receive_mask: [u32; (ISAC_MAX_ELEMENTS + 31) / 32],
+}
+
+/// One frame's result. Angles are in radians.
+#[repr(C)]
+pub struct IsacEstimate {
+    /// An `ISAC_STATUS_` value.
+    pub status: u32,
+    /// `ISAC_WARNING_` bits.
+    pub warnings: u32,
+    pub evaluations: u32,
+    pub angles: [f32; ISAC_MAX_SCATTERERS],
+    pub mean_angles: [f32; ISAC_MAX_SCATTERERS],
+    pub angle_std: [f32; ISAC_MAX_SCATTERERS],
+    pub rcs: [IsacComplex; ISAC_MAX_SCATTERERS],
+}
+
+/// The Bayesian Cramer-Rao bound for the next frame.
+#[repr(C)]
+pub struct IsacBound {
+    /// Its weighted trace, in square radians.
+    pub objective: f32,
+    /// 1 where the plan was designed for. While tracking, a new plan pays above about 1.5.
+    pub staleness: f32,
+    /// The root-BCRB of each angle parameter, in radians.
+    pub roots: [f32; ISAC_MAX_SCATTERERS],
+}
+
+pub(crate) fn code(error: Error) -> IsacCode {
+    match error {
+        Error::NotAPlan => ISAC_ERROR_NOT_A_PLAN,
+        Error::Truncated => ISAC_ERROR_TRUNCATED,
+        Error::Damaged => ISAC_ERROR_DAMAGED,
+        Error::NewerVersion(_) => ISAC_ERROR_NEWER_VERSION,
+        Error::TooLarge { .. } => ISAC_ERROR_TOO_LARGE,
+        Error::WrongLength(_) => ISAC_ERROR_WRONG_LENGTH,
+        _ => ISAC_ERROR_INVALID,
+    }
+}
+
+pub(crate) fn status(status: Status) -> u32 {
+    match status {
+        Status::Converged => ISAC_STATUS_CONVERGED,
+        Status::BudgetSpent => ISAC_STATUS_BUDGET_SPENT,
+        Status::Stalled => ISAC_STATUS_STALLED,
+        Status::NoData => ISAC_STATUS_NO_DATA,
+        _ => ISAC_STATUS_INVALID_SAMPLES,
+    }
+}

@@ -1,0 +1,102 @@
+//! The main loop: serve the link, and between its requests run the frames that are due.
+
+use crate::{Board, ELEMENTS, Echo, Endpoint, Frame, Job, Plan, SCATTERERS, Sample};
+use isac_core::{Error, Role};
+use static_cell::StaticCell;
+
+/// The plan to boot with, from `isac plan`.
+const BUILT_IN_PLAN: &[u8] = include_bytes!("../paper-point.isac");
+
+static PLAN: StaticCell<Plan> = StaticCell::new();
+static FRAME: StaticCell<Frame> = StaticCell::new();
+static ENDPOINT: StaticCell<Endpoint> = StaticCell::new();
+
+/// Runs for ever, calling `on_job` for each frame. [`estimate`] is the one to pass.
+pub fn run<B: Board>(board: &B, on_job: impl Fn(&B, &Plan, &mut Frame, &Job) -> Result<(), Error>) -> ! {
+    let plan = place(&PLAN, || defmt::unwrap!(Plan::decode(BUILT_IN_PLAN)));
+    let (frame, endpoint) = (place(&FRAME, Frame::new), place(&ENDPOINT, Endpoint::new));
+    let mut applied = None;
+    loop {
+        if applied != Some(plan.id()) {
+            applied = Some(plan.id());
+            apply(board, plan);
+        }
+        if let Some(byte) = board.read_byte() {
+            if let Some(reply) = endpoint.receive(byte, plan, frame) {
+                board.write(reply);
+            }
+        } else if let Some(job) = board.next_job(plan) {
+            // The board's frames come first: a host that was replaying one starts it again.
+            frame.clear();
+            if let Err(error) = transmit(board, plan, &job).and_then(|()| on_job(board, plan, frame, &job)) {
+                defmt::error!("frame dropped: {}", error);
+            }
+        } else {
+            board.wait();
+        }
+    }
+}
+
+/// Not inlined, so that the value's copy on the stack is gone when this returns.
+#[inline(never)]
+fn place<T>(cell: &'static StaticCell<T>, make: impl FnOnce() -> T) -> &'static mut T {
+    cell.init_with(make)
+}
+
+#[inline(never)]
+fn apply(board: &impl Board, plan: &Plan) {
+    let partition = plan.partition();
+    board.set_switches(partition.mask(Role::Transmit, 0), partition.mask(Role::Receive, 0));
+    match board.measure(|| plan.bound(plan.prior())) {
+        (Ok(bound), cost) => {
+            let objective = bound.objective().to_degrees().to_degrees();
+            defmt::info!("plan: id={=u32:08x} objective_deg2={=f32} instructions={=u32}", plan.id(), objective, cost);
+        }
+        (Err(error), _) => defmt::error!("no bound: {}", error),
+    }
+}
+
+#[inline(never)]
+fn transmit(board: &impl Board, plan: &Plan, job: &Job) -> Result<(), Error> {
+    let mut samples = [Sample::default(); ELEMENTS];
+    let samples = &mut samples[..plan.partition().elements()];
+    for symbols in job.symbols.chunks(plan.streams()) {
+        plan.transmit(symbols, samples)?;
+        board.transmit(samples);
+    }
+    Ok(())
+}
+
+/// Takes the job's echo, estimates, and logs the result.
+#[inline(never)]
+pub fn estimate(board: &impl Board, plan: &Plan, frame: &mut Frame, job: &Job) -> Result<(), Error> {
+    let echo = board.receive();
+    let (estimate, cost) = board.measure(|| {
+        accumulate(plan, frame, job, &echo)?;
+        frame.estimate(plan, plan.prior(), job.search)
+    });
+    let estimate = estimate.as_ref().map_err(|error| *error)?;
+    let count = estimate.angles().len();
+    let (mut angles, mut std) = ([0.0; SCATTERERS], [0.0; SCATTERERS]);
+    for (p, angle) in estimate.angles().iter().enumerate() {
+        (angles[p], std[p]) = (angle.to_degrees(), estimate.angle_std(p).to_degrees());
+    }
+    defmt::info!(
+        "estimate: angles_deg={=[?]} std_deg={=[?]} status={} warnings={=u32} instructions={=u32}",
+        &angles[..count],
+        &std[..count],
+        estimate.status(),
+        estimate.warnings().into(),
+        cost
+    );
+    Ok(())
+}
+
+#[inline(never)]
+fn accumulate(plan: &Plan, frame: &mut Frame, job: &Job, echo: &Echo) -> Result<(), Error> {
+    let (symbols, receivers) = (job.symbols.chunks(plan.streams()), plan.partition().receivers());
+    match *echo {
+        Echo::Float(samples) => symbols.zip(samples.chunks(receivers)).try_for_each(|(s, y)| frame.push(plan, s, y)),
+        Echo::Counts(counts, scale) => symbols.zip(counts.chunks(receivers)).try_for_each(|(s, y)| frame.push_iq(plan, s, y, scale)),
+    }
+}

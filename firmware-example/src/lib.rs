@@ -1,0 +1,27 @@
+//! Firmware that runs `isac` plans. To port it, implement [`Board`]; `app` needs no change.
+#![no_std]
+#![deny(missing_docs)]
+
+pub mod app;
+mod board;
+pub mod qemu;
+
+pub use board::{Board, Echo, Job};
+
+/// The most elements.
+pub const ELEMENTS: usize = 32;
+/// The most scatterers.
+pub const SCATTERERS: usize = 5;
+/// The most streams.
+pub const STREAMS: usize = 4;
+/// The longest encoded plan. One that fills the three capacities above takes 1,652 bytes.
+pub const PLAN_BYTES: usize = 1664;
+
+/// A sample or a symbol.
+pub type Sample = isac_core::Complex<f32>;
+/// The plan, at this firmware's capacities.
+pub type Plan = isac_core::Plan<f32, ELEMENTS, SCATTERERS, STREAMS>;
+/// A frame's running sums.
+pub type Frame = isac_core::Frame<f32, ELEMENTS, STREAMS>;
+/// The link's state.
+pub type Endpoint = isac_core::link::Endpoint<SCATTERERS, PLAN_BYTES>;

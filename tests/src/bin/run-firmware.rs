@@ -1,0 +1,81 @@
+//! What `firmware-example/run.sh` runs.
+
+use anyhow::{Result, bail};
+use clap::Parser;
+use isac_host::{Method, Scenario, Search, Simulator, load_plan};
+use isac_tests::emulator::{Emulator, Uart};
+use isac_tests::firmware::Machine;
+use isac_tests::scenarios::plan_by;
+use isac_tests::tape::{Converter, Tape};
+use isac_tests::{costs, root};
+
+/// Run the example firmware under QEMU, and print its log.
+#[derive(Parser)]
+#[command(name = "run.sh")]
+struct Arguments {
+    /// The core to emulate [default: mps2-an386, and all for --bench]
+    #[arg(long, value_enum)]
+    machine: Option<Machine>,
+    /// Print instruction counts and sizes, one JSON line for each case and machine
+    #[arg(long)]
+    bench: bool,
+    /// Keep running, for `isac send` and `isac track`
+    #[arg(long, conflicts_with = "bench")]
+    serve: bool,
+    /// With --serve, put the UART on a pseudo-terminal instead of TCP
+    #[arg(long, requires = "serve")]
+    pty: bool,
+}
+
+fn main() -> Result<()> {
+    let arguments = Arguments::parse();
+    if arguments.bench {
+        return bench(&arguments.machine.map_or(Machine::ALL.to_vec(), |machine| vec![machine]));
+    }
+    let machine = arguments.machine.unwrap_or(Machine::M4f);
+    eprintln!("building the firmware for {}", machine.name());
+    if !arguments.serve {
+        return demonstrate(machine);
+    }
+    let uart = if arguments.pty { Uart::Pty } else { Uart::Tcp };
+    let emulator = Emulator::start(machine, &machine.build("isac-firmware")?, &Tape::default(), uart)?;
+    println!("serving on --port {}; Ctrl-C ends it", emulator.port);
+    emulator.lines().for_each(|line| println!("{line}"));
+    bail!("QEMU ended")
+}
+
+fn bench(machines: &[Machine]) -> Result<()> {
+    for name in ["paper-point", "paper-extended"] {
+        let scenario = Scenario::example(name)?;
+        let design = plan_by(&scenario, Method::default())?;
+        for &machine in machines {
+            println!("{}", costs::measure(machine, name, &scenario, design.plan())?);
+        }
+    }
+    Ok(())
+}
+
+/// Two frames under the built-in plan, then two under a plan sent over the UART.
+fn demonstrate(machine: Machine) -> Result<()> {
+    let (point, extended) = (Scenario::example("paper-point")?, Scenario::example("paper-extended")?);
+    let (built_in, sent) = (load_plan(root("firmware-example/paper-point.isac"))?, plan_by(&extended, Method::Search)?);
+    let (mut tape, mut truths) = (Tape::default(), Vec::new());
+    for (scenario, plan) in [(&point, &*built_in), (&extended, sent.plan())] {
+        for (index, converter) in [(0, Converter::Float), (1, Converter::Counts)] {
+            let (samples, truth) = Simulator::new(scenario, plan)?.frame(index);
+            tape.record(plan, &samples, converter, Search::GLOBAL);
+            truths.push(truth.into_iter().map(f64::to_degrees).collect::<Vec<_>>());
+        }
+    }
+    let mut emulator = Emulator::start(machine, &machine.build("isac-firmware")?, &tape, Uart::Tcp)?;
+    for (index, truth) in truths.iter().enumerate() {
+        if index == 2 {
+            println!("(host) sending the extended target's plan over the UART");
+            emulator.connect()?.send_plan(sent.plan())?;
+        }
+        emulator.expect("estimate:")?;
+        emulator.seen.drain(..).for_each(|line| println!("{line}"));
+        println!("(host) the truth was {truth:.4?}");
+    }
+    Ok(())
+}

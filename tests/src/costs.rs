@@ -1,0 +1,85 @@
+//! What the firmware costs on an emulated core.
+
+use crate::emulator::{Emulator, Uart, field};
+use crate::firmware::{Machine, sizes};
+use crate::tape::{Converter, Tape};
+use anyhow::{Context, Result, ensure};
+use isac_core::Motion;
+use isac_host::{Plan, Scenario, Search, Simulator};
+use serde_json::{Value, json};
+use std::path::Path;
+
+const FRAMES: u64 = 100;
+
+/// One run's figures.
+struct Run {
+    /// For each frame.
+    instructions: Vec<u64>,
+    angles_deg: Vec<Vec<f64>>,
+    fim_instructions: u64,
+    stack_bytes: u64,
+}
+
+impl Run {
+    fn mean(&self) -> u64 {
+        self.instructions.iter().sum::<u64>() / FRAMES
+    }
+
+    fn worst(&self) -> u64 {
+        self.instructions.iter().copied().max().unwrap_or(0)
+    }
+}
+
+/// Boots, ships the plan over the UART, and runs frames from the tape. After a global search it
+/// also replays and tracks over the link, which is the deepest that the stack goes.
+fn run(machine: Machine, elf: &Path, (scenario, plan): (&Scenario, &Plan), converter: Converter, search: Search) -> Result<Run> {
+    let (simulator, mut tape) = (Simulator::new(scenario, plan)?, Tape::default());
+    (0..FRAMES).for_each(|index| tape.record(plan, &simulator.frame(index).0, converter, search));
+    let mut emulator = Emulator::start(machine, elf, &tape, Uart::Tcp)?;
+    let mut device = emulator.connect()?;
+    device.send_plan(plan)?;
+    let estimates: Vec<_> = (0..FRAMES).map(|_| emulator.expect("estimate:")).collect::<Result<_>>()?;
+    if search == Search::GLOBAL {
+        device.track(Motion::new(0.01, 0.001))?;
+        (0..2).try_for_each(|index| device.estimate(&simulator.frame(index).0, search).map(drop))?;
+    }
+    device.greet()?;
+    let log = emulator.finish()?;
+    let last = |prefix: &str, key| -> Result<u64> {
+        Ok(field(log.iter().rfind(|line| line.starts_with(prefix)).context(prefix.to_owned())?, key)?[0] as u64)
+    };
+    Ok(Run {
+        instructions: estimates.iter().map(|line| Ok(field(line, "instructions")?[0] as u64)).collect::<Result<_>>()?,
+        angles_deg: estimates.iter().map(|line| field(line, "angles_deg")).collect::<Result<_>>()?,
+        fim_instructions: last("plan:", "instructions")?,
+        stack_bytes: last("stack:", "bytes")?,
+    })
+}
+
+/// The line of `run.sh --bench` for one case and machine.
+pub fn measure(machine: Machine, name: &str, scenario: &Scenario, plan: &Plan) -> Result<Value> {
+    let (elf, case) = (machine.build("isac-firmware")?, (scenario, plan));
+    let local = run(machine, &elf, case, Converter::Float, Search::LOCAL)?;
+    let counts = run(machine, &elf, case, Converter::Counts, Search::LOCAL)?;
+    let global = run(machine, &elf, case, Converter::Float, Search::GLOBAL)?;
+    let dense = run(machine, &machine.build("dense-baseline")?, case, Converter::Float, Search::LOCAL)?;
+    // The two halve their steps differently, so now and then they end in different side lobes.
+    let agree = |(ours, theirs): &(&Vec<f64>, &Vec<f64>)| ours.iter().zip(*theirs).all(|(a, b)| (a - b).abs() < 0.01);
+    let agreeing = local.angles_deg.iter().zip(&dense.angles_deg).filter(agree).count();
+    ensure!(agreeing >= 90, "the dense baseline finds the same angles in only {agreeing} of {FRAMES} frames");
+    let (flash, state) = sizes(&elf)?;
+    Ok(json!({
+        "case": name,
+        "machine": machine.name(),
+        "estimate_instructions": local.mean(),
+        "fim_instructions": local.fim_instructions,
+        "ram_bytes": state + local.stack_bytes.max(counts.stack_bytes),
+        "flash_bytes": flash,
+        "estimate_worst_instructions": local.worst(),
+        "estimate_i16_instructions": counts.mean(),
+        "global_instructions": global.mean(),
+        "global_worst_instructions": global.worst(),
+        "global_ram_bytes": state + global.stack_bytes,
+        "dense_instructions": dense.mean(),
+    }))
+}

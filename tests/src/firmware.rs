@@ -1,0 +1,68 @@
+//! Building the firmware, and reading its ELF file.
+
+use crate::{output_of, root};
+use anyhow::Result;
+use object::{Object, ObjectSection, ObjectSymbol, SectionKind};
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+/// An emulated core.
+#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
+pub enum Machine {
+    /// Cortex-M4F
+    #[value(name = "mps2-an386")]
+    M4f,
+    /// Cortex-M3, with no FPU
+    #[value(name = "mps2-an385")]
+    M3,
+    /// RV32IMAFC
+    #[value(name = "virt")]
+    Rv32,
+}
+
+impl Machine {
+    pub const ALL: [Self; 3] = [Self::M4f, Self::M3, Self::Rv32];
+
+    /// QEMU's name for it.
+    pub fn name(self) -> &'static str {
+        ["mps2-an386", "mps2-an385", "virt"][self as usize]
+    }
+
+    fn target(self) -> &'static str {
+        ["thumbv7em-none-eabihf", "thumbv7m-none-eabi", "riscv32imafc-unknown-none-elf"][self as usize]
+    }
+
+    /// `cargo build` of the firmware package for this machine.
+    pub fn cargo_build(self) -> Command {
+        let mut command = Command::new(root("firmware-example/cargo.sh"));
+        command.args(["build", self.target(), "--release", "--package", "isac-firmware"]);
+        command
+    }
+
+    /// Builds one of the firmware's programs, and returns its ELF file.
+    pub fn build(self, program: &str) -> Result<PathBuf> {
+        output_of(self.cargo_build().args(["--bin", program]))?;
+        Ok(root(&format!("firmware-example/target/{}/release/{program}", self.target())))
+    }
+}
+
+/// The bytes that a program takes in flash, and in static RAM.
+pub fn sizes(elf: &Path) -> Result<(u64, u64)> {
+    let bytes = std::fs::read(elf)?;
+    let (mut flash, mut ram) = (0, 0);
+    for section in object::File::parse(&*bytes)?.sections() {
+        match section.kind() {
+            SectionKind::Text | SectionKind::ReadOnlyData | SectionKind::ReadOnlyString => flash += section.size(),
+            SectionKind::Data => (flash, ram) = (flash + section.size(), ram + section.size()),
+            // riscv-rt gives all spare RAM a section, of which only the high-water mark is used.
+            SectionKind::UninitializedData if section.name()? != ".stack" => ram += section.size(),
+            _ => {}
+        }
+    }
+    Ok((flash, ram))
+}
+
+pub fn symbols(elf: &Path) -> Result<Vec<String>> {
+    let bytes = std::fs::read(elf)?;
+    Ok(object::File::parse(&*bytes)?.symbols().filter_map(|symbol| symbol.name().ok().map(String::from)).collect())
+}

@@ -100,7 +100,12 @@ impl<T: Real, const S: usize> Fisher<T, S> {
 
     #[inline(always)]
     fn zero(prior: &Prior<T, S>) -> Self {
-        Self { parameters: prior.parameters, scatterers: prior.scatterers, rows: AngleRows::default(), rcs: Square::default() }
+        Self {
+            parameters: prior.parameters,
+            scatterers: prior.scatterers,
+            rows: AngleRows::default(),
+            rcs: Square::default(),
+        }
     }
 
     #[inline(never)]
@@ -162,13 +167,12 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         let buffer = buffer.first_mut(self.partition.receivers());
         for i in 0..responses.scatterers() {
             responses.weigh(i, buffer);
-            responses.differentiate(i, buffer);
             for j in 0..=i {
                 fisher.rcs[i][j] = responses.overlap(i, j);
                 fisher.rcs[j][i] = fisher.rcs[i][j].conj();
             }
         }
-        responses.angle_information(&Vector::from_slice(rcs), &mut fisher.rows);
+        responses.angle_information(&Vector::from_slice(rcs), buffer, &mut fisher.rows);
         Error::check(Field::Radio, (0..fisher.size()).all(|i| fisher.entry(i, i).is_finite()))
     }
 
@@ -187,8 +191,8 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
 
     fn bound_at(&self, angles: &[T], prior: &Prior<T, S>) -> Result<Bound<T, S>, Error> {
         let mut fisher = Fisher::zero(&self.prior);
-self.fill_fisher(angles, prior.rcs(), &mut fisher)?;
-fisher.add_prior(prior)?;
-fisher.bound(self.weights())
+        self.fill_fisher(angles, prior.rcs(), &mut fisher)?;
+        fisher.add_prior(prior)?;
+        fisher.bound(self.weights())
     }
 }

@@ -2,13 +2,17 @@
 
 use crate::error::{Error, Field};
 use crate::estimator::{Estimate, Posterior, Search};
-use crate::linear::{Square, Vector, add_scaled, copy, rescale};
+use crate::kernels::{add_conjugate_product, add_four_scaled, add_scaled, rescale};
+use crate::linear::{Square, copy};
 use crate::partition::Role;
 use crate::plan::Plan;
 use crate::prior::Prior;
 use crate::real::{Real, is_positive};
 use crate::response::Columns;
 use num_complex::Complex;
+
+/// The snapshots that are added in one pass.
+const BATCH: usize = 4;
 
 /// The running sums of one frame. Its size does not depend on the number of snapshots.
 #[derive(Clone, Debug, Default)]
@@ -44,21 +48,22 @@ impl<T: Real, const N: usize, const R: usize> Frame<T, N, R> {
         self.saturated = true;
     }
 
-    /// Adds a snapshot: a symbol for each stream, and the echo in √W, either for each receiver or
-    /// for each element.
+    /// Adds one or more snapshots, one after another in both slices. Each has a symbol for every
+    /// stream, and an echo in √W either for every receiver or for every element. Several at once
+    /// take fewer instructions.
     pub fn push<const S: usize>(
         &mut self,
         plan: &Plan<T, N, S, R>,
         symbols: &[Complex<T>],
         echo: &[Complex<T>],
     ) -> Result<(), Error> {
-        if echo.len() == plan.partition.receivers() {
-            return self.accumulate(plan, symbols, echo);
+        let width = self.admit(plan, symbols.len(), echo.len())?;
+        if width == plan.partition.receivers() {
+            self.accumulate(plan, symbols, echo, T::one());
+        } else {
+            self.accumulate_converted(plan, symbols, (echo, width), T::one(), |sample| sample);
         }
-        let mut received = Vector::<Complex<T>, N>::default();
-        let received = received.first_mut(plan.partition.receivers());
-        plan.partition.gather(echo, received)?;
-        self.accumulate(plan, symbols, received)
+        Ok(())
     }
 
     /// The same from an ADC's I and Q counts, each worth `scale` √W.
@@ -70,23 +75,68 @@ impl<T: Real, const N: usize, const R: usize> Frame<T, N, R> {
         scale: T,
     ) -> Result<(), Error> {
         Error::check(Field::Samples, is_positive(scale))?;
-        let partition = &plan.partition;
-        let mut clipped = false;
-        let mut convert = |(to, &[i, q]): (&mut Complex<T>, &[i16; 2])| {
-            clipped |= i.unsigned_abs().max(q.unsigned_abs()) >= i16::MAX.unsigned_abs();
-            *to = Complex::new(T::of(i.into()), T::of(q.into())) * scale;
-        };
-        let mut received = Vector::<Complex<T>, N>::default();
-        let received = received.first_mut(partition.receivers());
-        if echo.len() == received.len() {
-            received.iter_mut().zip(echo).for_each(&mut convert);
-        } else {
-            Error::check_length(Field::Samples, echo.len(), partition.elements())?;
-            received.iter_mut().zip(partition.select(Role::Receive, echo)).for_each(&mut convert);
-        }
-        self.accumulate(plan, symbols, received)?;
-        self.saturated |= clipped;
+        let width = self.admit(plan, symbols.len(), echo.len())?;
+        // This is 2¹⁵ at either rail, and less elsewhere.
+        let size = |count: i16| (i32::from(count) ^ i32::from(count) >> 31) + 1;
+        let mut sizes = 0;
+        self.accumulate_converted(plan, symbols, (echo, width), scale, |[i, q]| {
+            sizes |= size(i) | size(q);
+            Complex::new(T::of(i.into()), T::of(q.into()))
+        });
+        self.saturated |= sizes >> 15 != 0;
         Ok(())
+    }
+
+    /// Checks and counts the snapshots, and returns the samples in each.
+    fn admit<const S: usize>(
+        &mut self,
+        plan: &Plan<T, N, S, R>,
+        symbols: usize,
+        samples: usize,
+    ) -> Result<usize, Error> {
+        let snapshots = symbols / plan.streams.max(1);
+        Error::check_length(Field::Streams, symbols, snapshots.max(1) * plan.streams)?;
+        let mut widths = [plan.partition.receivers(), plan.partition.elements()].into_iter();
+        let width = widths
+            .find(|width| width.checked_mul(snapshots) == Some(samples))
+            .ok_or(Error::WrongLength(Field::Samples))?;
+        self.continue_under(plan)?;
+        self.snapshots = self.snapshots.saturating_add(u32::try_from(snapshots).unwrap_or(u32::MAX));
+        Ok(width)
+    }
+
+    /// Gathers and converts the receivers' samples, `width` to a snapshot, a batch at a time.
+    #[inline(never)]
+    fn accumulate_converted<E: Copy, const S: usize>(
+        &mut self,
+        plan: &Plan<T, N, S, R>,
+        symbols: &[Complex<T>],
+        (echo, width): (&[E], usize),
+        scale: T,
+        mut convert: impl FnMut(E) -> Complex<T>,
+    ) {
+        let mut buffer = [[Complex::default(); N]; BATCH];
+        let buffer = buffer.as_flattened_mut();
+        for (symbols, echo) in pieces(symbols, BATCH * plan.streams).zip(pieces(echo, BATCH * width)) {
+            if width == plan.partition.receivers() {
+                let (pairs, odd) = echo.as_chunks();
+                for (to, &[first, second]) in buffer.as_chunks_mut().0.iter_mut().zip(pairs) {
+                    *to = [convert(first), convert(second)];
+                }
+                if let (Some(to), &[last]) = (buffer.get_mut(2 * pairs.len()), odd) {
+                    *to = convert(last);
+                }
+            } else {
+                let mut places = buffer.iter_mut();
+                for all in pieces(echo, width) {
+                    plan.partition
+                        .select(Role::Receive, all)
+                        .zip(&mut places)
+                        .for_each(|(&from, to)| *to = convert(from));
+                }
+            }
+            self.accumulate(plan, symbols, buffer, scale);
+        }
     }
 
     #[inline(never)]
@@ -95,18 +145,38 @@ impl<T: Real, const N: usize, const R: usize> Frame<T, N, R> {
         plan: &Plan<T, N, S, R>,
         symbols: &[Complex<T>],
         received: &[Complex<T>],
-    ) -> Result<(), Error> {
-        Error::check_length(Field::Streams, symbols.len(), plan.streams)?;
-        self.continue_under(plan)?;
-        let rows = self.columns.0.iter_mut().zip(&mut self.symbol_gram.0);
-        for (j, ((column, gram), symbol)) in rows.zip(symbols).enumerate() {
-            add_scaled(column.span_mut(plan.partition.receive_slots()), symbol.conj(), received);
-            for (entry, other) in gram.first_mut(j + 1).iter_mut().zip(symbols) {
-                *entry += symbol * other.conj();
+        scale: T,
+    ) {
+        let receive = plan.partition.receive_slots();
+        let mut snapshots = pieces(symbols, plan.streams).zip(pieces(received, receive.len()));
+        for _ in 0..symbols.len() / (BATCH * plan.streams).max(1) {
+            let (Some(a), Some(b), Some(c), Some(d)) =
+                (snapshots.next(), snapshots.next(), snapshots.next(), snapshots.next())
+            else {
+                return;
+            };
+            let streams = || a.0.iter().zip(b.0).zip(c.0).zip(d.0).map(|(((p, q), r), s)| [p, q, r, s]);
+            for (j, [p, q, r, s]) in streams().enumerate() {
+                let factors = [p.conj() * scale, q.conj() * scale, r.conj() * scale, s.conj() * scale];
+                add_four_scaled(self.columns[j].span_mut(receive.clone()), factors, [a.1, b.1, c.1, d.1]);
+                for (entry, other) in self.symbol_gram[j].first_mut(j + 1).iter_mut().zip(streams()) {
+                    add_conjugate_product(entry, other[0], p);
+                    add_conjugate_product(entry, other[1], q);
+                    add_conjugate_product(entry, other[2], r);
+                    add_conjugate_product(entry, other[3], s);
+                }
             }
         }
-        self.snapshots = self.snapshots.saturating_add(1);
-        Ok(())
+        for (own, echo) in snapshots {
+            for (j, symbol) in own.iter().enumerate() {
+                add_scaled(self.columns[j].span_mut(receive.clone()), symbol.conj() * scale, echo);
+                self.symbol_gram[j]
+                    .first_mut(j + 1)
+                    .iter_mut()
+                    .zip(own)
+                    .for_each(|(entry, other)| add_conjugate_product(entry, other, symbol));
+            }
+        }
     }
 
     /// Starts the sums of an empty frame, or checks that the plan is the one that they began with.
@@ -133,8 +203,8 @@ impl<T: Real, const N: usize, const R: usize> Frame<T, N, R> {
     ) -> Result<Estimate<T, S>, Error> {
         let (rank, saturated) = self.end(plan, prior)?;
         let mut posterior = Posterior::new(plan, prior, &self.columns);
-posterior.prepare(rank, saturated);
-Ok(posterior.estimate(search))
+        posterior.prepare(rank, saturated);
+        Ok(posterior.estimate(search))
     }
 
     /// Ends the frame likewise, and gives the posterior itself, to look at or to search more than
@@ -146,8 +216,8 @@ Ok(posterior.estimate(search))
     ) -> Result<Posterior<'a, T, N, S, R>, Error> {
         let (rank, saturated) = self.end(plan, prior)?;
         let mut posterior = Posterior::new(plan, prior, &self.columns);
-posterior.prepare(rank, saturated);
-Ok(posterior)
+        posterior.prepare(rank, saturated);
+        Ok(posterior)
     }
 
     /// Returns the rank of the symbols, and whether the converter clipped.
@@ -173,9 +243,9 @@ Ok(posterior)
         for j in 0..streams {
             let Some((earlier, [column, ..])) = self.columns.0.split_at_mut_checked(j) else { break };
             let beam = column.first_mut(receive.start);
-            copy(beam, &plan.columns[j].0);
+            copy(beam, plan.beam(j));
             rescale(beam, root[j][j].re);
-            (j + 1..streams).for_each(|k| add_scaled(beam, root[k][j], &plan.columns[k].0));
+            (j + 1..streams).for_each(|k| add_scaled(beam, root[k][j], plan.beam(k)));
 
             let echo = column.span_mut(receive.clone());
             rescale(echo, plan.noise_power.root().recip());
@@ -186,6 +256,15 @@ Ok(posterior)
         }
         rank
     }
+}
+
+/// `chunks`, without its path to a panic.
+fn pieces<E>(mut rest: &[E], length: usize) -> impl Iterator<Item = &[E]> {
+    core::iter::from_fn(move || {
+        let piece;
+        (piece, rest) = rest.split_at_checked(length).unwrap_or((rest, &[]));
+        Some(piece).filter(|piece| !piece.is_empty())
+    })
 }
 
 /// Cholesky's factor, in place. A stream that repeats earlier ones, as some must when there are

@@ -7,6 +7,7 @@ mod error;
 mod estimator;
 mod fisher;
 mod frame;
+mod kernels;
 mod linear;
 pub mod link;
 mod partition;

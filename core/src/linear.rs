@@ -93,38 +93,6 @@ pub(crate) fn copy<E: Copy>(to: &mut [E], from: &[E]) {
     to.iter_mut().zip(from).for_each(|(to, from)| *to = *from);
 }
 
-/// aᴴ b
-#[inline]
-pub(crate) fn inner<T: Real>(a: &[Complex<T>], b: &[Complex<T>]) -> Complex<T> {
-    let (mut re, mut im) = (T::zero(), T::zero());
-    for (a, b) in a.iter().zip(b) {
-        re += a.re * b.re + a.im * b.im;
-        im += a.re * b.im - a.im * b.re;
-    }
-    Complex::new(re, im)
-}
-
-/// aᵀ b
-#[inline]
-pub(crate) fn dot<T: Real>(a: &[Complex<T>], b: &[Complex<T>]) -> Complex<T> {
-    a.iter().zip(b).fold(Complex::default(), |sum, (a, b)| sum + a * b)
-}
-
-/// ‖a‖²
-pub(crate) fn energy<T: Real>(a: &[Complex<T>]) -> T {
-    a.iter().fold(T::zero(), |sum, a| sum + a.norm_sqr())
-}
-
-/// y += factor · x
-#[inline]
-pub(crate) fn add_scaled<T: Real>(y: &mut [Complex<T>], factor: Complex<T>, x: &[Complex<T>]) {
-    y.iter_mut().zip(x).for_each(|(y, x)| *y += factor * x);
-}
-
-pub(crate) fn rescale<T: Real>(y: &mut [Complex<T>], factor: T) {
-    y.iter_mut().for_each(|y| *y *= factor);
-}
-
 /// A matrix entry, real or complex.
 pub(crate) trait Entry<T>:
     Copy + Default + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> + AddAssign + SubAssign

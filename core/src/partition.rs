@@ -58,7 +58,13 @@ impl<const N: usize> Partition<N> {
 
     #[inline(always)]
     pub(crate) fn blank() -> Self {
-        Self { roles: Vector::default(), slots: Vector::default(), elements: 0, transmitters: 0, receivers: 0 }
+        Self {
+            roles: Vector::default(),
+            slots: Vector::default(),
+            elements: 0,
+            transmitters: 0,
+            receivers: 0,
+        }
     }
 
     pub(crate) fn collect(elements: usize, given: impl Iterator<Item = Option<Role>>) -> Result<Self, Error> {

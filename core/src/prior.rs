@@ -41,7 +41,14 @@ impl<T: Real, const S: usize> Prior<T, S> {
 
     #[inline(always)]
     pub(crate) fn blank() -> Self {
-        Self { parameters: 0, scatterers: 0, angles: Vector::default(), angle_covariance: Vector::default(), rcs: Vector::default(), rcs_covariance: Vector::ZEROS }
+        Self {
+            parameters: 0,
+            scatterers: 0,
+            angles: Vector::default(),
+            angle_covariance: Vector::default(),
+            rcs: Vector::default(),
+            rcs_covariance: Vector::ZEROS,
+        }
     }
 
     /// Mirrors the lower triangles, then checks every value.

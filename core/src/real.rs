@@ -12,8 +12,8 @@ impl Real for f64 {}
 
 /// Seals [`Real`]: the trait is public, but its module is not.
 pub trait Maths: Sized {
-    /// The squared Newton step, in standard deviations, at which one more step is the last.
-    const LAST_STEP: Self;
+    /// The squared distance from the optimum, in standard deviations, that a search may leave.
+    const LEFT_OVER: Self;
     const ZERO: Self;
     const PI: Self;
     fn of(value: f32) -> Self;
@@ -27,7 +27,7 @@ pub trait Maths: Sized {
 }
 
 impl Maths for f32 {
-    const LAST_STEP: Self = 2.5e-3;
+    const LEFT_OVER: Self = 2e-4;
     const ZERO: Self = 0.0;
     const PI: Self = core::f32::consts::PI;
 
@@ -74,7 +74,7 @@ impl Maths for f32 {
 }
 
 impl Maths for f64 {
-    const LAST_STEP: Self = 1e-7;
+    const LEFT_OVER: Self = 1e-12;
     const ZERO: Self = 0.0;
     const PI: Self = core::f64::consts::PI;
 

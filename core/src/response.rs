@@ -7,7 +7,8 @@
 //! vectors are stored; K b and its derivatives pass through one buffer, to spare the stack.
 
 use crate::fisher::AngleRows;
-use crate::linear::{Square, Vector, copy, dot, inner};
+use crate::kernels::{add_conjugate_product, inner, moments, short_inner};
+use crate::linear::{Square, Vector, copy};
 use crate::plan::Plan;
 use crate::real::Real;
 use num_complex::Complex;
@@ -23,16 +24,12 @@ pub(crate) struct Responses<'a, T: Real, const N: usize, const S: usize, const R
     phase_slopes: Vector<T, N>,
     /// exp(jθ) of each scatterer.
     pub directions: Vector<Complex<T>, S>,
-    /// Each scatterer's packed steering vector. Differentiating overwrites the transmit slots.
+    /// Each scatterer's packed steering vector, conjugated in the transmit slots.
     steering: Vector<Vector<Complex<T>, N>, S>,
-    /// t and t′ of each scatterer.
-    transmit: [Vector<Vector<Complex<T>, R>, S>; 2],
-    /// b_iᴴ K b_j in the lower triangle.
+    /// t, t′ and t″ of each scatterer.
+    transmit: [Vector<Vector<Complex<T>, R>, S>; 3],
+    /// b_iᴴ K b_j on and below the diagonal, and b′_iᴴ K b_j above it.
     receive_gram: Square<Complex<T>, S>,
-    /// b′_iᴴ K b_j
-    pub slope_gram: Square<Complex<T>, S>,
-    /// b′_iᴴ K b′_j
-    slopes_gram: Square<Complex<T>, S>,
 }
 
 impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Responses<'a, T, N, S, R> {
@@ -47,10 +44,8 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Responses<'a, 
             phase_slopes: Vector::default(),
             directions: Vector::default(),
             steering: Vector::ZEROS,
-            transmit: const { [Vector::ZEROS; 2] },
+            transmit: const { [Vector::ZEROS; 3] },
             receive_gram: Vector::ZEROS,
-            slope_gram: Vector::ZEROS,
-            slopes_gram: Vector::ZEROS,
         }
     }
 
@@ -80,11 +75,6 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Responses<'a, 
         self.transmit[order.min(1)][s].first(self.plan.streams)
     }
 
-    /// b_iᴴ K b_j
-    pub fn receive_gram(&self, i: usize, j: usize) -> Complex<T> {
-        if j <= i { self.receive_gram[i][j] } else { self.receive_gram[j][i].conj() }
-    }
-
     /// The largest |π (q_t + q_r)|: how fast any path's phase turns with sin θ.
     pub fn steepest_phase(&self) -> T {
         let partition = &self.plan.partition;
@@ -94,7 +84,7 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Responses<'a, 
         lowest.abs().max(highest.abs())
     }
 
-    /// Computes the steering vectors and t at these angle parameters.
+    /// Computes the steering vectors, t and its derivatives at these angle parameters.
     pub fn steer(&mut self, angles: &Vector<T, S>) {
         let plan = self.plan;
         let slots = plan.partition.slots.first(plan.partition.elements());
@@ -112,98 +102,108 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Responses<'a, 
             for (&slot, gain) in slots.iter().zip(plan.calibration().unwrap_or_default()) {
                 steering[slot.into()] *= gain;
             }
-            self.transmit[0][s] = self.project(s);
+            let steering = steering.first_mut(plan.partition.transmitters());
+            steering.iter_mut().for_each(|value| *value = value.conj());
+            let (gain, slopes) = (self.scale * plan.gains[s], self.phase_slopes.first(steering.len()));
+            for (j, beam) in self.beams.first(plan.streams).iter().enumerate() {
+                let [value, slope, curvature] = moments(steering, beam.first(steering.len()), slopes);
+                self.transmit[0][s][j] = value * gain;
+                self.transmit[1][s][j] = turned(slope, gain);
+                self.transmit[2][s][j] = curvature * -gain;
+            }
         }
     }
 
     /// Fills a row of the receive Gram matrix, and leaves K b in `buffer`.
     pub fn weigh(&mut self, s: usize, buffer: &mut [Complex<T>]) {
         copy(buffer, self.receive(s));
-        self.plan.apply_precision(buffer);
+        self.plan.apply_precision(buffer, false);
         for other in 0..=s {
             self.receive_gram[s][other] = inner(buffer, self.receive(other));
         }
     }
 
-    /// Computes t′ and a row of both Gram matrices of slopes, and leaves K b′ in `buffer`. Once
-    /// for each scatterer after [`Self::steer`].
-    pub fn differentiate(&mut self, s: usize, buffer: &mut [Complex<T>]) {
-        self.transmit[1][s] = self.differentiate_transmit(s);
+    /// Adds to ⟨M, E⟩, ⟨M′, E⟩ and ⟨M″, E⟩ of scatterer s the share of one stream, given its K E.
+    pub fn correlate(&self, s: usize, stream: usize, weighted: &[Complex<T>], sums: &mut [Complex<T>; 3]) {
         let slopes = self.phase_slopes.span(self.plan.partition.receive_slots());
-        for (to, (&value, &slope)) in buffer.iter_mut().zip(self.receive(s).iter().zip(slopes)) {
-            *to = turned(value, slope);
-        }
-        self.plan.apply_precision(buffer);
-        for other in 0..self.scatterers() {
-            let (mut plain, mut sloped) = (Complex::default(), Complex::default());
-            for ((own, value), &slope) in buffer.iter().zip(self.receive(other)).zip(slopes) {
-                let product = Complex::new(own.re * value.re + own.im * value.im, own.re * value.im - own.im * value.re);
-                (plain, sloped) = (plain + product, sloped + product * slope);
-            }
-            (self.slope_gram[s][other], self.slopes_gram[s][other]) = (plain, turned(sloped, T::one()));
-        }
+        let [heard, first, second] = moments(self.receive(s), weighted, slopes);
+        let (heard_slope, heard_curvature) = (turned(first, -T::one()), -second);
+        let [sent, sent_slope, sent_curvature] =
+            [&self.transmit[0][s][stream], &self.transmit[1][s][stream], &self.transmit[2][s][stream]];
+        let [value, slope, curvature] = sums;
+        add_conjugate_product(value, sent, &heard);
+        add_conjugate_product(slope, sent, &heard_slope);
+        add_conjugate_product(slope, sent_slope, &heard);
+        add_conjugate_product(curvature, sent, &heard_curvature);
+        add_conjugate_product(curvature, sent_slope, &(heard_slope + heard_slope));
+        add_conjugate_product(curvature, sent_curvature, &heard);
     }
 
-    /// Returns t″ and leaves K b″ in `buffer`. Once after [`Self::differentiate`].
-    pub fn differentiate_again(&mut self, s: usize, buffer: &mut [Complex<T>]) -> Vector<Complex<T>, R> {
-        let slopes = self.phase_slopes.span(self.plan.partition.receive_slots());
-        for (to, (value, &slope)) in buffer.iter_mut().zip(self.receive(s).iter().zip(slopes)) {
-            *to = value * (-slope * slope);
-        }
-        self.plan.apply_precision(buffer);
-        self.differentiate_transmit(s)
-    }
-
-    fn differentiate_transmit(&mut self, s: usize) -> Vector<Complex<T>, R> {
-        let steering = self.steering[s].first_mut(self.plan.partition.transmitters());
-        steering.iter_mut().zip(&self.phase_slopes.0).for_each(|(value, &slope)| *value = turned(*value, slope));
-        self.project(s)
-    }
-
-    fn project(&self, s: usize) -> Vector<Complex<T>, R> {
-        let steering = self.steering[s].first(self.plan.partition.transmitters());
-        let (gain, mut sent) = (self.scale * self.plan.gains[s], Vector::<Complex<T>, R>::default());
-        for (sent, beam) in sent.first_mut(self.plan.streams).iter_mut().zip(&self.beams.0) {
-            *sent = dot(steering, &beam.0) * gain;
-        }
-        sent
-    }
-
-    /// ⟨M_i, M_j⟩
+    /// ⟨M_i, M_j⟩, for j ≤ i.
     pub fn overlap(&self, i: usize, j: usize) -> Complex<T> {
-        self.receive_gram(i, j) * inner(self.transmit(i, 0), self.transmit(j, 0))
+        self.receive_gram[i][j] * short_inner(self.transmit(i, 0), self.transmit(j, 0))
     }
 
-    /// Fills the FIM's rows for the angles, after [`Self::differentiate`].
-    pub fn angle_information(&self, rcs: &Vector<Complex<T>, S>, fisher: &mut AngleRows<T, S>) {
+    /// Fills the FIM's rows for the angles, after [`Self::weigh`] for every scatterer.
+    #[inline(never)]
+    pub fn angle_information(
+        &mut self,
+        rcs: &Vector<Complex<T>, S>,
+        buffer: &mut [Complex<T>],
+        fisher: &mut AngleRows<T, S>,
+    ) {
         let (plan, scatterers) = (self.plan, self.scatterers());
-        let parameters = plan.prior.parameters.min(S);
-        for p in 0..parameters {
-            fisher.angles[p] = Vector::default();
-            fisher.cross[p] = Vector::default();
-        }
-        let sent = |i, order, j, other| inner(self.transmit(i, order), self.transmit(j, other));
-        let sensitivity = |s: usize| rcs[s] * self.directions[s].re;
+        *fisher = AngleRows::default();
+        let phase_slopes = self.phase_slopes.span(plan.partition.receive_slots());
         for i in 0..scatterers {
-            for j in 0..scatterers {
-                let (t00, t01) = (sent(i, 0, j, 0), sent(i, 0, j, 1));
-                let (b00, b01) = (self.receive_gram(i, j), self.slope_gram[j][i].conj());
-                let cross = (b01 * t00 + b00 * t01) * sensitivity(j);
-                (0..parameters).for_each(|p| fisher.cross[p][i] += cross * plan.layout(j, p));
-                if j > i {
-                    continue;
+            for (to, (&value, &slope)) in buffer.iter_mut().zip(self.receive(i).iter().zip(phase_slopes)) {
+                *to = turned(value, slope);
+            }
+            plan.apply_precision(buffer, false);
+            for j in i + 1..scatterers {
+                self.receive_gram[i][j] = inner(buffer, self.receive(j));
+            }
+            let (own, own_slope) = (self.transmit(i, 0), self.transmit(i, 1));
+            let own_sensitivity = rcs[i] * self.directions[i].re;
+            for j in 0..=i {
+                let [mut t00, mut t01, mut t10, mut t11] = [Complex::default(); 4];
+                let others = self.transmit[0][j].0.iter().zip(&self.transmit[1][j].0);
+                for ((own, own_slope), (other, other_slope)) in own.iter().zip(own_slope).zip(others) {
+                    add_conjugate_product(&mut t00, own, other);
+                    add_conjugate_product(&mut t01, own, other_slope);
+                    add_conjugate_product(&mut t10, own_slope, other);
+                    add_conjugate_product(&mut t11, own_slope, other_slope);
                 }
-                let slopes =
-                    self.slopes_gram[i][j] * t00 + self.slope_gram[i][j] * t01 + b01 * sent(i, 1, j, 0) + b00 * sent(i, 1, j, 1);
-                let entry = (sensitivity(i).conj() * slopes * sensitivity(j)).re;
-                let entry = if i == j { entry } else { entry + entry };
-                plan.add_through_layout(&mut fisher.angles, i, j, entry);
+                let [b10, sloped, _] = moments(buffer, self.receive(j), phase_slopes);
+                let (b00, b01) =
+                    (self.receive_gram[i][j], if i == j { b10 } else { self.receive_gram[j][i] }.conj());
+                let sensitivity = rcs[j] * self.directions[j].re;
+                let slopes = turned(sloped, T::one()) * t00 + b10 * t01 + b01 * t10 + b00 * t11;
+                let entry = (own_sensitivity.conj() * slopes * sensitivity).re;
+                plan.add_through_layout(&mut fisher.angles, i, j, if i == j { entry } else { entry + entry });
+                plan.spread(j, (b01 * t00 + b00 * t01) * sensitivity, |p, term| fisher.cross[p][i] += term);
+                if j < i {
+                    plan.spread(i, (b10 * t00 + b00 * t10).conj() * own_sensitivity, |p, term| {
+                        fisher.cross[p][j] += term
+                    });
+                }
             }
         }
     }
 }
 
 impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
+    /// Calls `add` with each parameter p that scatterer s depends on, and J_sp · value.
+    #[inline(always)]
+    pub(crate) fn spread(&self, s: usize, value: Complex<T>, mut add: impl FnMut(usize, Complex<T>)) {
+        if self.offsets().is_some() {
+            add(0, value);
+            add(1, value * self.layout(s, 1));
+        } else {
+            add(s, value);
+        }
+    }
+
     /// Adds Jᵀ (e_i e_jᵀ + e_j e_iᵀ) J · value to `matrix`.
     pub(crate) fn add_through_layout(&self, matrix: &mut Square<T, S>, i: usize, j: usize, value: T) {
         let mut add = |p: usize, q: usize| {

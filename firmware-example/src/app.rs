@@ -50,7 +50,12 @@ fn apply(board: &impl Board, plan: &Plan) {
     match board.measure(|| plan.bound(plan.prior())) {
         (Ok(bound), cost) => {
             let objective = bound.objective().to_degrees().to_degrees();
-            defmt::info!("plan: id={=u32:08x} objective_deg2={=f32} instructions={=u32}", plan.id(), objective, cost);
+            defmt::info!(
+                "plan: id={=u32:08x} objective_deg2={=f32} instructions={=u32}",
+                plan.id(),
+                objective,
+                cost
+            );
         }
         (Err(error), _) => defmt::error!("no bound: {}", error),
     }
@@ -72,7 +77,10 @@ fn transmit(board: &impl Board, plan: &Plan, job: &Job) -> Result<(), Error> {
 pub fn estimate(board: &impl Board, plan: &Plan, frame: &mut Frame, job: &Job) -> Result<(), Error> {
     let echo = board.receive();
     let (estimate, cost) = board.measure(|| {
-        accumulate(plan, frame, job, &echo)?;
+        match echo {
+            Echo::Float(samples) => frame.push(plan, job.symbols, samples)?,
+            Echo::Counts(counts, scale) => frame.push_iq(plan, job.symbols, counts, scale)?,
+        }
         frame.estimate(plan, plan.prior(), job.search)
     });
     let estimate = estimate.as_ref().map_err(|error| *error)?;
@@ -90,13 +98,4 @@ pub fn estimate(board: &impl Board, plan: &Plan, frame: &mut Frame, job: &Job) -
         cost
     );
     Ok(())
-}
-
-#[inline(never)]
-fn accumulate(plan: &Plan, frame: &mut Frame, job: &Job, echo: &Echo) -> Result<(), Error> {
-    let (symbols, receivers) = (job.symbols.chunks(plan.streams()), plan.partition().receivers());
-    match *echo {
-        Echo::Float(samples) => symbols.zip(samples.chunks(receivers)).try_for_each(|(s, y)| frame.push(plan, s, y)),
-        Echo::Counts(counts, scale) => symbols.zip(counts.chunks(receivers)).try_for_each(|(s, y)| frame.push_iq(plan, s, y, scale)),
-    }
 }

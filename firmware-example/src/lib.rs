@@ -14,7 +14,7 @@ pub const ELEMENTS: usize = 32;
 pub const SCATTERERS: usize = 5;
 /// The most streams.
 pub const STREAMS: usize = 4;
-/// The longest encoded plan. One that fills the three capacities above takes 1,652 bytes.
+/// The longest encoded plan. Every plan within the three capacities above fits.
 pub const PLAN_BYTES: usize = 1664;
 
 /// A sample or a symbol.

@@ -33,8 +33,7 @@ impl Samples {
         prior: &Prior,
         search: Search,
     ) -> Result<Estimate> {
-        frame.clear();
-        self.snapshots().try_for_each(|(symbols, echo)| frame.push(plan, symbols, echo))?;
+        frame.push(plan, self.symbols.as_slice(), self.echo.as_slice())?;
         if self.saturated {
             frame.mark_saturated();
         }

@@ -138,7 +138,7 @@ pub(crate) fn simulate_observed(
     let simulator = Simulator::new(scenario, plan)?;
     let trial = |frame: &mut Box<Frame>, index: usize| {
         let (samples, truth) = simulator.draw(index as u64);
-        samples.snapshots().try_for_each(|(symbols, echo)| frame.push(plan, symbols, echo))?;
+        frame.push(plan, samples.symbols.as_slice(), samples.echo.as_slice())?;
         let mut posterior = frame.finish(plan, plan.prior())?;
         let (estimate, oracle) =
             (posterior.estimate(search), posterior.estimate_from(&truth.angles, Search::LOCAL)?);

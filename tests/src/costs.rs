@@ -32,7 +32,13 @@ impl Run {
 
 /// Boots, ships the plan over the UART, and runs frames from the tape. After a global search it
 /// also replays and tracks over the link, which is the deepest that the stack goes.
-fn run(machine: Machine, elf: &Path, (scenario, plan): (&Scenario, &Plan), converter: Converter, search: Search) -> Result<Run> {
+fn run(
+    machine: Machine,
+    elf: &Path,
+    (scenario, plan): (&Scenario, &Plan),
+    converter: Converter,
+    search: Search,
+) -> Result<Run> {
     let (simulator, mut tape) = (Simulator::new(scenario, plan)?, Tape::default());
     (0..FRAMES).for_each(|index| tape.record(plan, &simulator.frame(index).0, converter, search));
     let mut emulator = Emulator::start(machine, elf, &tape, Uart::Tcp)?;
@@ -46,10 +52,14 @@ fn run(machine: Machine, elf: &Path, (scenario, plan): (&Scenario, &Plan), conve
     device.greet()?;
     let log = emulator.finish()?;
     let last = |prefix: &str, key| -> Result<u64> {
-        Ok(field(log.iter().rfind(|line| line.starts_with(prefix)).context(prefix.to_owned())?, key)?[0] as u64)
+        Ok(field(log.iter().rfind(|line| line.starts_with(prefix)).context(prefix.to_owned())?, key)?[0]
+            as u64)
     };
     Ok(Run {
-        instructions: estimates.iter().map(|line| Ok(field(line, "instructions")?[0] as u64)).collect::<Result<_>>()?,
+        instructions: estimates
+            .iter()
+            .map(|line| Ok(field(line, "instructions")?[0] as u64))
+            .collect::<Result<_>>()?,
         angles_deg: estimates.iter().map(|line| field(line, "angles_deg")).collect::<Result<_>>()?,
         fim_instructions: last("plan:", "instructions")?,
         stack_bytes: last("stack:", "bytes")?,
@@ -64,7 +74,8 @@ pub fn measure(machine: Machine, name: &str, scenario: &Scenario, plan: &Plan) -
     let global = run(machine, &elf, case, Converter::Float, Search::GLOBAL)?;
     let dense = run(machine, &machine.build("dense-baseline")?, case, Converter::Float, Search::LOCAL)?;
     // The two halve their steps differently, so now and then they end in different side lobes.
-    let agree = |(ours, theirs): &(&Vec<f64>, &Vec<f64>)| ours.iter().zip(*theirs).all(|(a, b)| (a - b).abs() < 0.01);
+    let agree =
+        |(ours, theirs): &(&Vec<f64>, &Vec<f64>)| ours.iter().zip(*theirs).all(|(a, b)| (a - b).abs() < 0.01);
     let agreeing = local.angles_deg.iter().zip(&dense.angles_deg).filter(agree).count();
     ensure!(agreeing >= 90, "the dense baseline finds the same angles in only {agreeing} of {FRAMES} frames");
     let (flash, state) = sizes(&elf)?;

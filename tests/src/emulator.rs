@@ -36,7 +36,9 @@ pub struct Emulator {
 impl Emulator {
     pub fn start(machine: Machine, elf: &Path, tape: &Tape, uart: Uart) -> Result<Self> {
         let (program, package, options, tape_address) = match machine {
-            Machine::Rv32 => ("qemu-system-riscv32", "qemu-system-misc", "-bios none -icount shift=0", "0x81000000"),
+            Machine::Rv32 => {
+                ("qemu-system-riscv32", "qemu-system-misc", "-bios none -icount shift=0", "0x81000000")
+            }
             _ => ("qemu-system-arm", "qemu-system-arm", "-icount shift=7", "0x21000000"),
         };
         output_of(Command::new(root("firmware-example/packages.sh")).arg(format!("{program}={package}")))?;
@@ -51,19 +53,29 @@ impl Emulator {
             machine.name()
         );
         let mut command = Command::new(program);
-        command.args(arguments.split(' ')).current_dir(&folder).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        command
+            .args(arguments.split(' '))
+            .current_dir(&folder)
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped());
         let (sender, log) = channel();
-        let mut emulator = Self { qemu: command.spawn()?, folder, log, seen: Vec::new(), port: String::new() };
+        let mut emulator =
+            Self { qemu: command.spawn()?, folder, log, seen: Vec::new(), port: String::new() };
         let mut output = BufReader::new(emulator.qemu.stdout.take().context("no output")?);
 
         // QEMU's first words name the port that it chose.
         let mut line = String::new();
         if uart == Uart::Pty {
             output.read_line(&mut line)?;
-            emulator.port = line.split(' ').find(|word| word.starts_with("/dev/")).context(line.clone())?.into();
+            emulator.port =
+                line.split(' ').find(|word| word.starts_with("/dev/")).context(line.clone())?.into();
         } else {
             BufReader::new(emulator.qemu.stderr.as_mut().context("no output")?).read_line(&mut line)?;
-            let address = line.rsplit_once("tcp:").and_then(|(_, rest)| rest.split(',').next()).context(line.clone())?;
+            let address = line
+                .rsplit_once("tcp:")
+                .and_then(|(_, rest)| rest.split(',').next())
+                .context(line.clone())?;
             // It boots once someone has connected.
             TcpStream::connect(address)?;
             emulator.port = format!("tcp:{address}");
@@ -81,7 +93,10 @@ impl Emulator {
     /// The next line of the log that starts with `prefix`.
     pub fn expect(&mut self, prefix: &str) -> Result<String> {
         loop {
-            let line = self.log.recv_timeout(PATIENCE).with_context(|| format!("no `{prefix}` came after {:#?}", self.seen))?;
+            let line = self
+                .log
+                .recv_timeout(PATIENCE)
+                .with_context(|| format!("no `{prefix}` came after {:#?}", self.seen))?;
             self.seen.push(line.clone());
             if line.starts_with(prefix) {
                 return Ok(line);

@@ -52,7 +52,9 @@ pub fn sizes(elf: &Path) -> Result<(u64, u64)> {
     let (mut flash, mut ram) = (0, 0);
     for section in object::File::parse(&*bytes)?.sections() {
         match section.kind() {
-            SectionKind::Text | SectionKind::ReadOnlyData | SectionKind::ReadOnlyString => flash += section.size(),
+            SectionKind::Text | SectionKind::ReadOnlyData | SectionKind::ReadOnlyString => {
+                flash += section.size()
+            }
             SectionKind::Data => (flash, ram) = (flash + section.size(), ram + section.size()),
             // riscv-rt gives all spare RAM a section, of which only the high-water mark is used.
             SectionKind::UninitializedData if section.name()? != ".stack" => ram += section.size(),
@@ -64,5 +66,8 @@ pub fn sizes(elf: &Path) -> Result<(u64, u64)> {
 
 pub fn symbols(elf: &Path) -> Result<Vec<String>> {
     let bytes = std::fs::read(elf)?;
-    Ok(object::File::parse(&*bytes)?.symbols().filter_map(|symbol| symbol.name().ok().map(String::from)).collect())
+    Ok(object::File::parse(&*bytes)?
+        .symbols()
+        .filter_map(|symbol| symbol.name().ok().map(String::from))
+        .collect())
 }

@@ -18,7 +18,8 @@ pub fn root(path: &str) -> PathBuf {
 /// Runs a command that must succeed, and returns what it printed.
 pub fn output_of(command: &mut Command) -> Result<String> {
     let output = command.output().with_context(|| format!("{command:?} did not start"))?;
-    let (printed, errors) = (String::from_utf8_lossy(&output.stdout), String::from_utf8_lossy(&output.stderr));
+    let (printed, errors) =
+        (String::from_utf8_lossy(&output.stdout), String::from_utf8_lossy(&output.stderr));
     ensure!(output.status.success(), "{command:?} failed:\n{printed}{errors}");
     Ok(printed.into())
 }

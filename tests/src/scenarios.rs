@@ -40,17 +40,24 @@ pub fn random(seed: u64, elements: usize) -> String {
     let model = ["none", "uniform", "uniform", "near-field", "near-field"].choose(rng).unwrap_or(&"none");
     let mut text = radio(seed, elements, rng.random_range(25.0..70.0), model, rng.random_range(-10.0..30.0));
     if rng.random_bool(0.25) {
-        let (centre, spread, scatterers) = (rng.random_range(-50..50), rng.random_range(2..9), rng.random_range(3..6));
+        let (centre, spread, scatterers) =
+            (rng.random_range(-50..50), rng.random_range(2..9), rng.random_range(3..6));
         text += &format!(
             "[extended_target]\ncenter_deg = {centre}\ncenter_std_deg = 0.3\nspread_deg = {spread}\nspread_std_deg = 0.3\n\
              scatterers = {scatterers}\ndistance_m = 50\nrcs_mean = [1, 1]\nrcs_variance = 1\n"
         );
     } else {
         for _ in 0..rng.random_range(1..=4) {
-            text += &target(rng.random_range(-70.0..70.0), rng.random_range(30.0..70.0), if rng.random() { 0.01 } else { 1.0 });
+            text += &target(
+                rng.random_range(-70.0..70.0),
+                rng.random_range(30.0..70.0),
+                if rng.random() { 0.01 } else { 1.0 },
+            );
         }
     }
-    text + &(0..rng.random_range(0..=4)).map(|_| user(rng.random_range(-70.0..70.0), rng.random_range(0.0..20.0))).collect::<String>()
+    text + &(0..rng.random_range(0..=4))
+        .map(|_| user(rng.random_range(-70.0..70.0), rng.random_range(0.0..20.0)))
+        .collect::<String>()
 }
 
 fn radio(seed: u64, elements: usize, power_dbm: f64, model: &str, ratio_db: f64) -> String {
@@ -61,7 +68,9 @@ fn radio(seed: u64, elements: usize, power_dbm: f64, model: &str, ratio_db: f64)
 }
 
 fn target(angle: f64, distance: f64, variance: f64) -> String {
-    format!("[[targets]]\nangle_deg = {angle}\nangle_std_deg = 0.3\ndistance_m = {distance}\nrcs_mean = [1, 1]\nrcs_variance = {variance}\n")
+    format!(
+        "[[targets]]\nangle_deg = {angle}\nangle_std_deg = 0.3\ndistance_m = {distance}\nrcs_mean = [1, 1]\nrcs_variance = {variance}\n"
+    )
 }
 
 fn user(angle: f64, sinr_db: f64) -> String {

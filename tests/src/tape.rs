@@ -16,16 +16,28 @@ pub struct Tape(pub(crate) Vec<u8>);
 impl Tape {
     /// Adds a frame, which the firmware runs once this plan is its running one.
     pub fn record(&mut self, plan: &Plan, samples: &Samples, converter: Converter, search: Search) {
-        let parts = |values: &[Complex<f64>]| values.iter().flat_map(|value| [value.re as f32, value.im as f32]).collect::<Vec<_>>();
+        let parts = |values: &[Complex<f64>]| {
+            values.iter().flat_map(|value| [value.re as f32, value.im as f32]).collect::<Vec<_>>()
+        };
         let symbols: Vec<_> = samples.snapshots().flat_map(|(symbols, _)| parts(symbols)).collect();
         let echo: Vec<_> = samples.snapshots().flat_map(|(_, echo)| parts(echo)).collect();
         let peak = echo.iter().fold(0.0, |peak: f32, part| peak.max(part.abs()));
         let scale = if converter == Converter::Counts { peak / 16_384.0 } else { 0.0 };
-        let header = [plan.id(), (search == Search::GLOBAL).into(), scale.to_bits(), symbols.len() as u32 / 2, echo.len() as u32 / 2];
-        self.0.extend(header.into_iter().chain(symbols.into_iter().map(f32::to_bits)).flat_map(u32::to_le_bytes));
+        let header = [
+            plan.id(),
+            (search == Search::GLOBAL).into(),
+            scale.to_bits(),
+            symbols.len() as u32 / 2,
+            echo.len() as u32 / 2,
+        ];
+        self.0.extend(
+            header.into_iter().chain(symbols.into_iter().map(f32::to_bits)).flat_map(u32::to_le_bytes),
+        );
         match converter {
             Converter::Float => self.0.extend(echo.into_iter().flat_map(f32::to_le_bytes)),
-            Converter::Counts => self.0.extend(echo.into_iter().flat_map(|part| ((part / scale).round() as i16).to_le_bytes())),
+            Converter::Counts => {
+                self.0.extend(echo.into_iter().flat_map(|part| ((part / scale).round() as i16).to_le_bytes()))
+            }
         }
     }
 }

@@ -79,18 +79,28 @@ pub struct Estimate<T: Real, const S: usize> {
 }
 
 impl<T: Real, const S: usize> Estimate<T, S> {
-    pub(super) fn from_prior(prior: &Prior<T, S>, status: Status) -> Self {
+    /// Goes back to what was known before the frame.
+    pub(super) fn reset(&mut self, prior: &Prior<T, S>, status: Status) {
+        (self.parameters, self.scatterers) = (prior.parameters, prior.scatterers);
+        (self.angles, self.mean_angles) = (prior.angles, prior.angles);
+        self.covariance = prior.angle_covariance;
+        self.rcs = prior.rcs;
+        (self.cost, self.status, self.warnings) = (T::zero(), status, Warnings::default());
+    }
+
+    #[inline(always)]
+    pub(super) fn blank() -> Self {
         Self {
-            parameters: prior.parameters,
-            scatterers: prior.scatterers,
-            angles: prior.angles,
-            mean_angles: prior.angles,
-            covariance: prior.angle_covariance,
-            rcs: prior.rcs,
+            parameters: 0,
+            scatterers: 0,
+            angles: Vector::default(),
+            mean_angles: Vector::default(),
+            covariance: Vector::default(),
+            rcs: Vector::default(),
             cost: T::zero(),
             residual: T::zero(),
             raw_information: Vector::default(),
-            status,
+            status: Status::NoData,
             warnings: Warnings::default(),
             evaluations: 0,
         }

@@ -1,6 +1,7 @@
 //! The global search: Newton's method from starts that cover the prior.
 
 use super::moments::{Logistic, quasi_random};
+use super::posterior::Need;
 use super::{Estimate, Posterior, Status};
 use crate::linear::{Factors, Vector};
 use crate::real::Real;
@@ -155,7 +156,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
         let (mut before, mut middle) = (T::infinity(), T::infinity());
         for point in 0..=points {
             angles[parameter] = low + spacing * T::count(point);
-            let after = if point < points { self.evaluate(&angles) } else { T::infinity() };
+            let after = if point < points { self.evaluate(&angles, Need::Cost) } else { T::infinity() };
             if middle <= before && middle < after {
                 dips.offer(middle, angles[parameter] - spacing);
             }
@@ -195,7 +196,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
         let draws = DRAWS * size;
         let mut starts = Lowest::<T, usize, DRAWN_STARTS>::new();
         for index in (round * draws..).take(draws.min(self.remaining(state) / 2)) {
-            starts.offer(self.evaluate(&prior.point(&quasi_random(index, size))), index);
+            starts.offer(self.evaluate(&prior.point(&quasi_random(index, size)), Need::Cost), index);
         }
         for &index in starts.items() {
             self.start_from(prior.point(&quasi_random(index, size)), state);

@@ -47,18 +47,23 @@ impl Search {
 
 impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N, S, R> {
     /// Finds the MAP estimate. Whatever the samples were, every number in it is finite.
+    #[inline(always)]
     pub fn estimate(&mut self, search: Search) -> Estimate<T, S> {
-        self.search_from(&self.prior.angles, search)
+        let mut estimate = Estimate::blank();
+        self.search(&self.prior.angles, search, &mut estimate);
+        estimate
     }
 
     /// The same, with the first descent starting at `angles` instead of the prior mean.
     pub fn estimate_from(&mut self, angles: &[T], search: Search) -> Result<Estimate<T, S>, Error> {
         let start = self.responses.plan.checked_angles(angles)?;
-        Ok(self.search_from(&start, search))
+        let mut estimate = Estimate::blank();
+        self.search(&start, search, &mut estimate);
+        Ok(estimate)
     }
 
     #[inline(never)]
-    fn search_from(&mut self, start: &Vector<T, S>, search: Search) -> Estimate<T, S> {
+    fn search(&mut self, start: &Vector<T, S>, search: Search, estimate: &mut Estimate<T, S>) {
         self.evaluations = 0;
         let status = if !self.energy.is_finite() {
             Status::InvalidSamples
@@ -67,23 +72,22 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
         } else {
             Status::Converged
         };
-        let mut estimate = Estimate::from_prior(self.prior, status);
+        estimate.reset(self.prior, status);
         if status == Status::Converged {
             let limit =
                 if search.global { search.budget().min(Search::LOCAL.budget) } else { search.budget() };
-            self.descend(*start, limit, &[], &mut estimate);
-            if search.global && !self.is_only_peak(&estimate) {
-                self.search_globally(search.budget(), &mut estimate);
+            self.descend(*start, limit, &[], estimate);
+            if search.global && !self.is_only_peak(estimate) {
+                self.search_globally(search.budget(), estimate);
             }
             if estimate.is_finite() {
-                self.check(&mut estimate);
+                self.check(estimate);
             } else {
-                estimate = Estimate::from_prior(self.prior, Status::InvalidSamples);
+                estimate.reset(self.prior, Status::InvalidSamples);
             }
         }
         estimate.warnings.no_target |= status == Status::NoData;
         estimate.warnings.saturated = self.saturated;
         estimate.evaluations = self.evaluations;
-        estimate
     }
 }

@@ -1,6 +1,7 @@
 //! The mean and spread of a posterior that is not one Gaussian, by importance sampling.
 
 use super::global::{MAX_PEAKS, Peak};
+use super::posterior::Need;
 use super::{Estimate, Posterior};
 use crate::linear::{Factors, Square, Vector, difference, projection};
 use crate::real::Real;
@@ -146,7 +147,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
         for shape in shapes() {
             for index in 0..each {
                 let point = shape.point(&quasi_random(index, size));
-                let cost = self.evaluate(&point) + self.normal.log_determinant();
+                let cost = self.evaluate(&point, Need::Cost) + self.normal.log_determinant();
                 let density = shapes().fold(T::zero(), |sum, shape| sum + shape.density(&point, &top.shape));
                 moments.add((lowest - cost).exponential() / density, &point, best);
             }

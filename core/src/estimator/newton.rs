@@ -1,13 +1,17 @@
 //! Algorithm 2: Newton's method with Armijo steps.
 
 use super::global::Peak;
+use super::posterior::Need;
 use super::{Derivatives, Estimate, Posterior, Status};
-use crate::linear::{Factors, Vector, add_scaled, projection};
+use crate::fisher::AngleRows;
+use crate::linear::{Factors, Vector, difference, projection};
 use crate::real::Real;
-use num_complex::Complex;
 
-/// The share of the predicted decrease that a step must achieve.
-const ARMIJO: f32 = 1e-2;
+/// The share of the predicted decrease that a step must achieve. A strict rule turns down the
+/// overshoots of a start far from the peak, which would each cost a whole iteration.
+const ARMIJO: f32 = 0.35;
+/// The largest squared step, in standard deviations, that may be taken unchecked.
+const SHORT_STEP: f32 = 0.25;
 const MAX_BACKTRACKS: usize = 12;
 
 impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N, S, R> {
@@ -22,38 +26,47 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
         out: &mut Estimate<T, S>,
     ) -> bool {
         let size = self.parameters();
-        let mut at = Derivatives::default();
-        let mut curvature = Factors::<T, T, S>::default();
-        let mut cost = self.evaluate(&angles);
+        let (mut rows, mut at, mut curvature) =
+            (AngleRows::default(), Derivatives::default(), Factors::<T, T, S>::default());
+        let (mut cost, mut previous) = (self.evaluate(&angles, Need::Derivatives), T::zero());
         out.status = loop {
             if known.iter().any(|peak| peak.attracts(&angles, cost)) {
                 return false;
             }
-            self.differentiate(&angles, &mut at);
             (out.angles, out.rcs, out.cost, out.residual) = (angles, self.rcs, cost, self.residual);
-
-            curvature.refactor(size, |p, q| at.hessian[p][q]);
-            if !curvature.definite {
-                curvature.refactor(size, |p, q| at.gauss_newton[p][q]);
+            self.differentiate(&mut rows);
+            for exact in [true, false] {
+                self.reduce(&rows, exact, &mut at);
+                curvature.refactor(size, |p, q| at.hessian[p][q]);
+                if curvature.definite {
+                    break;
+                }
             }
             let mut step = at.gradient;
             curvature.solve(&mut step);
             let decrement = projection::<T, T, S>(&step, &at.gradient, size);
-            if decrement <= T::LAST_STEP {
-                self.take_last_step(&at, &step, out);
+
+            // Each decrement is about a constant times the square of the last, which predicts the next.
+            let all_but_done = decrement < T::of(SHORT_STEP)
+                && decrement * decrement * decrement < T::LEFT_OVER * previous * previous;
+            previous = decrement;
+            if all_but_done || decrement <= T::LEFT_OVER {
+                (out.angles, out.rcs) =
+                    (difference::<T, T, S>(&angles, &step, size), self.rcs_after(&rows, &step));
                 out.cost -= decrement * T::of(0.5);
+                self.reduce(&rows, false, &mut at);
+                curvature.refactor(size, |p, q| at.hessian[p][q]);
                 break Status::Converged;
             }
             match self.line_search(&mut angles, &step, cost, decrement, limit) {
                 Ok(lower) => cost = lower,
+                // The workspace has moved on to a rejected point, so the last matrix gives the covariance.
                 Err(status) => break status,
             }
         };
-        curvature.refactor(size, |p, q| at.gauss_newton[p][q]);
-        out.covariance = curvature.inverse();
-        out.mean_angles = out.angles;
+        (out.covariance, out.mean_angles) = (curvature.inverse(), out.angles);
+        (0..size).for_each(|p| out.raw_information[p] = rows.angles[p][p]);
         out.warnings.unresolved = !curvature.definite;
-        (0..size).for_each(|p| out.raw_information[p] = at.blocks.angles[p][p]);
         true
     }
 
@@ -75,7 +88,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
             }
             let mut trial = *angles;
             (0..self.parameters()).for_each(|p| trial[p] -= length * step[p]);
-            let (found, predicted) = (self.evaluate(&trial), length * decrement);
+            let (found, predicted) = (self.evaluate(&trial, Need::Derivatives), length * decrement);
             if found <= cost - T::of(ARMIJO) * predicted + rounding {
                 *angles = trial;
                 return Ok(found);
@@ -85,18 +98,5 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
             length *= shrink.max(T::of(0.1)).min(T::of(0.5));
         }
         Err(Status::Stalled)
-    }
-
-    /// A step this short needs no check, and the RCS follows it linearly: δα = −D⁻¹ X δθ.
-    fn take_last_step(&self, at: &Derivatives<T, S>, step: &Vector<T, S>, out: &mut Estimate<T, S>) {
-        let scatterers = self.responses.scatterers();
-        let mut change = Vector::<Complex<T>, S>::default();
-        for p in 0..self.parameters() {
-            out.angles[p] -= step[p];
-            add_scaled(change.first_mut(scatterers), step[p].into(), &at.blocks.cross[p].0);
-        }
-        (0..scatterers).for_each(|s| change[s] *= self.normal.inverse_pivots[s]);
-        self.normal.backward(&mut change);
-        (0..scatterers).for_each(|s| out.rcs[s] += change[s]);
     }
 }

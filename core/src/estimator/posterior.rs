@@ -2,9 +2,8 @@
 
 use crate::error::{Error, Field};
 use crate::fisher::{AngleRows, eliminate_rcs};
-use crate::linear::{
-    Factors, Square, Vector, add_scaled, copy, difference, energy, inner, product, projection,
-};
+use crate::kernels::{add_conjugate_product, add_scaled, inner};
+use crate::linear::{Factors, Square, Vector, copy, difference, product, projection};
 use crate::plan::Plan;
 use crate::prior::Prior;
 use crate::real::Real;
@@ -22,16 +21,30 @@ pub struct Posterior<'a, T: Real, const N: usize, const S: usize, const R: usize
     /// The number of complex values in Z.
     pub(super) samples: usize,
     pub(super) saturated: bool,
-    pub(super) angle_precision: Square<T, S>,
+    angle_precision: Square<T, S>,
     rcs_precision: Square<Complex<T>, S>,
+    /// Σ_α⁻¹ μ
+    prior_pull: Vector<Complex<T>, S>,
+    /// A value for each receiver.
+    buffer: Vector<Complex<T>, N>,
     pub(super) evaluations: u32,
     /// The paper's D, at the last point evaluated. So are the fields below.
     pub(super) normal: Factors<T, Complex<T>, S>,
-    /// b_sᴴ K Z
-    matched: Vector<Vector<Complex<T>, R>, S>,
+    /// ⟨M, E⟩, ⟨M′, E⟩ and ⟨M″, E⟩ of each scatterer.
+    correlations: Vector<[Complex<T>; 3], S>,
+    /// Σ_α⁻¹ (α − μ) and Σ_θ⁻¹ (θ − μ).
+    rcs_pull: Vector<Complex<T>, S>,
+    angle_pull: Vector<T, S>,
     pub(super) rcs: Vector<Complex<T>, S>,
     /// ‖E‖², with E = Z − Σ α_s M_s.
     pub(super) residual: T,
+}
+
+/// What an evaluation is for.
+#[derive(Clone, Copy)]
+pub(super) enum Need {
+    Cost,
+    Derivatives,
 }
 
 /// The cost's derivatives by the angle parameters, in radians.
@@ -39,10 +52,6 @@ pub struct Posterior<'a, T: Real, const N: usize, const S: usize, const R: usize
 pub struct Derivatives<T: Real, const S: usize> {
     pub(super) gradient: Vector<T, S>,
     pub(super) hessian: Square<T, S>,
-    /// The Hessian without the residual's terms: the Bayesian FIM with the RCS eliminated.
-    pub(super) gauss_newton: Square<T, S>,
-    /// F_θθ, and L⁻¹ times the mixed derivative by θ and α.
-    pub(super) blocks: AngleRows<T, S>,
     parameters: usize,
 }
 
@@ -61,7 +70,11 @@ impl<T: Real, const S: usize> Derivatives<T, S> {
 impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Posterior<'a, T, N, S, R> {
     /// Blank until [`Self::prepare`], so that it is built in place.
     #[inline(always)]
-    pub(crate) fn new(plan: &'a Plan<T, N, S, R>, prior: &'a Prior<T, S>, data: &'a Columns<T, N, R>) -> Self {
+    pub(crate) fn new(
+        plan: &'a Plan<T, N, S, R>,
+        prior: &'a Prior<T, S>,
+        data: &'a Columns<T, N, R>,
+    ) -> Self {
         Self {
             prior,
             data,
@@ -73,7 +86,11 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Posterior<'a, 
             responses: Responses::new(plan, data),
             evaluations: 0,
             normal: Factors::default(),
-            matched: Vector::ZEROS,
+            prior_pull: Vector::default(),
+            buffer: Vector::default(),
+            correlations: Vector::default(),
+            rcs_pull: Vector::default(),
+            angle_pull: Vector::default(),
             rcs: Vector::default(),
             residual: T::zero(),
         }
@@ -86,44 +103,44 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Posterior<'a, 
         self.angle_precision = self.prior.angle_precision();
         self.rcs_precision = self.prior.rcs_precision();
         self.responses.prepare(T::one());
-        let mut buffer = Vector::<Complex<T>, N>::default();
-        self.energy = self.unexplained(0, buffer.first_mut(self.responses.plan.partition.receivers()));
+        self.prior_pull =
+            product::<T, _, S>(&self.rcs_precision, &self.prior.rcs, self.responses.scatterers());
+        self.energy = self.unexplained(0, Need::Cost);
     }
 
-    /// The whitened energy of Z less the responses of this many scatterers.
-    fn unexplained(&self, scatterers: usize, buffer: &mut [Complex<T>]) -> T {
-        let mut total = T::zero();
-        for j in 0..self.responses.plan.streams.min(R) {
-            copy(buffer, self.echo(j));
+    /// The energy of E, which is Z less the responses of this many scatterers.
+    #[inline(never)]
+    fn unexplained(&mut self, scatterers: usize, need: Need) -> T {
+        let (responses, receive) = (&self.responses, self.responses.plan.partition.receive_slots());
+        let (buffer, mut total) = (self.buffer.first_mut(receive.len()), T::zero());
+        self.correlations.first_mut(scatterers).fill([Complex::default(); 3]);
+        for (j, echo) in self.data.first(responses.plan.streams).iter().enumerate() {
+            copy(buffer, echo.span(receive.clone()));
             for s in 0..scatterers {
-                let sent = self.responses.transmit(s, 0).get(j).copied().unwrap_or_default();
-                add_scaled(buffer, -self.rcs[s] * sent, self.responses.receive(s));
+                let sent = responses.transmit(s, 0).get(j).copied().unwrap_or_default();
+                add_scaled(buffer, -self.rcs[s] * sent, responses.receive(s));
             }
-            self.responses.plan.apply_whitening(buffer);
-            total += energy(buffer);
+            total += responses.plan.apply_precision(buffer, true);
+            if let Need::Derivatives = need {
+                (0..scatterers).for_each(|s| responses.correlate(s, j, buffer, &mut self.correlations[s]));
+            }
         }
         total
-    }
-
-    /// vᴴ Z
-    fn match_echo(&self, weighted: &[Complex<T>]) -> Vector<Complex<T>, R> {
-        let mut row = Vector::<Complex<T>, R>::default();
-        (0..self.responses.plan.streams.min(R)).for_each(|j| row[j] = inner(weighted, self.echo(j)));
-        row
     }
 
     /// The negative log-posterior at these angle parameters, minimised over the RCS. It leaves
     /// out the part of the echo that no symbol explains, which is the same at every angle.
     pub fn cost(&mut self, angles: &[T]) -> Result<T, Error> {
-        let cost = self.evaluate(&self.responses.plan.checked_angles(angles)?);
+        let cost = self.evaluate(&self.responses.plan.checked_angles(angles)?, Need::Derivatives);
         Error::check(Field::Samples, cost.is_finite()).map(|()| cost)
     }
 
     /// The exact gradient and Hessian of [`Self::cost`].
     pub fn derivatives(&mut self, angles: &[T]) -> Result<Derivatives<T, S>, Error> {
         self.cost(angles)?;
-        let mut derivatives = Derivatives::default();
-        self.differentiate(&Vector::from_slice(angles), &mut derivatives);
+        let (mut rows, mut derivatives) = Default::default();
+        self.differentiate(&mut rows);
+        self.reduce(&rows, true, &mut derivatives);
         Ok(derivatives)
     }
 
@@ -131,117 +148,85 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Posterior<'a, 
         self.prior.parameters.min(S)
     }
 
-    fn echo(&self, stream: usize) -> &'a [Complex<T>] {
-        self.data[stream].span(self.responses.plan.partition.receive_slots())
-    }
-
     /// ‖E‖² + (α − μ)ᴴ Σ_α⁻¹ (α − μ) + ½ (θ − μ)ᵀ Σ_θ⁻¹ (θ − μ), at α = D⁻¹ p.
     ///
     /// The paper's −pᴴ D⁻¹ p is the same but for a constant. That constant is the echo's energy,
     /// which would use up the digits of an `f32`.
     #[inline(never)]
-    pub(super) fn evaluate(&mut self, angles: &Vector<T, S>) -> T {
+    pub(super) fn evaluate(&mut self, angles: &Vector<T, S>, need: Need) -> T {
         self.evaluations = self.evaluations.saturating_add(1);
         self.responses.steer(angles);
-        let (prior, scatterers) = (self.prior, self.responses.scatterers());
-        let mut buffer = Vector::<Complex<T>, N>::default();
-        let buffer = buffer.first_mut(self.responses.plan.partition.receivers());
-        self.rcs = product::<T, _, S>(&self.rcs_precision, &prior.rcs, scatterers);
+        let (prior, scatterers, parameters) = (self.prior, self.responses.scatterers(), self.parameters());
+        let receive = self.responses.plan.partition.receive_slots();
+        let buffer = self.buffer.first_mut(receive.len());
         for s in 0..scatterers {
             self.responses.weigh(s, buffer);
-            self.matched[s] = self.match_echo(buffer);
-            self.rcs[s] += inner(self.responses.transmit(s, 0), &self.matched[s].0);
+            let mut matched = self.prior_pull[s];
+            for (sent, echo) in self.responses.transmit(s, 0).iter().zip(&self.data.0) {
+                add_conjugate_product(&mut matched, sent, &inner(buffer, echo.span(receive.clone())));
+            }
+            self.rcs[s] = matched;
         }
         self.normal.refactor(scatterers, |i, j| self.responses.overlap(i, j) + self.rcs_precision[i][j]);
         self.normal.solve(&mut self.rcs);
-        self.residual = self.unexplained(scatterers, buffer);
+        self.residual = self.unexplained(scatterers, need);
 
-        let offset = difference::<T, _, S>(&self.rcs, &prior.rcs, scatterers);
-        let pull = product::<T, _, S>(&self.rcs_precision, &offset, scatterers);
-        self.residual + projection::<T, _, S>(&offset, &pull, scatterers) + self.angle_penalty(angles)
+        let rcs_offset = difference::<T, _, S>(&self.rcs, &prior.rcs, scatterers);
+        let offset = difference::<T, T, S>(angles, &prior.angles, parameters);
+        self.rcs_pull = product::<T, _, S>(&self.rcs_precision, &rcs_offset, scatterers);
+        self.angle_pull = product::<T, T, S>(&self.angle_precision, &offset, parameters);
+        self.residual
+            + projection::<T, _, S>(&rcs_offset, &self.rcs_pull, scatterers)
+            + projection::<T, T, S>(&offset, &self.angle_pull, parameters) * T::of(0.5)
     }
 
-    fn angle_penalty(&self, angles: &Vector<T, S>) -> T {
-        let size = self.parameters();
-        let offset = difference::<T, T, S>(angles, &self.prior.angles, size);
-        let pull = product::<T, T, S>(&self.angle_precision, &offset, size);
-        projection::<T, T, S>(&offset, &pull, size) * T::of(0.5)
-    }
-
-    /// The derivatives at `angles`, which must be the last point evaluated.
-    #[inline(never)]
-    pub(super) fn differentiate(&mut self, angles: &Vector<T, S>, out: &mut Derivatives<T, S>) {
+    /// The FIM's rows at the last point evaluated, which must have been with [`Need::Derivatives`].
+    pub(super) fn differentiate(&mut self, rows: &mut AngleRows<T, S>) {
         self.evaluations = self.evaluations.saturating_add(1);
-        let mut correlations = Vector::<[Complex<T>; 3], S>::default();
-        (0..self.responses.scatterers()).for_each(|s| correlations[s] = self.correlate_residual(s));
-
-        self.assemble(angles, &correlations, out);
+        let buffer = self.buffer.first_mut(self.responses.plan.partition.receivers());
+        self.responses.angle_information(&self.rcs, buffer, rows);
     }
 
-    /// Apart from the correlations, so that the two do not need the stack at once.
+    /// Eliminates the RCS from those rows. Without `exact`, the Hessian is that of Gauss and Newton:
+    /// the Bayesian FIM's Schur complement, which is never indefinite.
     #[inline(never)]
-    fn assemble(&self, angles: &Vector<T, S>, correlations: &Vector<[Complex<T>; 3], S>, out: &mut Derivatives<T, S>) {
+    pub(super) fn reduce(&self, rows: &AngleRows<T, S>, exact: bool, out: &mut Derivatives<T, S>) {
         let (plan, two) = (self.responses.plan, T::of(2.0));
         let (parameters, scatterers) = (self.parameters(), self.responses.scatterers());
-        out.parameters = parameters;
-        self.responses.angle_information(&self.rcs, &mut out.blocks);
+        (out.parameters, out.gradient) = (parameters, self.angle_pull);
         for p in 0..parameters {
-            for q in 0..parameters {
-                out.hessian[p][q] = out.blocks.angles[p][q] + self.angle_precision[p][q];
-            }
-            out.gauss_newton[p] = out.hessian[p];
+            (0..parameters).for_each(|q| out.hessian[p][q] = rows.angles[p][q] + self.angle_precision[p][q]);
         }
-        let mut cross = out.blocks.cross;
-        eliminate_rcs(&mut out.gauss_newton, &mut cross, parameters, &self.normal);
-
-        let offset = difference::<T, T, S>(angles, &self.prior.angles, parameters);
-        out.gradient = product::<T, T, S>(&self.angle_precision, &offset, parameters);
-        let offset = difference::<T, _, S>(&self.rcs, &self.prior.rcs, scatterers);
-        let mut rcs_gradient = product::<T, _, S>(&self.rcs_precision, &offset, scatterers);
+        let (mut cross, mut rcs_gradient) = (rows.cross, self.rcs_pull);
         for s in 0..scatterers {
-            let [value, slope, curvature] = correlations[s];
+            let [value, slope, curvature] = self.correlations[s];
             let Complex { re: cos, im: sin } = self.responses.directions[s];
             let (first, second) = (slope * cos, curvature * (cos * cos) - slope * sin);
             rcs_gradient[s] -= value;
-            plan.add_through_layout(&mut out.hessian, s, s, -(self.rcs[s].conj() * second).re);
-            for p in 0..parameters {
-                out.gradient[p] -= two * plan.layout(s, p) * (self.rcs[s].conj() * first).re;
-                out.blocks.cross[p][s] -= first * plan.layout(s, p);
+            plan.spread(s, self.rcs[s].conj() * first, |p, term| out.gradient[p] -= two * term.re);
+            if exact {
+                plan.add_through_layout(&mut out.hessian, s, s, -(self.rcs[s].conj() * second).re);
+                plan.spread(s, first, |p, term| cross[p][s] -= term);
             }
         }
-        eliminate_rcs(&mut out.hessian, &mut out.blocks.cross, parameters, &self.normal);
+        eliminate_rcs(&mut out.hessian, &mut cross, parameters, &self.normal);
 
         // The gradient by α is zero but for rounding, which an ill-conditioned D would amplify.
         self.normal.forward(&mut rcs_gradient);
-        for p in 0..parameters {
-            out.gradient[p] -= two * self.normal.inverse_form(&out.blocks.cross[p], &rcs_gradient);
-        }
+        (0..parameters)
+            .for_each(|p| out.gradient[p] -= two * self.normal.inverse_form(&cross[p], &rcs_gradient));
     }
 
-    /// ⟨M, E⟩, ⟨M′, E⟩ and ⟨M″, E⟩ of one scatterer.
-    #[inline(never)]
-    fn correlate_residual(&mut self, s: usize) -> [Complex<T>; 3] {
-        let mut buffer = Vector::<Complex<T>, N>::default();
-        let buffer = buffer.first_mut(self.responses.plan.partition.receivers());
-        // bᴴ K E, b′ᴴ K E and b″ᴴ K E.
-        let mut value = self.matched[s];
-        self.responses.differentiate(s, buffer);
-        let mut slope = self.match_echo(buffer);
-        let sent_curvature = self.responses.differentiate_again(s, buffer);
-        let mut curved = self.match_echo(buffer);
-
-        let responses = &self.responses;
-        for other in 0..responses.scatterers() {
-            let (rcs, sent) = (-self.rcs[other], responses.transmit(other, 0));
-            add_scaled(&mut value.0, rcs * responses.receive_gram(s, other), sent);
-            add_scaled(&mut slope.0, rcs * responses.slope_gram[s][other], sent);
-            add_scaled(&mut curved.0, rcs * inner(buffer, responses.receive(other)), sent);
+    /// The RCS after the angles move against a short `step`: δα = D⁻¹ X step.
+    pub(super) fn rcs_after(&self, rows: &AngleRows<T, S>, step: &Vector<T, S>) -> Vector<Complex<T>, S> {
+        let (scatterers, mut change) = (self.responses.scatterers(), Vector::<Complex<T>, S>::default());
+        for s in 0..scatterers {
+            (0..self.parameters()).for_each(|p| change[s] += rows.cross[p][s] * step[p]);
+            change[s] -= self.correlations[s][1]
+                * (self.responses.directions[s].re * self.responses.plan.scatterer_angle(s, step));
         }
-        let (sent, sent_slope) = (responses.transmit(s, 0), responses.transmit(s, 1));
-        [
-            inner(sent, &value.0),
-            inner(sent, &slope.0) + inner(sent_slope, &value.0),
-            inner(sent, &curved.0) + inner(sent_slope, &slope.0) * T::of(2.0) + inner(sent_curvature.first(sent.len()), &value.0),
-        ]
+        self.normal.solve(&mut change);
+        (0..scatterers).for_each(|s| change[s] += self.rcs[s]);
+        change
     }
 }

@@ -109,7 +109,8 @@ impl<const S: usize, const B: usize> Endpoint<S, B> {
         // is always made afresh, since a new host may start with the last one's number.
         if identity != self.answered || matches!(request, Ok(Request::Hello)) {
             (self.outbox.sequence, self.outbox.length) = (packet.sequence(), 0);
-            let outcome = request.and_then(|request| self.session.serve(request, plan, frame, &mut self.outbox));
+            let outcome =
+                request.and_then(|request| self.session.serve(request, plan, frame, &mut self.outbox));
             if self.outbox.length == 0 {
                 self.outbox.acknowledge(outcome);
             }
@@ -274,7 +275,10 @@ impl<const S: usize, const B: usize> Session<S, B> {
     }
 
     #[inline(never)]
-    fn bound<const N: usize, const R: usize>(plan: &Plan<f32, N, S, R>, outbox: &mut Outbox) -> Result<(), Error> {
+    fn bound<const N: usize, const R: usize>(
+        plan: &Plan<f32, N, S, R>,
+        outbox: &mut Outbox,
+    ) -> Result<(), Error> {
         let bound = plan.bound(plan.prior())?;
         let roots = list((0..plan.prior().parameters).map(|p| bound.root(p)));
         outbox.put(&Reply::Bound(BoundReport { objective: bound.objective(), roots }));

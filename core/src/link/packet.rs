@@ -24,7 +24,9 @@ pub fn encode<'a>(
     *first = 0;
     let sink = Stuffer { line: rest, length: 1, state: EncoderState::default(), digest: CRC.digest() };
     let length = postcard::serialize_with_flavor(&(sequence.to_le_bytes(), message), sink);
-    buffer.get(..=length.map_err(|_| Error::WrongLength(Field::Bytes))?).ok_or(Error::WrongLength(Field::Bytes))
+    buffer
+        .get(..=length.map_err(|_| Error::WrongLength(Field::Bytes))?)
+        .ok_or(Error::WrongLength(Field::Bytes))
 }
 
 /// Applies COBS and appends the CRC. Postcard's own COBS flavour has a path to a panic.

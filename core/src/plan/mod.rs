@@ -7,11 +7,15 @@ pub use format::FORMAT_VERSION;
 pub use parts::PlanParts;
 
 use crate::error::{Error, Field};
-use crate::linear::{Vector, add_scaled, energy, inner};
+use crate::kernels::{add_scaled, energy, inner};
+use crate::linear::Vector;
 use crate::partition::{Partition, Role};
 use crate::prior::Prior;
 use crate::real::{Real, is_finite, is_positive};
 use num_complex::Complex;
+
+/// Self-interference this far over the noise costs Woodbury's plain form three digits at most.
+const MILD_LEAKAGE: f32 = 1e3;
 
 /// What a plan promises one user. Both figures are power ratios, not dB.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -47,6 +51,8 @@ pub struct Plan<T: Real, const N: usize, const S: usize, const R: usize> {
     interference_rank: usize,
     /// γ of each whitening factor I − γ u uᴴ.
     whitening: Vector<T, R>,
+    /// 1 + ‖u‖² of the last one.
+    last_strength: T,
     pub(crate) calibration: Option<Vector<Complex<T>, N>>,
     pub(crate) gains: Vector<T, S>,
     offsets: Option<Vector<T, S>>,
@@ -154,10 +160,14 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
     pub fn transmit(&self, symbols: &[Complex<T>], samples: &mut [Complex<T>]) -> Result<(), Error> {
         Error::check_length(Field::Streams, symbols.len(), self.streams)?;
         Error::check_length(Field::Samples, samples.len(), self.partition.elements())?;
-        for (element, sample) in samples.iter_mut().enumerate() {
-            let terms = symbols.iter().enumerate();
-            *sample = terms.map(|(stream, s)| self.beamformer(element, stream) * s).sum();
+        let mut packed = Vector::<Complex<T>, N>::default();
+        for (stream, &symbol) in symbols.iter().enumerate() {
+            add_scaled(packed.first_mut(self.partition.transmitters()), symbol, self.beam(stream));
         }
+        samples
+            .iter_mut()
+            .zip(&self.partition.slots.0)
+            .for_each(|(sample, &slot)| *sample = packed[slot.into()]);
         Ok(())
     }
 
@@ -169,7 +179,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         Ok(())
     }
 
-    fn beam(&self, stream: usize) -> &[Complex<T>] {
+    pub(crate) fn beam(&self, stream: usize) -> &[Complex<T>] {
         self.columns[stream].first(self.partition.transmitters())
     }
 
@@ -197,25 +207,46 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
     /// Woodbury's identity one rank at a time. As a square root, it loses half as many digits
     /// under strong leakage.
     pub(crate) fn apply_whitening(&self, values: &mut [Complex<T>]) {
-        (0..self.interference_rank).for_each(|index| self.apply_factor(index, values));
+        for index in 0..self.interference_rank {
+            self.apply_factor(index, self.whitening[index], values);
+        }
     }
 
-    /// Multiplies by σ² R_n⁻¹.
-    pub(crate) fn apply_precision(&self, values: &mut [Complex<T>]) {
-        self.apply_whitening(values);
-        (0..self.interference_rank).rev().for_each(|index| self.apply_factor(index, values));
+    /// Multiplies x by K = σ² R_n⁻¹: the whitening factors, then the same in reverse. Returns
+    /// xᴴ K x if `measure` is set, as a sum of squares.
+    pub(crate) fn apply_precision(&self, values: &mut [Complex<T>], measure: bool) -> T {
+        // Under mild leakage, the two middle factors can be one without loss.
+        let merged = usize::from(self.last_strength < T::of(MILD_LEAKAGE));
+        let twice = self.interference_rank.saturating_sub(merged);
+        for index in 0..twice {
+            self.apply_factor(index, self.whitening[index], values);
+        }
+        let mut form = T::zero();
+        if twice < self.interference_rank {
+            form = self.apply_factor(twice, self.last_strength.recip(), values).norm_sqr();
+        }
+        if measure {
+            form += energy(values);
+        }
+        for index in (0..twice).rev() {
+            self.apply_factor(index, self.whitening[index], values);
+        }
+        form
     }
 
-    fn apply_factor(&self, index: usize, values: &mut [Complex<T>]) {
+    /// Multiplies by I − share · u uᴴ, and returns how much of u that took.
+    fn apply_factor(&self, index: usize, share: T, values: &mut [Complex<T>]) -> Complex<T> {
         let u = self.interference(index);
-        add_scaled(values, inner(u, values) * -self.whitening[index], u);
+        let taken = inner(u, values) * share;
+        add_scaled(values, -taken, u);
+        taken
     }
 
     /// Puts the next self-interference vector, already in `columns`, into effect.
     fn add_whitening_factor(&mut self) -> Result<(), Error> {
         let strength = T::one() + energy(self.interference(self.interference_rank));
         self.whitening[self.interference_rank] = (strength + strength.root()).recip();
-        self.interference_rank += 1;
+        (self.interference_rank, self.last_strength) = (self.interference_rank + 1, strength);
         Error::check(Field::SelfInterference, strength.is_finite())
     }
 
@@ -244,6 +275,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
             columns: Vector::ZEROS,
             interference_rank: 0,
             whitening: Vector::default(),
+            last_strength: T::zero(),
             calibration: None,
             gains: Vector::default(),
             offsets: None,

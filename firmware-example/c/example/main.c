@@ -28,13 +28,14 @@ static void run_frame(const IsacPlanInfo *plan, const Capture *capture) {
         IsacComplex samples[ISAC_MAX_ELEMENTS];
         check(isac_transmit(&sensor, symbols, plan->streams, samples, plan->elements), ISAC_OK);
         /* A real board hands `samples` to its DACs here. */
-        if (capture->scale == 0.0f) {
-            const IsacComplex *echo = (const IsacComplex *)board_echo(capture) + l * plan->receivers;
-            check(isac_push(&sensor, symbols, plan->streams, echo, plan->receivers), ISAC_OK);
-        } else {
-            const int16_t *echo = (const int16_t *)board_echo(capture) + 2 * l * plan->receivers;
-            check(isac_push_iq(&sensor, symbols, plan->streams, echo, plan->receivers, capture->scale), ISAC_OK);
-        }
+    }
+    if (capture->scale == 0.0f) {
+        check(isac_push(&sensor, capture->symbols, capture->symbol_count, board_echo(capture), capture->sample_count),
+              ISAC_OK);
+    } else {
+        check(isac_push_iq(&sensor, capture->symbols, capture->symbol_count, board_echo(capture),
+                           capture->sample_count, capture->scale),
+              ISAC_OK);
     }
     IsacEstimate estimate;
     check(isac_estimate(&sensor, capture->global_search, 0, &estimate), ISAC_OK);

@@ -112,7 +112,11 @@ pub unsafe extern "C" fn isac_plan_info(sensor: *mut IsacSensor, info: *mut Isac
 /// Forms one snapshot's sample for each element, from its symbol for each stream.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn isac_transmit(
-    sensor: *mut IsacSensor, symbols: *const IsacComplex, streams: usize, samples: *mut IsacComplex, elements: usize,
+    sensor: *mut IsacSensor,
+    symbols: *const IsacComplex,
+    streams: usize,
+    samples: *mut IsacComplex,
+    elements: usize,
 ) -> IsacCode {
     // SAFETY: see the crate's note.
     unsafe {
@@ -123,30 +127,60 @@ pub unsafe extern "C" fn isac_transmit(
     }
 }
 
-/// Adds a snapshot to the frame. `count` is the number of receivers, or of elements.
+/// Adds one or more snapshots to the frame. Each has a symbol for every stream, and a sample for
+/// every receiver or for every element. The counts are of all the snapshots.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn isac_push(
-    sensor: *mut IsacSensor, symbols: *const IsacComplex, streams: usize, echo: *const IsacComplex, count: usize,
-) -> IsacCode {
-    // SAFETY: see the crate's note.
-    unsafe { with(sensor, |it| it.frame.push(&it.plan, complexes(symbols, streams)?, complexes(echo, count)?).map_err(code)) }
-}
-
-/// The same from `count` pairs of I and Q, each unit worth `scale` square-root watts.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn isac_push_iq(
-    sensor: *mut IsacSensor, symbols: *const IsacComplex, streams: usize, echo: *const i16, count: usize, scale: f32,
+    sensor: *mut IsacSensor,
+    symbols: *const IsacComplex,
+    symbol_count: usize,
+    echo: *const IsacComplex,
+    sample_count: usize,
 ) -> IsacCode {
     // SAFETY: see the crate's note.
     unsafe {
-        with(sensor, |it| it.frame.push_iq(&it.plan, complexes(symbols, streams)?, values(echo.cast(), count)?, scale).map_err(code))
+        with(sensor, |it| {
+            it.frame
+                .push(&it.plan, complexes(symbols, symbol_count)?, complexes(echo, sample_count)?)
+                .map_err(code)
+        })
+    }
+}
+
+/// The same from `sample_count` pairs of I and Q, each unit worth `scale` square-root watts.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn isac_push_iq(
+    sensor: *mut IsacSensor,
+    symbols: *const IsacComplex,
+    symbol_count: usize,
+    echo: *const i16,
+    sample_count: usize,
+    scale: f32,
+) -> IsacCode {
+    // SAFETY: see the crate's note.
+    unsafe {
+        with(sensor, |it| {
+            it.frame
+                .push_iq(
+                    &it.plan,
+                    complexes(symbols, symbol_count)?,
+                    values(echo.cast(), sample_count)?,
+                    scale,
+                )
+                .map_err(code)
+        })
     }
 }
 
 /// Ends the frame and estimates, in at most `budget` evaluations, or the default number for 0.
 /// While tracking, `ISAC_ERROR_INVALID` means that the estimate was made but the track is lost.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn isac_estimate(sensor: *mut IsacSensor, global: bool, budget: u32, estimate: *mut IsacEstimate) -> IsacCode {
+pub unsafe extern "C" fn isac_estimate(
+    sensor: *mut IsacSensor,
+    global: bool,
+    budget: u32,
+    estimate: *mut IsacEstimate,
+) -> IsacCode {
     let search = if global { Search::GLOBAL } else { Search::LOCAL };
     let search = if budget == 0 { search } else { search.with_budget(budget) };
     let run = |it: &mut Sensor| {
@@ -174,19 +208,29 @@ pub unsafe extern "C" fn isac_estimate(sensor: *mut IsacSensor, global: bool, bu
 pub unsafe extern "C" fn isac_bound(sensor: *mut IsacSensor, bound: *mut IsacBound) -> IsacCode {
     let evaluate = |it: &Sensor| {
         let found = it.plan.bound(it.tracker.as_ref().map_or(it.plan.prior(), Tracker::prior))?;
-        let staleness = it.tracker.as_ref().map_or(Ok(1.0), |tracker| it.plan.staleness(tracker.prior().angles()))?;
+        let staleness =
+            it.tracker.as_ref().map_or(Ok(1.0), |tracker| it.plan.staleness(tracker.prior().angles()))?;
         Ok(IsacBound { objective: found.objective(), staleness, roots: from_fn(|p| found.root(p)) })
     };
     // SAFETY: see the crate's note.
-    unsafe { with(sensor, |it| checked(bound).and_then(|out| evaluate(it).map(|bound| out.write(bound)).map_err(code))) }
+    unsafe {
+        with(sensor, |it| {
+            checked(bound).and_then(|out| evaluate(it).map(|bound| out.write(bound)).map_err(code))
+        })
+    }
 }
 
 /// Starts a track from the plan's prior: each estimate then gives the next frame's prior. The
 /// standard deviations are of the first rate and of its change, in radians and frames.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn isac_track(sensor: *mut IsacSensor, rate_std: f32, acceleration_std: f32) -> IsacCode {
+pub unsafe extern "C" fn isac_track(
+    sensor: *mut IsacSensor,
+    rate_std: f32,
+    acceleration_std: f32,
+) -> IsacCode {
     let start = |it: &mut Sensor| {
-        it.tracker = Some(Tracker::new(it.plan.prior(), Motion::new(rate_std, acceleration_std)).map_err(code)?);
+        it.tracker =
+            Some(Tracker::new(it.plan.prior(), Motion::new(rate_std, acceleration_std)).map_err(code)?);
         Ok(())
     };
     // SAFETY: see the crate's note.
@@ -196,7 +240,12 @@ pub unsafe extern "C" fn isac_track(sensor: *mut IsacSensor, rate_std: f32, acce
 /// Takes a byte from the serial line, between frames. Transmit the `*length` bytes at `*reply`,
 /// often none, before the next call. The plan may have changed: compare its id.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn isac_link_receive(sensor: *mut IsacSensor, byte: u8, reply: *mut *const u8, length: *mut usize) -> IsacCode {
+pub unsafe extern "C" fn isac_link_receive(
+    sensor: *mut IsacSensor,
+    byte: u8,
+    reply: *mut *const u8,
+    length: *mut usize,
+) -> IsacCode {
     // SAFETY: see the crate's note.
     unsafe {
         with(sensor, |it| {
@@ -216,7 +265,7 @@ fn padded<T: Copy + Default>(values: &[T]) -> [T; ISAC_MAX_SCATTERERS] {
     from_fn(|index| values.get(index).copied().unwrap_or_default())
 }
 
-/// Required of a static library, though nothing in it can panic.
+/// Required of a static library, though no input makes it panic.
 #[panic_handler]
 fn panic(_: &core::panic::PanicInfo) -> ! {
     loop {

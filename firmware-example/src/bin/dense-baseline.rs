@@ -83,7 +83,8 @@ impl Dense<'_> {
     fn fill(&mut self, order: usize, s: usize, angles: &[Sample; S]) {
         let (sin, cos) = libm::sincosf((0..self.parameters).map(|p| self.layout(s, p) * angles[p].re).sum());
         let (plan, roles) = (self.plan, self.plan.partition().roles());
-        let slopes: [f32; N] = from_fn(|n| -PI * plan.spacing() * (2.0 * n as f32 + 1.0 - roles.len() as f32));
+        let slopes: [f32; N] =
+            from_fn(|n| -PI * plan.spacing() * (2.0 * n as f32 + 1.0 - roles.len() as f32));
         let steering = slopes.map(|slope| libm::sincosf(slope * sin)).map(|(sin, cos)| Sample::new(cos, sin));
         let gain = plan.gains()[s] / libm::sqrtf(plan.noise_power());
         let having = |role| (0..roles.len()).filter(move |&n| roles[n] == role);
@@ -91,7 +92,10 @@ impl Dense<'_> {
             let mut row = [ZERO; N];
             for (entry, n) in row.iter_mut().zip(having(Role::Transmit)) {
                 let slope = Sample::new(0.0, slopes[m] + slopes[n]);
-                *entry = steering[m] * steering[n] * [1.0.into(), slope * cos, slope * slope * cos * cos - slope * sin][order] * gain;
+                *entry = steering[m]
+                    * steering[n]
+                    * [1.0.into(), slope * cos, slope * slope * cos * cos - slope * sin][order]
+                    * gain;
             }
             for l in 0..self.snapshots {
                 self.columns[order][s][l][i] = dot(&row[..plan.partition().transmitters()], &self.sent[l]);
@@ -119,7 +123,8 @@ impl Dense<'_> {
         (0..self.scatterers).for_each(|s| self.fill(0, s, angles));
         let (gram, mut p) = (self.gram(0, 0), times(&self.rcs_precision, &padded(self.plan.prior().rcs())));
         (0..self.scatterers).for_each(|s| p[s] += self.inner(&self.weighted[0][s], &self.echo));
-        self.normal = inverse(from_fn(|i| from_fn(|j| gram[i][j] + self.rcs_precision[i][j])), self.scatterers)?;
+        self.normal =
+            inverse(from_fn(|i| from_fn(|j| gram[i][j] + self.rcs_precision[i][j])), self.scatterers)?;
         self.rcs = times(&self.normal, &p);
         let offset = self.offset(angles);
         Some(0.5 * dot(&offset, &times(&self.angle_precision, &offset)).re - inner(&p, &self.rcs).re)
@@ -135,21 +140,36 @@ impl Dense<'_> {
         }
         let [first, second] = [1, 2].map(|order| {
             scatterers.clone().for_each(|s| self.fill(order, s, angles));
-            from_fn::<_, S, _>(|s| if s < self.scatterers { self.inner(&self.columns[order][s], &weighted_residual) } else { ZERO })
+            from_fn::<_, S, _>(|s| {
+                if s < self.scatterers {
+                    self.inner(&self.columns[order][s], &weighted_residual)
+                } else {
+                    ZERO
+                }
+            })
         });
         let (cross, slopes) = (self.gram(0, 1), self.gram(1, 1));
-        let along: Small = from_fn(|p| from_fn(|s| if s < self.scatterers { rcs[s] * self.layout(s, p) } else { ZERO }));
+        let along: Small =
+            from_fn(|p| from_fn(|s| if s < self.scatterers { rcs[s] * self.layout(s, p) } else { ZERO }));
         let mut gradient = times(&self.angle_precision, &self.offset(angles));
         parameters.clone().for_each(|p| gradient[p] -= 2.0 * inner(&along[p], &first).re);
         let hessian = |exact: f32| {
             let mixed = |p: usize| -> [Sample; S] {
-                from_fn(|s| if s < self.scatterers { dot(&cross[s], &along[p]) - first[s] * self.layout(s, p) * exact } else { ZERO })
+                from_fn(|s| {
+                    if s < self.scatterers {
+                        dot(&cross[s], &along[p]) - first[s] * self.layout(s, p) * exact
+                    } else {
+                        ZERO
+                    }
+                })
             };
             let mut hessian = self.angle_precision;
             for (p, q) in parameters.clone().flat_map(|p| parameters.clone().map(move |q| (p, q))) {
-                let curved: Sample = scatterers.clone().map(|s| along[p][s].conj() * second[s] * self.layout(s, q)).sum();
+                let curved: Sample =
+                    scatterers.clone().map(|s| along[p][s].conj() * second[s] * self.layout(s, q)).sum();
                 let absorbed = inner(&mixed(p), &times(&self.normal, &mixed(q)));
-                hessian[p][q] += 2.0 * (inner(&along[p], &times(&slopes, &along[q])) - curved * exact - absorbed).re;
+                hessian[p][q] +=
+                    2.0 * (inner(&along[p], &times(&slopes, &along[q])) - curved * exact - absorbed).re;
             }
             inverse(hessian, self.parameters)
         };
@@ -159,17 +179,21 @@ impl Dense<'_> {
 
     fn descend(&mut self) -> Option<[Sample; S]> {
         let mut angles = padded(self.plan.prior().angles());
-        let mut cost = self.cost(&angles)?;
+        let (mut cost, mut previous) = (self.cost(&angles)?, 0.0);
         for _ in 0..50 {
             let (step, decrement) = self.step(&angles)?;
             let moved = |length: f32| from_fn(|p| angles[p] - step[p] * length);
-            if decrement <= 2.5e-3 {
+            if decrement <= 2e-4
+                || decrement < 0.25 && decrement * decrement * decrement < 2e-4 * previous * previous
+            {
                 return Some(moved(1.0));
             }
+            previous = decrement;
             let mut lengths = (0..12).map(|halvings| 1.0 / (1 << halvings) as f32);
             (angles, cost) = lengths.find_map(|length| {
                 let lower = self.cost(&moved(length))?;
-                (lower <= cost - 1e-2 * length * decrement + 2e-6 * cost.abs()).then(|| (moved(length), lower))
+                (lower <= cost - 0.35 * length * decrement + 2e-6 * cost.abs())
+                    .then(|| (moved(length), lower))
             })?;
         }
         Some(angles)
@@ -193,8 +217,14 @@ fn estimate(board: &impl Board, plan: &Plan, job: &Job) -> Result<(), Error> {
         precision: &precision,
         sent: blank,
         echo: blank,
-        angle_precision: defmt::unwrap!(inverse(from_fn(|p| from_fn(|q| prior.angle_covariance(p, q).into())), parameters)),
-        rcs_precision: defmt::unwrap!(inverse(from_fn(|i| from_fn(|j| prior.rcs_covariance(i, j))), scatterers)),
+        angle_precision: defmt::unwrap!(inverse(
+            from_fn(|p| from_fn(|q| prior.angle_covariance(p, q).into())),
+            parameters
+        )),
+        rcs_precision: defmt::unwrap!(inverse(
+            from_fn(|i| from_fn(|j| prior.rcs_covariance(i, j))),
+            scatterers
+        )),
         columns: [[blank; S]; 3],
         weighted: [[blank; S]; 2],
         normal: [[ZERO; S]; S],
@@ -202,7 +232,9 @@ fn estimate(board: &impl Board, plan: &Plan, job: &Job) -> Result<(), Error> {
     };
     let (angles, cost) = board.measure(|| {
         let scale = libm::sqrtf(plan.noise_power()).recip();
-        for (l, (symbols, samples)) in job.symbols.chunks(plan.streams()).zip(echo.chunks(receivers)).enumerate() {
+        for (l, (symbols, samples)) in
+            job.symbols.chunks(plan.streams()).zip(echo.chunks(receivers)).enumerate()
+        {
             let transmitters = (0..partition.elements()).filter(|&n| partition.roles()[n] == Role::Transmit);
             for (sent, n) in dense.sent[l].iter_mut().zip(transmitters) {
                 *sent = symbols.iter().enumerate().map(|(j, symbol)| plan.beamformer(n, j) * symbol).sum();

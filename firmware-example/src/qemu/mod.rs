@@ -66,7 +66,8 @@ impl Board for Emulated {
     }
 
     fn transmit(&self, samples: &[Sample]) {
-        self.sent_energy.set(samples.iter().fold(self.sent_energy.get(), |sum, sample| sum + sample.norm_sqr()));
+        self.sent_energy
+            .set(samples.iter().fold(self.sent_energy.get(), |sum, sample| sum + sample.norm_sqr()));
     }
 
     fn receive(&self) -> Echo<'_> {

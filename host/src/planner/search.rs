@@ -28,9 +28,14 @@ struct Round {
 }
 
 /// Rounds from random partitions, each run only if those before it disagree on the best.
-const FRESH: [Round; 3] = [Round { chains: 16, length: 0.6, heat: 1.0 }, Round { chains: 16, length: 1.2, heat: 1.0 }, Round { chains: 16, length: 2.4, heat: 1.0 }];
+const FRESH: [Round; 3] = [
+    Round { chains: 16, length: 0.6, heat: 1.0 },
+    Round { chains: 16, length: 1.2, heat: 1.0 },
+    Round { chains: 16, length: 2.4, heat: 1.0 },
+];
 /// Rounds that go on from the best partitions so far.
-const CONTINUED: [Round; 2] = [Round { chains: 8, length: 0.25, heat: 0.6 }, Round { chains: 4, length: 0.15, heat: 0.3 }];
+const CONTINUED: [Round; 2] =
+    [Round { chains: 8, length: 0.25, heat: 0.6 }, Round { chains: 4, length: 0.15, heat: 0.3 }];
 /// The fresh chains agree when this many end within this share of the best.
 const AGREEMENT: (usize, f64) = (4, 0.004);
 /// The last temperature of a chain, over its first.
@@ -40,7 +45,8 @@ const MAX_WORK: (f64, f64) = (1.5e10, 1.5e11);
 
 /// The basic budget in evaluations of the objective, and the most budgets that may be spent.
 fn budget(problem: &Problem) -> (f64, f64) {
-    let (n, m, streams) = (problem.elements() as f64, 2.0 * problem.scatterers() as f64, problem.users() as f64 + 1.0);
+    let (n, m, streams) =
+        (problem.elements() as f64, 2.0 * problem.scatterers() as f64, problem.users() as f64 + 1.0);
     let (free, points) = (problem.free.len() as f64, problem.points.len() as f64);
     let leakage = if problem.leakage.is_some() { n * n * (streams / 6.0 + n / 250.0) } else { 0.0 };
     let each = leakage + points * m * (2.0 * n * streams + m * (6.0 * streams + m)) + 15.0 * n * streams;
@@ -51,9 +57,16 @@ fn budget(problem: &Problem) -> (f64, f64) {
 }
 
 /// Searches from `seeds` and from random partitions. `feasible` is any feasible partition.
-pub fn search(problem: &Problem, seeds: &[Candidate], feasible: &[Role], effort: f64, monitor: &Monitor) -> Option<Candidate> {
+pub fn search(
+    problem: &Problem,
+    seeds: &[Candidate],
+    feasible: &[Role],
+    effort: f64,
+    monitor: &Monitor,
+) -> Option<Candidate> {
     let (basic, allowed) = budget(problem);
-    let mut search = Search { problem, monitor, budget: basic * effort, pool: seeds.to_vec(), chains: 0, spent: 0.0 };
+    let mut search =
+        Search { problem, monitor, budget: basic * effort, pool: seeds.to_vec(), chains: 0, spent: 0.0 };
     Candidate::rank(&mut search.pool);
     if !search.pool.is_empty() {
         // This comes first so that a search that is stopped early has improved on its seeds.
@@ -91,21 +104,33 @@ impl Search<'_> {
     /// Adds the round's results to the pool, and returns the value at which each chain ended.
     fn run(&mut self, round: Round, start: impl Fn(usize, &mut Rng) -> Option<Candidate> + Sync) -> Vec<f64> {
         let Self { problem, monitor, chains: before, .. } = *self;
-        let (evaluations, done) = ((self.budget * round.length / round.chains as f64) as u64, AtomicUsize::new(before));
+        let (evaluations, done) =
+            ((self.budget * round.length / round.chains as f64) as u64, AtomicUsize::new(before));
         let chain = |chain: usize| {
             let mut rng = random::stream(problem.scenario.seed, Purpose::Search, (before + chain) as u64);
             let start = start(chain, &mut rng).filter(|_| !monitor.is_stopped())?;
             let best = anneal(problem, start, round.heat, evaluations, &mut rng, monitor);
-            monitor.report("search", done.fetch_add(1, Ordering::Relaxed) + 1, (before + round.chains).max(30));
+            monitor.report(
+                "search",
+                done.fetch_add(1, Ordering::Relaxed) + 1,
+                (before + round.chains).max(30),
+            );
             Some(best)
         };
         let mut found: Vec<_> = (0..round.chains).into_par_iter().with_max_len(1).filter_map(chain).collect();
         let ends = found.iter().map(|end| end.value).collect();
         Candidate::rank(&mut found);
-        let (known, new): (Vec<_>, Vec<_>) = found.into_iter().partition(|end| self.pool.iter().any(|old| old.roles == end.roles));
+        let (known, new): (Vec<_>, Vec<_>) =
+            found.into_iter().partition(|end| self.pool.iter().any(|old| old.roles == end.roles));
         // A chain keeps to one basin of W, which need not be its partition's best.
         let in_all_basins = |new: Candidate| {
-            explore(problem, &new.roles, std::slice::from_ref(&new), usize::from(!monitor.is_stopped()), f64::INFINITY)
+            explore(
+                problem,
+                &new.roles,
+                std::slice::from_ref(&new),
+                usize::from(!monitor.is_stopped()),
+                f64::INFINITY,
+            )
         };
         self.pool.par_extend(new.into_par_iter().with_max_len(1).filter_map(in_all_basins));
         self.pool.extend(known);

@@ -1,1 +1,85 @@
+//! The planner's inner parts against the core, finite differences and each other.
 
+use super::design::assemble;
+use super::forms::Reception;
+use super::objective::Objective;
+use super::problem::{Candidate, Problem, with_role};
+use super::{criteria, exhaustive, optimiser::Effort, power, refine, sdp};
+use crate::random::{self, Purpose, complex_normal};
+use crate::scenario::{Source, example_text};
+use crate::{C64, Matrix, Scenario};
+use isac_core::Role;
+
+const ROLES: &str = "TRTTRRTTTRRTTTRT";
+
+fn scenario(name: &str) -> (Scenario, Vec<Role>) {
+    let mut source = Source::parse(name, example_text(name).unwrap()).unwrap();
+    source.set("array.elements", &16.into()).unwrap();
+    source.set("users", &2.into()).unwrap();
+    source.set("self_interference.model", &"near-field".into()).unwrap();
+    (source.scenario().unwrap(), ROLES.chars().filter_map(Role::from_letter).collect())
+}
+
+#[test]
+fn the_objective_is_the_cores_and_its_gradient_matches_finite_differences() {
+    for name in ["point", "extended"] {
+        let ((scenario, roles), mut rng) = (scenario(name), random::stream(0, Purpose::Beams, 0));
+        let truths = criteria::draws(&scenario.targets, 4);
+        let problem = Problem::new(&scenario, &truths);
+        let beams = Matrix::from_fn(16, 3, |_, _| complex_normal(&mut rng)).normalize();
+        let packed = beams.select_rows(&with_role(&roles, Role::Transmit).collect::<Vec<_>>());
+        let mut objective = Objective::new(&problem, 3);
+        objective.select(&roles);
+        let mut gradient = vec![C64::ZERO; packed.len()];
+        let value = objective.evaluate(packed.as_slice(), &mut gradient);
+
+        let plan = assemble(&scenario, &roles, &beams.scale(scenario.power.sqrt())).unwrap();
+        let bounds = truths
+            .iter()
+            .map(|it| plan.fisher(&it.angles, &it.rcs)?.with_prior(plan.prior())?.bound(plan.weights()));
+        let expected = bounds.map(|bound| bound.unwrap().objective()).sum::<f64>() / 4.0;
+        assert!((value / expected - 1.0).abs() < 1e-6, "{value} {expected}");
+
+        for (index, unit) in (0..packed.len()).flat_map(|index| [(index, C64::ONE), (index, C64::I)]) {
+            let [up, down] = [1e-6, -1e-6].map(|step| {
+                let mut moved = packed.clone();
+                moved[index] += unit * step;
+                objective.evaluate(moved.as_slice(), &mut gradient.clone())
+            });
+            assert!(
+                ((up - down) / 2e-6 - (gradient[index].conj() * unit).re).abs() < 1e-6 * value,
+                "{name} {index}"
+            );
+        }
+    }
+}
+
+#[test]
+fn the_reduced_sdp_has_the_full_ones_optimum_and_its_beams_attain_it() {
+    for name in ["point", "extended"] {
+        let (scenario, roles) = scenario(name);
+        let problem = Problem::new(&scenario, &[]).relaxed();
+        let reduced = sdp::solve_quiet(&problem, &roles).unwrap();
+        // Every transmitter is a direction, and every user's block is of full size.
+        let basis =
+            Matrix::identity(16, 16).select_columns(&with_role(&roles, Role::Transmit).collect::<Vec<_>>());
+        let full = sdp::solve_in(
+            &problem,
+            &basis,
+            basis.ncols(),
+            &Reception::quiet(sdp::shares(&roles, Role::Receive)),
+            1e-8,
+        )
+        .unwrap();
+        let recovered = refine::settle(&problem, Candidate::new(&problem, &roles, reduced.beams)).unwrap();
+        assert!(power::serves(&problem, &recovered.beams));
+        let bounds = [
+            reduced.dual.bound(&problem, &roles),
+            exhaustive::descent_bound(&problem, &roles, Effort::FINAL),
+        ];
+        for value in [full.objective, recovered.value.exp(), bounds[0], bounds[1]] {
+            assert!((value / reduced.objective - 1.0).abs() < 1e-3, "{name}: {value} {}", reduced.objective);
+        }
+        assert!(bounds.iter().all(|&bound| bound <= recovered.value.exp()));
+    }
+}

@@ -58,7 +58,8 @@ fn bench(machines: &[Machine]) -> Result<()> {
 /// Two frames under the built-in plan, then two under a plan sent over the UART.
 fn demonstrate(machine: Machine) -> Result<()> {
     let (point, extended) = (Scenario::example("paper-point")?, Scenario::example("paper-extended")?);
-    let (built_in, sent) = (load_plan(root("firmware-example/paper-point.isac"))?, plan_by(&extended, Method::Search)?);
+    let (built_in, sent) =
+        (load_plan(root("firmware-example/paper-point.isac"))?, plan_by(&extended, Method::Search)?);
     let (mut tape, mut truths) = (Tape::default(), Vec::new());
     for (scenario, plan) in [(&point, &*built_in), (&extended, sent.plan())] {
         for (index, converter) in [(0, Converter::Float), (1, Converter::Counts)] {

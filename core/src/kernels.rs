@@ -1,0 +1,106 @@
+//! The loops along the array, where most instructions go. Each sum is a chain of single
+//! multiply-adds, and loops are unrolled by hand, since firmware is usually optimised for size.
+
+use crate::real::Real;
+use num_complex::Complex;
+
+/// Runs `$body` on each pair of items of two slices, four to a turn of the loop.
+macro_rules! unrolled {
+    (($a:ident, $b:ident) in ($chunks:expr, $others:expr) $body:block) => {
+        let ((fours, rest), (other_fours, other_rest)) = ($chunks, $others);
+        for ([a0, a1, a2, a3], [b0, b1, b2, b3]) in fours.into_iter().zip(other_fours) {
+            unrolled!(@each $a, $b, $body, (a0, b0), (a1, b1), (a2, b2), (a3, b3));
+        }
+        for ($a, $b) in rest.into_iter().zip(other_rest) $body
+    };
+    (@each $a:ident, $b:ident, $body:block, $($pair:expr),*) => {
+        $({
+            let ($a, $b) = $pair;
+            $body
+        })*
+    };
+}
+
+/// sum += a* b
+#[inline(always)]
+pub(crate) fn add_conjugate_product<T: Real>(sum: &mut Complex<T>, a: &Complex<T>, b: &Complex<T>) {
+    *sum = Complex::new(sum.re + a.re * b.re + a.im * b.im, sum.im + a.re * b.im - a.im * b.re);
+}
+
+/// sum += a b
+#[inline(always)]
+fn add_product<T: Real>(sum: &mut Complex<T>, a: &Complex<T>, b: &Complex<T>) {
+    *sum = Complex::new(sum.re + a.re * b.re - a.im * b.im, sum.im + a.re * b.im + a.im * b.re);
+}
+
+/// aᴴ b, for slices of one length.
+#[inline(never)]
+pub(crate) fn inner<T: Real>(a: &[Complex<T>], b: &[Complex<T>]) -> Complex<T> {
+    debug_assert_eq!(a.len(), b.len());
+    let mut sum = Complex::default();
+    unrolled!((a, b) in (a.as_chunks::<4>(), b.as_chunks::<4>()) { add_conjugate_product(&mut sum, a, b) });
+    sum
+}
+
+/// Σ a* b, Σ w a* b and Σ w² a* b in one pass. With w the phase slopes, these give a product with
+/// a steering vector and with its first two derivatives.
+#[inline(never)]
+pub(crate) fn moments<T: Real>(a: &[Complex<T>], b: &[Complex<T>], w: &[T]) -> [Complex<T>; 3] {
+    debug_assert!(a.len() == b.len() && a.len() == w.len());
+    let [mut zeroth, mut first, mut second] = [Complex::default(); 3];
+    let mut add = |a: &Complex<T>, b: &Complex<T>, w: T| {
+        let product = Complex::new(a.re * b.re + a.im * b.im, a.re * b.im - a.im * b.re);
+        (zeroth, first, second) = (zeroth + product, first + product * w, second + product * (w * w));
+    };
+    let ((a_pairs, a_rest), (b_pairs, b_rest), (w_pairs, w_rest)) =
+        (a.as_chunks(), b.as_chunks(), w.as_chunks());
+    for (([a0, a1], [b0, b1]), &[w0, w1]) in a_pairs.iter().zip(b_pairs).zip(w_pairs) {
+        add(a0, b0, w0);
+        add(a1, b1, w1);
+    }
+    if let ([a], [b], &[w]) = (a_rest, b_rest, w_rest) {
+        add(a, b, w);
+    }
+    [zeroth, first, second]
+}
+
+/// y += factor · x, for slices of one length.
+#[inline(never)]
+pub(crate) fn add_scaled<T: Real>(y: &mut [Complex<T>], factor: Complex<T>, x: &[Complex<T>]) {
+    debug_assert_eq!(y.len(), x.len());
+    unrolled!((y, x) in (y.as_chunks_mut::<4>(), x.as_chunks::<4>()) { add_product(y, &factor, x) });
+}
+
+/// y += Σ factor_k · x_k, which loads and stores y once for all four.
+#[inline(never)]
+pub(crate) fn add_four_scaled<T: Real>(
+    y: &mut [Complex<T>],
+    factors: [Complex<T>; 4],
+    x: [&[Complex<T>]; 4],
+) {
+    for ((((y, a), b), c), d) in y.iter_mut().zip(x[0]).zip(x[1]).zip(x[2]).zip(x[3]) {
+        let mut sum = *y;
+        add_product(&mut sum, &factors[0], a);
+        add_product(&mut sum, &factors[1], b);
+        add_product(&mut sum, &factors[2], c);
+        add_product(&mut sum, &factors[3], d);
+        *y = sum;
+    }
+}
+
+/// ‖a‖²
+pub(crate) fn energy<T: Real>(a: &[Complex<T>]) -> T {
+    a.iter().fold(T::zero(), |sum, a| sum + a.re * a.re + a.im * a.im)
+}
+
+pub(crate) fn rescale<T: Real>(y: &mut [Complex<T>], factor: T) {
+    y.iter_mut().for_each(|y| *y *= factor);
+}
+
+/// aᴴ b over the few streams that both have, where a call would cost more than the sum.
+#[inline(always)]
+pub(crate) fn short_inner<T: Real>(a: &[Complex<T>], b: &[Complex<T>]) -> Complex<T> {
+    let mut sum = Complex::default();
+    a.iter().zip(b).for_each(|(a, b)| add_conjugate_product(&mut sum, a, b));
+    sum
+}

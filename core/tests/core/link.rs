@@ -1,0 +1,120 @@
+use crate::model::{Scene, TestPlan};
+use isac_core::link::{Deframer, Endpoint, MAX_DATA, MAX_PACKET, Reply, Request, SampleFormat, encode};
+use isac_core::{Error, Field, Frame, Motion, Search};
+use rand::RngExt;
+
+struct Bench {
+    endpoint: Endpoint<4, 1024>,
+    plan: TestPlan<f32>,
+    frame: Frame<f32, 12, 3>,
+    sequence: u16,
+}
+
+fn packet(sequence: u16, request: &Request) -> Vec<u8> {
+    encode(sequence, request, &mut [0; MAX_PACKET]).unwrap().to_vec()
+}
+
+impl Bench {
+    fn new() -> Self {
+        let plan = TestPlan::decode(&Scene::new(0, false, 1.0).bytes()).unwrap();
+        Self { endpoint: Endpoint::new(), plan, frame: Frame::new(), sequence: 0 }
+    }
+
+    fn feed(&mut self, bytes: &[u8]) -> Option<Reply> {
+        let (mut deframer, mut reply) = (Deframer::new(), None);
+        for &byte in bytes {
+            for &byte in self.endpoint.receive(byte, &mut self.plan, &mut self.frame).unwrap_or_default() {
+                reply = deframer.push(byte).map(|packet| packet.message().unwrap()).or(reply);
+            }
+        }
+        reply
+    }
+
+    fn ask(&mut self, request: Request) -> Reply {
+        self.sequence += 1;
+        self.feed(&packet(self.sequence, &request)).unwrap()
+    }
+
+    fn transfer(&mut self, begin: Request, bytes: &[u8]) {
+        assert_eq!(self.ask(begin), Reply::Done);
+        for (index, bytes) in bytes.chunks(MAX_DATA).enumerate() {
+            assert_eq!(self.ask(Request::Data { offset: (index * MAX_DATA) as u32, bytes }), Reply::Done);
+        }
+    }
+}
+
+#[test]
+fn a_greeting_has_the_documented_bytes() {
+    // COBS of 01 00, 00 and their CRC, which is zlib's crc32(b"\1\0\0") = 0xFE83B325.
+    assert_eq!(packet(1, &Request::Hello), [0, 2, 1, 1, 5, 0x25, 0xB3, 0x83, 0xFE, 0]);
+    let mut bench = Bench::new();
+    let Reply::Greeting(it) = bench.ask(Request::Hello) else { panic!() };
+    assert_eq!(
+        (it.protocol, it.elements, it.scatterers, it.streams, it.plan_bytes, it.plan_id),
+        (1, 12, 4, 3, 1024, bench.plan.id())
+    );
+}
+
+#[test]
+fn the_longest_data_of_any_content_fits_a_packet() {
+    for fill in [0, 0xFF] {
+        let request = Request::Data { offset: u32::MAX, bytes: &[fill; MAX_DATA] };
+        let mut deframer = Deframer::new();
+        let whole = packet(0xFFFF, &request)
+            .into_iter()
+            .filter(|&byte| deframer.push(byte).is_some_and(|it| it.message() == Ok(request)));
+        assert_eq!(whole.count(), 1);
+    }
+}
+
+#[test]
+fn a_plan_takes_effect_whole_or_not_at_all() {
+    let (mut bench, new) = (Bench::new(), Scene::new(1, true, 1.0));
+    let (old, mut bytes) = (bench.plan.clone(), new.bytes());
+    let begin = Request::BeginPlan(bytes.len() as u32);
+    assert_eq!(
+        bench.ask(Request::BeginPlan(1025)),
+        Reply::Refused(Error::TooLarge { field: Field::Bytes, needed: 1025, capacity: 1024 })
+    );
+    bench.transfer(begin, &bytes[..MAX_DATA]);
+    assert_eq!(bench.ask(Request::CommitPlan), Reply::Refused(Error::OutOfOrder));
+    assert_eq!(bench.ask(Request::Data { offset: 0, bytes: &[1] }), Reply::Refused(Error::OutOfOrder));
+    bytes[99] ^= 1;
+    bench.transfer(begin, &bytes);
+    assert_eq!(bench.ask(Request::CommitPlan), Reply::Refused(Error::Damaged));
+    bench.transfer(begin, &new.bytes());
+    assert_eq!(bench.plan, old);
+    assert!(matches!(bench.ask(Request::CommitPlan), Reply::Greeting(it) if it.plan_id == new.plan.id()));
+    assert_eq!(bench.plan, TestPlan::decode(&new.bytes()).unwrap());
+}
+
+#[test]
+fn a_repeated_request_is_answered_again_and_done_once() {
+    let mut bench = Bench::new();
+    let begin = Request::BeginFrame { plan_id: bench.plan.id(), format: SampleFormat::Counts(1e-3) };
+    bench.ask(Request::Track(Motion::new(0.01, 0.001)));
+    bench.transfer(begin, &[0x3F; 2 * 8 + 5 * 4]);
+    assert_eq!(
+        bench.feed(&packet(bench.sequence, &Request::Data { offset: 0, bytes: &[0x3F; 36] })),
+        Some(Reply::Done)
+    );
+    assert_eq!(bench.frame.snapshots(), 1);
+    let first = bench.ask(Request::Estimate(Search::LOCAL));
+    assert!(matches!(&first, Reply::Estimate(report) if report.staleness.is_some()));
+    assert_eq!(bench.feed(&packet(bench.sequence, &Request::Estimate(Search::LOCAL))), Some(first));
+
+    // The firmware takes the frame for its own samples, part-way through a replay.
+    bench.transfer(begin, &[0x3F; 36]);
+    bench.frame.clear();
+    assert_eq!(bench.ask(Request::Estimate(Search::LOCAL)), Reply::Refused(Error::OutOfOrder));
+}
+
+#[test]
+fn noise_gets_no_reply_and_spoils_nothing_after_it() {
+    let (mut bench, mut rng) = (Bench::new(), Scene::new(0, false, 0.0).rng);
+    for _ in 0..500 {
+        let noise: Vec<u8> = (0..rng.random_range(0..900)).map(|_| rng.random_range(1..=255)).collect();
+        assert_eq!(bench.feed(&noise), None);
+        assert!(matches!(bench.ask(Request::Bound), Reply::Bound(_)));
+    }
+}

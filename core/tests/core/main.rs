@@ -1,0 +1,8 @@
+//! The core against closed forms and finite differences of the paper's literal model.
+
+mod estimator;
+mod fisher;
+mod format;
+mod link;
+mod model;
+mod tracker;

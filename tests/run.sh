@@ -1,0 +1,7 @@
+#!/usr/bin/env bash
+# Runs every test. The tests themselves install what they lack: QEMU, the cross compilers, NumPy.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+# Debug assertions are what check the core's clamped indices.
+cargo test --locked --package isac-core "$@"
+cargo test --locked --release --workspace "$@"

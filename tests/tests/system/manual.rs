@@ -1,0 +1,66 @@
+//! The manual's commands, run as they stand.
+
+use crate::firmware::boot;
+use crate::support::{PROGRAM, Scratch};
+use isac_tests::emulator::Uart;
+use isac_tests::firmware::Machine;
+use isac_tests::tape::Tape;
+use isac_tests::{output_of, root};
+use std::fs;
+use std::path::PathBuf;
+use std::process::Command;
+
+fn pages() -> Vec<PathBuf> {
+    let docs = fs::read_dir(root("docs")).unwrap().map(|entry| entry.unwrap().path());
+    docs.filter(|path| path.extension().is_some_and(|it| it == "md")).chain([root("README.md")]).collect()
+}
+
+/// Each page's `isac` lines run in order in a folder of their own, with `$PORT` an emulated device.
+#[test]
+fn every_isac_command_in_the_manual_runs() {
+    let (emulator, mut commands) = (boot(Machine::M4f, &Tape::default(), Uart::Tcp), 0);
+    for page in pages() {
+        let (text, scratch) = (fs::read_to_string(&page).unwrap(), Scratch::new());
+        let blocks = text.split("```").skip(1).step_by(2);
+        for block in blocks {
+            // A block of TOML that starts with `# NAME.toml` is that file.
+            if let Some((name, rest)) = block.strip_prefix("toml\n# ").and_then(|rest| rest.split_once('\n'))
+            {
+                scratch.write(name, rest);
+            }
+            for line in block.lines().filter(|line| block.starts_with("sh\n") && line.starts_with("isac ")) {
+                let mut shell = Command::new("bash");
+                shell
+                    .args(["-c", &format!("isac() {{ \"$PROGRAM\" \"$@\"; }}; {line}")])
+                    .current_dir(scratch.path(""));
+                output_of(shell.env("PROGRAM", PROGRAM).env("PORT", &emulator.port)).unwrap();
+                commands += 1;
+            }
+        }
+    }
+    assert!(commands >= 15, "{commands}");
+}
+
+#[test]
+fn every_link_in_the_manual_leads_to_a_file() {
+    for page in pages() {
+        for target in fs::read_to_string(&page)
+            .unwrap()
+            .split("](")
+            .skip(1)
+            .filter_map(|rest| rest.split([')', '#']).next())
+        {
+            assert!(
+                target.is_empty() || page.with_file_name(target).exists(),
+                "{}: {target}",
+                page.display()
+            );
+        }
+    }
+}
+
+#[test]
+fn the_firmware_script_runs_and_prints_estimates() {
+    let log = output_of(&mut Command::new(env!("CARGO_BIN_EXE_run-firmware"))).unwrap();
+    assert_eq!(log.matches("status=Converged").count(), 4, "{log}");
+}

@@ -161,7 +161,7 @@ impl Device {
             )? {
                 Ok(Reply::Estimate(report)) => return Ok(report),
                 Err(isac_core::Error::WrongPlan) if !self.plan.is_empty() && attempts.next().is_some() => {
-                    drop(self.transfer_plan()?)
+                    self.transfer_plan()?;
                 }
                 other => return Err(self.unexpected(other)),
             }

@@ -85,7 +85,7 @@ pub fn track(
     }
     let mut rng = random::stream(scenario.seed, Purpose::Motion, 0);
     let (mut angles, mut running) = (scenario.targets.draw(&mut rng).angles, Box::new(first.clone()));
-    let mut frames = Vec::new();
+    let mut frames = Vec::<Step>::new();
     for index in 0..settings.frames {
         let truth = Truth { angles: angles.clone(), ..scenario.targets.draw(&mut rng) };
         let noise = random::stream(scenario.seed, Purpose::Frame, index as u64);
@@ -97,7 +97,7 @@ pub fn track(
         let (under_fixed, _) = fixed.follow(first, &fixed_simulator.record(&truth, &mut noise.clone()))?;
         let (partition, replanned) = (running.partition().to_string(), staleness > settings.stale);
         if replanned {
-            running = replan(scenario, &reading.angles_deg, running)?;
+            running = replan(scenario, &aim(&frames, &reading.angles_deg), running)?;
             device.as_mut().map(|device| device.replace_plan(&running)).transpose()?;
         }
         let Reading { angles_deg, angle_std_deg, .. } = reading;
@@ -144,6 +144,15 @@ fn follow_on(device: &mut Device, samples: &Samples) -> Result<(Reading, f64)> {
         .staleness
         .ok_or_else(|| Error::io("the device", "lost its track, as after a reset; start again"))?;
     Ok(((&report).into(), staleness.into()))
+}
+
+/// Where the targets will be a third of the way through the next plan's life, if that is as long
+/// as the last one's and they go on as they did.
+fn aim(earlier: &[Step], now_deg: &[f64]) -> Vec<f64> {
+    let since = earlier.iter().rposition(|step| step.replanned).unwrap_or(0);
+    let then = earlier.get(since).map_or(now_deg, |step| &step.angles_deg);
+    let lead = 1.0 / (earlier.len() - since).max(1) as f64 + 1.0 / 3.0;
+    now_deg.iter().zip(then).map(|(now, then)| now + lead * (now - then)).collect()
 }
 
 /// The new plan keeps the scenario's uncertainty, so that its beams stay wide enough to last.

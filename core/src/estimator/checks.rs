@@ -1,13 +1,33 @@
 //! Tests of an estimate against the model.
 
 use super::{Estimate, Posterior};
-use crate::linear::{Vector, difference, product, projection};
+use crate::fisher::AngleRows;
+use crate::linear::{Square, Vector, difference, product, projection};
 use crate::real::Real;
 
+/// Below this squared phase swing over the prior (rad²), the model is as good as linear.
+const LINEAR_SWING: f32 = 0.5;
 /// The normal quantile of the misfit test: about one false alarm in a million frames.
 const MISFIT_QUANTILE: f32 = 4.75;
 
 impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N, S, R> {
+    /// Whether the prior is too tight for the model to bend, and so to hold another peak. The phase
+    /// swing over the prior measures the bend; it counts for more where the RCS and the other
+    /// angles absorb most of the slope, as they do among close scatterers.
+    pub(super) fn is_linear(&self, rows: &AngleRows<T, S>, covariance: &Square<T, S>) -> bool {
+        let (plan, steepest) = (self.responses.plan, self.responses.steepest_phase());
+        let mut reach = Vector::<T, S>::default();
+        for s in 0..self.responses.scatterers() {
+            plan.spread(s, self.responses.directions[s], |p, term| {
+                reach[p] = reach[p].max(term.re * term.re)
+            });
+        }
+        (0..self.parameters()).all(|p| {
+            let swing = reach[p] * steepest * steepest * self.prior.angle_covariance[p][p];
+            swing * (rows.angles[p][p] * covariance[p][p]).max(T::one()) < T::of(LINEAR_SWING)
+        })
+    }
+
     /// Under the model, the cost at the MAP estimate is Gamma-distributed with one unit of shape
     /// for each sample. The quantile is Wilson and Hilferty's.
     pub(super) fn fits(&self, cost: T) -> bool {

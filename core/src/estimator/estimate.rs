@@ -71,8 +71,8 @@ pub struct Estimate<T: Real, const S: usize> {
     pub(super) cost: T,
     /// The part of the cost that is the echo's residual.
     pub(super) residual: T,
-    /// The diagonal of F_θθ, before the RCS and the other angles take their share.
-    pub(super) raw_information: Vector<T, S>,
+    /// Whether the model is as good as linear over the prior.
+    pub(super) linear: bool,
     pub(super) status: Status,
     pub(super) warnings: Warnings,
     pub(super) evaluations: u32,
@@ -99,7 +99,7 @@ impl<T: Real, const S: usize> Estimate<T, S> {
             rcs: Vector::default(),
             cost: T::zero(),
             residual: T::zero(),
-            raw_information: Vector::default(),
+            linear: false,
             status: Status::NoData,
             warnings: Warnings::default(),
             evaluations: 0,

@@ -15,8 +15,6 @@ const SCANNED_STARTS: usize = 3;
 const SCAN_REACH: f32 = 4.0;
 const MAX_SCAN_ROUNDS: usize = 4;
 const DESCENT_EVALUATIONS: u32 = 60;
-/// Below this squared phase swing over the prior (rad²), the model is as good as linear.
-const LINEAR_SWING: f32 = 0.5;
 
 /// A local minimum of the cost, with the shape of the posterior around it.
 #[derive(Clone, Copy, Default)]
@@ -70,22 +68,6 @@ struct Exploration<'a, T: Real, const S: usize> {
 }
 
 impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N, S, R> {
-    /// Whether the prior is too tight to hold another peak. The phase swing over the prior
-    /// measures the model's curvature; it counts for more where the RCS and the other angles absorb
-    /// most of the slope, as they do among close scatterers.
-    pub(super) fn is_only_peak(&self, found: &Estimate<T, S>) -> bool {
-        let (plan, steepest) = (self.responses.plan, self.responses.steepest_phase());
-        let linear = |p: usize| {
-            let reach = (0..self.responses.scatterers()).fold(T::zero(), |reach, s| {
-                reach.max((plan.layout(s, p) * self.responses.directions[s].re).abs())
-            });
-            let swing = reach * reach * steepest * steepest * self.prior.angle_covariance[p][p];
-            let absorbed = (found.raw_information[p] * found.covariance[p][p]).max(T::one());
-            swing * absorbed < T::of(LINEAR_SWING)
-        };
-        found.status == Status::Converged && self.fits(found.cost) && (0..self.parameters()).all(linear)
-    }
-
     /// Improves `best`, which holds the end of a descent, within `budget` evaluations in all.
     #[inline(never)]
     pub(super) fn search_globally(&mut self, budget: u32, best: &mut Estimate<T, S>) {

@@ -77,7 +77,8 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
             let limit =
                 if search.global { search.budget().min(Search::LOCAL.budget) } else { search.budget() };
             self.descend(*start, limit, &[], estimate);
-            if search.global && !self.is_only_peak(estimate) {
+            let settled = estimate.status == Status::Converged && estimate.linear && self.fits(estimate.cost);
+            if search.global && !settled {
                 self.search_globally(search.budget(), estimate);
             }
             if estimate.is_finite() {

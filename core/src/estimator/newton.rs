@@ -46,9 +46,11 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
             curvature.solve(&mut step);
             let decrement = projection::<T, T, S>(&step, &at.gradient, size);
 
-            // Each decrement is about a constant times the square of the last, which predicts the next.
+            // Where the model is linear, each decrement is about a constant times the square of the
+            // last, which predicts the next.
             let all_but_done = decrement < T::of(SHORT_STEP)
-                && decrement * decrement * decrement < T::LEFT_OVER * previous * previous;
+                && decrement * decrement * decrement < T::LEFT_OVER * previous * previous
+                && self.is_linear(&rows, &curvature.inverse());
             previous = decrement;
             if all_but_done || decrement <= T::LEFT_OVER {
                 (out.angles, out.rcs) =
@@ -65,7 +67,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
             }
         };
         (out.covariance, out.mean_angles) = (curvature.inverse(), out.angles);
-        (0..size).for_each(|p| out.raw_information[p] = rows.angles[p][p]);
+        out.linear = self.is_linear(&rows, &out.covariance);
         out.warnings.unresolved = !curvature.definite;
         true
     }

@@ -13,9 +13,9 @@ pub use types::*;
 use core::array::from_fn;
 use core::slice;
 use isac_core::link::Endpoint;
-use isac_core::{Complex, Frame, Motion, Prior, Role, Search, Tracker};
+use isac_core::{Complex, Frame, Motion, Plan, Prior, Role, Search, Tracker};
 
-type Plan = isac_core::Plan<f32, ISAC_MAX_ELEMENTS, ISAC_MAX_SCATTERERS, ISAC_MAX_STREAMS>;
+type RunningPlan = Plan<f32, ISAC_MAX_ELEMENTS, ISAC_MAX_SCATTERERS, ISAC_MAX_STREAMS>;
 type Outcome<T = ()> = Result<T, IsacCode>;
 
 const INITIALISED: u32 = 0x1_5AC0DE;
@@ -23,7 +23,7 @@ const INITIALISED: u32 = 0x1_5AC0DE;
 #[repr(C)]
 struct Sensor {
     mark: u32,
-    plan: Plan,
+    plan: RunningPlan,
     frame: Frame<f32, ISAC_MAX_ELEMENTS, ISAC_MAX_STREAMS>,
     endpoint: Endpoint<ISAC_MAX_SCATTERERS, ISAC_MAX_PLAN_BYTES>,
     tracker: Option<Tracker<f32, ISAC_MAX_SCATTERERS>>,
@@ -94,7 +94,7 @@ pub unsafe extern "C" fn isac_load_plan(sensor: *mut IsacSensor, plan: *const u8
 /// Describes the running plan.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn isac_plan_info(sensor: *mut IsacSensor, info: *mut IsacPlanInfo) -> IsacCode {
-    let describe = |plan: &Plan| IsacPlanInfo {
+    let describe = |plan: &RunningPlan| IsacPlanInfo {
         id: plan.id(),
         elements: plan.partition().elements() as u32,
         receivers: plan.partition().receivers() as u32,

@@ -4,6 +4,8 @@ use isac_core::{Error, Status};
 
 /// The most elements of a plan.
 pub const ISAC_MAX_ELEMENTS: usize = 32;
+/// The words of a mask of the elements.
+pub const ISAC_MASK_WORDS: usize = (ISAC_MAX_ELEMENTS + 31) / 32;
 /// The most scatterers, and angle parameters.
 pub const ISAC_MAX_SCATTERERS: usize = 5;
 /// The most streams.
@@ -85,8 +87,8 @@ pub struct IsacPlanInfo {
     pub parameters: u32,
     pub scatterers: u32,
     /// Bit n % 32 of word n / 32 is element n.
-    pub transmit_mask: [u32; (ISAC_MAX_ELEMENTS + 31) / 32],
-    pub receive_mask: [u32; (ISAC_MAX_ELEMENTS + 31) / 32],
+    pub transmit_mask: [u32; ISAC_MASK_WORDS],
+    pub receive_mask: [u32; ISAC_MASK_WORDS],
 }
 
 /// One frame's result. Angles are in radians.

@@ -16,6 +16,7 @@ pub struct PowerControl<'a> {
     /// (I + Q^½ G Q^½)⁻¹, with Q the powers of the dual uplink.
     errors: Vec<C64>,
     uplink: Vec<f64>,
+    ratios: Vec<f64>,
 }
 
 impl<'a> PowerControl<'a> {
@@ -26,6 +27,7 @@ impl<'a> PowerControl<'a> {
             gram: vec![C64::ZERO; users * users],
             errors: vec![C64::ZERO; users * users],
             uplink: vec![0.0; users],
+            ratios: vec![0.0; users],
         }
     }
 
@@ -54,11 +56,17 @@ impl<'a> PowerControl<'a> {
                 return f64::INFINITY;
             }
             let mut growth: f64 = 0.0;
-            for (k, power) in self.uplink.iter_mut().enumerate() {
-                let ratio = (factor * sinr[k] / (self.errors[k * users + k].re.recip() - 1.0)).abs();
-                *power *= ratio;
-                growth = growth.max(ratio - 1.0);
+            for k in 0..users {
+                // The uplink SINR is (1 − error) / error, and a small difference is formed as a product.
+                let explained = (0..users).map(|j| {
+                    (self.errors[k * users + j] * self.gram[j * users + k]).re * self.uplink[j].sqrt()
+                });
+                let (error, root) = (self.errors[k * users + k].re, self.uplink[k].sqrt());
+                let reached = if error < 0.5 { 1.0 - error } else { explained.sum::<f64>() * root } / error;
+                self.ratios[k] = factor * sinr[k] / reached;
+                growth = growth.max(self.ratios[k] - 1.0);
             }
+            self.uplink.iter_mut().zip(&self.ratios).for_each(|(power, ratio)| *power *= ratio);
             total = self.uplink.iter().sum();
             if growth < 1e-9 {
                 break;

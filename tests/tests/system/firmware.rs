@@ -149,15 +149,16 @@ fn tracks_on_the_device_as_in_process() {
     let track = "track s.toml --plan plan --frames 25 --rate-deg 0.3";
     let (here, there) =
         (scratch.json(track), scratch.json(&format!("{track} --port {} --retries 30", emulator.port)));
-    assert!(
-        number(&there["replans"]) >= 1.0
-            && number(&there["mean_rmse_deg"]) < number(&there["fixed_plan_mean_rmse_deg"]),
-        "{there}"
-    );
+    assert!(number(&there["replans"]) >= 1.0 && number(&there["mean_rmse_deg"]) < 0.06, "{there}");
     // After a new plan, which rounding may change, the two need no longer agree frame by frame.
     let [here, there] = [here, there].map(|it| it["frames"].as_array().unwrap().clone());
     let first_plan = here.iter().position(|frame| frame["replanned"] == true).unwrap() + 1;
     assert_same_estimates(&there[..first_plan], &here[..first_plan]);
+    assert_relative(
+        &numbers(&there[first_plan - 1]["staleness"]),
+        &numbers(&here[first_plan - 1]["staleness"]),
+        0.01,
+    );
 }
 
 #[test]

@@ -124,7 +124,7 @@ fn the_host_recovers_from_resets_in_a_plan_and_in_a_frame() {
     let ((scenario, [design, ..]), emulator) =
         (small_case(), boot(Machine::M4f, &Tape::default(), Uart::Tcp));
     let (port, emulator) = (emulator.port.clone(), Arc::new(std::sync::Mutex::new(emulator)));
-    let (button, countdown) = (emulator.clone(), Arc::new(AtomicUsize::new(2)));
+    let (button, countdown) = (emulator.clone(), Arc::new(AtomicUsize::new(1)));
     let packets_left = countdown.clone();
     let meddle = move |packet: &[u8]| {
         // Counted in long packets, so that each reset falls inside a transfer.

@@ -19,12 +19,14 @@ pub fn open(path: &Path) -> Result<Array> {
     let delimiter = [b';', b'\t', b'|', b','].into_iter().find(|&mark| last.contains(char::from(mark)));
 
     let (mut values, mut width, mut complex, mut maybe_decimal_commas) = (Vec::new(), None, false, true);
+    let mut imaginary_first = false;
     for (index, line) in lines {
         let place = format!("{}:{}", path.display(), index + 1);
         let cells = split(line, delimiter).map_err(|error| Error::at(&place, error))?;
         let parsed: Vec<_> = cells.iter().map(|cell| parse_complex(cell)).collect();
         let is_word = |cell: &String| !cell.starts_with(|c: char| c.is_ascii_digit() || "+-.(−".contains(c));
         if width.is_none() && parsed.iter().all(Option::is_none) && cells.iter().all(is_word) {
+            imaginary_first = matches!(&cells[..], [first, _] if first.to_lowercase().starts_with("im") || first.eq_ignore_ascii_case("q"));
             continue;
         }
         for (column, (cell, value)) in cells.iter().zip(parsed).enumerate() {
@@ -52,6 +54,9 @@ pub fn open(path: &Path) -> Result<Array> {
         return Err(Error::at(path.display(), message));
     }
     let width = width.unwrap_or(1);
+    if imaginary_first && width == 2 {
+        values.chunks_mut(2).for_each(<[C64]>::reverse);
+    }
     Ok(in_memory(path, vec![values.len() / width, width], complex, values))
 }
 
@@ -75,6 +80,10 @@ fn split(line: &str, delimiter: Option<u8>) -> csv::Result<Vec<String>> {
 }
 
 fn parse_complex(cell: &str) -> Option<C64> {
+    // NumPy puts complex numbers in brackets. Around a real one, they are a spreadsheet's minus sign.
+    if cell.contains('(') && !cell.contains(['i', 'j', 'I', 'J']) {
+        return None;
+    }
     let compact: String = cell.chars().filter(|&c| !c.is_whitespace() && c != '(' && c != ')').collect();
     // Older NumPy writes a negative imaginary part as +-.
     let compact = compact.replace('−', "-").replace("+-", "-").to_lowercase();
@@ -123,7 +132,7 @@ mod tests {
         for cell in ["1-2i", "(1-2j)", " (1.0e+00-2.0e+00j)", "1 - 2i", "(1+-2j)", "10E-1−0.2E+1I"] {
             assert_eq!(parse_complex(cell), Some(C64::new(1.0, -2.0)), "{cell}");
         }
-        for cell in ["", "i", "gain", "1+2k", "1.2.3"] {
+        for cell in ["", "i", "gain", "1+2k", "1.2.3", "(0.1)"] {
             assert_eq!(parse_complex(cell), None, "{cell}");
         }
     }

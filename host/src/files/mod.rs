@@ -40,7 +40,7 @@ fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// Reads text in UTF-8, UTF-16 or a legacy code page, with any line endings.
+/// Reads text in UTF-8, UTF-16 or a legacy code page, with any line endings and pasted hard spaces.
 pub fn read_text(path: &Path) -> Result<String> {
     let bytes = read_bytes(path, MAX_TEXT_BYTES)?;
     let unmarked = match bytes[..] {
@@ -54,7 +54,7 @@ pub fn read_text(path: &Path) -> Result<String> {
     if text.contains('\0') {
         return Err(Error::at(path.display(), "is not text; is it the right file? Save text as UTF-8"));
     }
-    Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
+    Ok(text.replace("\r\n", "\n").replace('\r', "\n").replace('\u{a0}', " "))
 }
 
 /// Replaces the file whole, or leaves it as it was.

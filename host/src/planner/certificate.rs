@@ -38,7 +38,7 @@ impl Dual {
         let probes = scaled.selector.scale(scaled.unit.sqrt());
         Some(Self {
             constant: 2.0 * scaled.unit - probes.dot(&(&scaled.prior * &probes)),
-            probes: probes.column_iter().map(|probe| combine(&scaled.derivatives, &probe)).collect(),
+            probes: probes.column_iter().map(|probe| combine(&scaled.derivatives, probe)).collect(),
             multipliers: optimiser.quadratic_multipliers(scaled.unit),
         })
     }

@@ -94,7 +94,7 @@ impl Scaled {
         let selector =
             DMatrix::from_fn(size, problem.parameters(), |i, p| change[(i, p)] * problem.weights()[p].sqrt());
         Ok(Self {
-            derivatives: change.row_iter().map(|row| combine(&plain, &row)).collect(),
+            derivatives: change.row_iter().map(|row| combine(&plain, row)).collect(),
             prior: &change * &problem.prior_information * change.transpose(),
             unit: selector.norm_squared(),
             selector: selector.normalize(),

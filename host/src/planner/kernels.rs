@@ -2,51 +2,66 @@
 
 use crate::C64;
 use nalgebra::ComplexField;
+use wide::f64x2;
 
-/// The four real sums of a complex dot product, in two halves so that the additions overlap.
+/// A complex number as one SIMD value. Left to itself, the compiler spends more time shuffling
+/// real and imaginary parts than multiplying them.
 #[inline(always)]
-fn products(a: &[C64], b: &[C64]) -> [f64; 4] {
-    let terms = |a: &C64, b: &C64| [a.re * b.re, a.im * b.im, a.re * b.im, a.im * b.re];
-    let add = |sums: [f64; 4], terms: [f64; 4]| std::array::from_fn(|i| sums[i] + terms[i]);
-    let ((a_pairs, a_rest), (b_pairs, b_rest)) = (a.as_chunks::<2>(), b[..a.len()].as_chunks::<2>());
-    let (mut even, mut odd) = ([0.0; 4], [0.0; 4]);
-    for (a, b) in a_pairs.iter().zip(b_pairs) {
-        (even, odd) = (add(even, terms(&a[0], &b[0])), add(odd, terms(&a[1], &b[1])));
-    }
-    if let ([a], [b]) = (a_rest, b_rest) {
-        even = add(even, terms(a, b));
-    }
-    add(even, odd)
+fn lanes(z: &C64) -> f64x2 {
+    f64x2::from_array([z.re, z.im])
+}
+
+#[inline(always)]
+fn swapped(z: &C64) -> f64x2 {
+    f64x2::from_array([z.im, z.re])
+}
+
+#[inline(always)]
+fn complex(lanes: f64x2) -> C64 {
+    let [re, im] = lanes.to_array();
+    C64::new(re, im)
 }
 
 /// aᴴ b
 #[inline(always)]
 pub fn inner(a: &[C64], b: &[C64]) -> C64 {
-    let [rr, ii, ri, ir] = products(a, b);
-    C64::new(rr + ii, ri - ir)
+    let (mut straight, mut crossed) = (f64x2::ZERO, f64x2::ZERO);
+    for (a, b) in a.iter().zip(&b[..a.len()]) {
+        straight += lanes(a) * lanes(b);
+        crossed += lanes(a) * swapped(b);
+    }
+    let (straight, crossed) = (complex(straight), complex(crossed));
+    C64::new(straight.re + straight.im, crossed.re - crossed.im)
 }
 
-/// Re aᴴ b
+/// Re aᴴ b, in two halves so that the additions overlap.
 #[inline(always)]
 pub fn real_inner(a: &[C64], b: &[C64]) -> f64 {
-    let [rr, ii, ..] = products(a, b);
-    rr + ii
+    let ((a_pairs, a_rest), (b_pairs, b_rest)) = (a.as_chunks(), b[..a.len()].as_chunks());
+    let (mut even, mut odd) = (f64x2::ZERO, f64x2::ZERO);
+    for ([a0, a1], [b0, b1]) in a_pairs.iter().zip(b_pairs) {
+        even += lanes(a0) * lanes(b0);
+        odd += lanes(a1) * lanes(b1);
+    }
+    if let ([a], [b]) = (a_rest, b_rest) {
+        even += lanes(a) * lanes(b);
+    }
+    (even + odd).reduce_add()
 }
 
 /// y += factor · x
 #[inline(always)]
 pub fn add_scaled(y: &mut [C64], factor: C64, x: &[C64]) {
-    let turned = [-factor.im, factor.im];
-    for (y, x) in y.iter_mut().zip(x) {
-        y.re += factor.re * x.re + turned[0] * x.im;
-        y.im += factor.re * x.im + turned[1] * x.re;
-    }
+    let (straight, crossed) = (f64x2::splat(factor.re), f64x2::from_array([-factor.im, factor.im]));
+    y.iter_mut()
+        .zip(x)
+        .for_each(|(y, x)| *y = complex(lanes(y) + straight * lanes(x) + crossed * swapped(x)));
 }
 
 /// y += factor · x
 #[inline(always)]
 pub fn add_real_scaled(y: &mut [C64], factor: f64, x: &[C64]) {
-    y.iter_mut().zip(x).for_each(|(y, x)| *y += x * factor);
+    y.iter_mut().zip(x).for_each(|(y, x)| *y = complex(lanes(y) + lanes(x) * factor));
 }
 
 pub fn rescale(y: &mut [C64], factor: f64) {

@@ -67,7 +67,11 @@ pub fn plan(scenario: &Scenario, options: &Options) -> Result<Design> {
     let problem = Problem::new(scenario, &truths);
     let deadline = options.time_limit.and_then(|limit| Instant::now().checked_add(limit));
     let monitor = Monitor { observer: options.observer.clone(), stop: options.stop.clone(), deadline };
-    let origin = Origin { criterion: options.criterion, ..Origin::default() };
+    let mut origin = Origin { criterion: options.criterion, ..Origin::default() };
+    if options.criterion == Criterion::AtMean && scenario.targets.prior.rcs().contains(&0.0.into()) {
+        let blind = "at the mean, a target whose rcs_mean is zero gives no echo to design for; use --criterion averaged";
+        origin.warnings.push(blind.into());
+    }
     let mut run = Run { problem: &problem, monitor, origin, reached: Vec::new(), global_bound: None };
 
     let Some(text) = &options.partition else {

@@ -56,14 +56,14 @@ impl<'a> PowerControl<'a> {
                 return f64::INFINITY;
             }
             let mut growth: f64 = 0.0;
-            for k in 0..users {
+            for (k, sinr) in sinr.iter().enumerate() {
                 // The uplink SINR is (1 − error) / error, and a small difference is formed as a product.
                 let explained = (0..users).map(|j| {
                     (self.errors[k * users + j] * self.gram[j * users + k]).re * self.uplink[j].sqrt()
                 });
                 let (error, root) = (self.errors[k * users + k].re, self.uplink[k].sqrt());
                 let reached = if error < 0.5 { 1.0 - error } else { explained.sum::<f64>() * root } / error;
-                self.ratios[k] = factor * sinr[k] / reached;
+                self.ratios[k] = factor * sinr / reached;
                 growth = growth.max(self.ratios[k] - 1.0);
             }
             self.uplink.iter_mut().zip(&self.ratios).for_each(|(power, ratio)| *power *= ratio);

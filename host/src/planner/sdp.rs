@@ -147,7 +147,7 @@ pub fn solve_in(
     let dual = Dual {
         constant: 2.0 * scaled.unit.sqrt() * probes.dot(&scaled.selector)
             - probes.dot(&(&scaled.prior * &probes)),
-        probes: probes.column_iter().map(|probe| combine(&scaled.derivatives, &probe)).collect(),
+        probes: probes.column_iter().map(|probe| combine(&scaled.derivatives, probe)).collect(),
         multipliers: served
             .iter()
             .map(|&(index, scale)| solution.multipliers[index] * scale * scaled.unit)

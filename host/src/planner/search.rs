@@ -29,15 +29,15 @@ struct Round {
 
 /// Rounds from random partitions, each run only if those before it disagree on the best.
 const FRESH: [Round; 3] = [
-    Round { chains: 16, length: 0.6, heat: 1.0 },
+    Round { chains: 10, length: 0.7, heat: 1.0 },
     Round { chains: 16, length: 1.2, heat: 1.0 },
     Round { chains: 16, length: 2.4, heat: 1.0 },
 ];
 /// Rounds that go on from the best partitions so far.
 const CONTINUED: [Round; 2] =
-    [Round { chains: 8, length: 0.25, heat: 0.6 }, Round { chains: 4, length: 0.15, heat: 0.3 }];
+    [Round { chains: 6, length: 0.2, heat: 0.6 }, Round { chains: 2, length: 0.1, heat: 0.3 }];
 /// The fresh chains agree when this many end within this share of the best.
-const AGREEMENT: (usize, f64) = (4, 0.004);
+const AGREEMENT: (usize, f64) = (3, 0.004);
 /// The last temperature of a chain, over its first.
 const COOLING: f64 = 0.05;
 /// The most arithmetic for a search of up to 64 elements, and for any, in complex multiplications.
@@ -113,7 +113,7 @@ impl Search<'_> {
             monitor.report(
                 "search",
                 done.fetch_add(1, Ordering::Relaxed) + 1,
-                (before + round.chains).max(30),
+                (before + round.chains).max(20),
             );
             Some(best)
         };

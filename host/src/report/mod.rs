@@ -27,6 +27,8 @@ enum Section {
     Strip(String),
     Table(Table),
     Chart(Chart),
+    /// A remark on the chart above it.
+    Caption(&'static str),
 }
 
 #[derive(Default)]
@@ -60,6 +62,7 @@ impl Report {
         let section = |section: &Section| match section {
             Section::Text(text) => format!("<p>{}</p>\n", encode_text(text)),
             Section::Strip(text) => format!("<pre>{}</pre>\n", encode_text(text)),
+            Section::Caption(text) => format!("<p><small>{text}</small></p>\n"),
             Section::Table(table) => table.html(),
             Section::Chart(chart) => format!("<figure>{}</figure>\n", chart.svg()),
         };
@@ -77,7 +80,7 @@ impl fmt::Display for Report {
         let paragraphs = self.0.iter().filter_map(|section| match section {
             Section::Text(text) | Section::Strip(text) => Some(text.clone()),
             Section::Table(table) => Some(table.to_string().trim_end().into()),
-            Section::Chart(_) => None,
+            Section::Chart(_) | Section::Caption(_) => None,
         });
         f.write_str(&paragraphs.collect::<Vec<_>>().join("\n\n"))
     }

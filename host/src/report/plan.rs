@@ -104,6 +104,9 @@ pub fn design(scenario: &Scenario, design: &Design) -> Report {
     }
 
     report.chart(partition_chart(design)).chart(transmit_pattern(scenario, plan));
+    report.push(Section::Caption(
+        "A target may lie in a null: as in monopulse, the echo changes fastest with the angle there.",
+    ));
     let looks = if scenario.targets.offsets.is_some() { 1 } else { MAX_TWO_WAY_PATTERNS };
     for (name, &angle) in scenario.targets.parameter_names().iter().zip(plan.prior().angles()).take(looks) {
         report.chart(two_way_pattern(scenario, plan, name, angle));

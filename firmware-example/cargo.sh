@@ -14,6 +14,7 @@ unset RUSTFLAGS CARGO_ENCODED_RUSTFLAGS CARGO_TARGET_DIR RUSTC_WORKSPACE_WRAPPER
 has_target() { [ -d "$1/lib/rustlib/$target/lib" ]; }
 
 unpack_debian_compiler() {
+  echo "rustup could not add $target; using Debian's compiler"
   if ! apt-cache show rustc-web >/dev/null 2>&1; then
     if [ "$(id -u)" = 0 ]; then apt-get update -qq; else sudo apt-get update -qq; fi
   fi
@@ -43,27 +44,20 @@ build_core_library() {
   mv "$out.partial" "$out"
 }
 
-if has_target "$(rustc --print sysroot)" || { ! has_target "$cross/usr" && rustup target add "$target" >&2; }; then
-  exec cargo "$action" --locked --target "$target" "$@"
+# Tests run side by side; one sets up at a time.
+exec 9<cargo.sh
+if command -v flock >/dev/null; then flock 9; fi
+cargo=cargo
+if ! has_target "$(rustc --print sysroot)" && { has_target "$cross/usr" || ! rustup target add "$target" >&2; }; then
+  if ! command -v apt-get >/dev/null; then
+    echo "error: add the Rust target $target, as with: rustup target add $target" >&2
+    exit 1
+  fi
+  mkdir -p "$cross"
+  [ -e "$cross/unpacked" ] || (cd "$cross" && unpack_debian_compiler) >&2
+  LD_LIBRARY_PATH=$cross/usr/lib/$(uname -m)-linux-gnu
+  export LD_LIBRARY_PATH RUSTC=$cross/usr/bin/rustc
+  has_target "$cross/usr" || (cd "$cross" && build_core_library) >&2
+  [ "$action" != clippy ] || cargo=$cross/usr/bin/cargo-clippy
 fi
-if ! command -v apt-get >/dev/null; then
-  echo "error: add the Rust target $target, as with: rustup target add $target" >&2
-  exit 1
-fi
-
-mkdir -p "$cross"
-(
-  cd "$cross"
-  flock 9
-  [ -e unpacked ] || { echo "rustup could not add $target; using Debian's compiler" && unpack_debian_compiler; }
-) 9>"$cross/lock" >&2
-export RUSTC=$cross/usr/bin/rustc LD_LIBRARY_PATH=$cross/usr/lib/$(uname -m)-linux-gnu
-(
-  cd "$cross"
-  flock 9
-  has_target usr || build_core_library
-) 9>"$cross/lock" >&2
-if [ "$action" = clippy ]; then
-  exec "$cross/usr/bin/cargo-clippy" clippy --locked --target "$target" "$@"
-fi
-exec cargo "$action" --locked --target "$target" "$@"
+exec "$cargo" "$action" --locked --target "$target" "$@" 9<&-

@@ -1,6 +1,9 @@
 #!/usr/bin/env bash
 # usage: packages.sh COMMAND=PACKAGE...   Installs the Debian package of each command that is missing.
 set -euo pipefail
+# Tests run side by side, and apt does not wait for its own lock on the package lists.
+exec 9<"$0"
+if command -v flock >/dev/null; then flock 9; fi
 missing=()
 for pair; do
   command -v "${pair%=*}" >/dev/null || missing+=("${pair#*=}")

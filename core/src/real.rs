@@ -4,7 +4,7 @@ use core::fmt::Debug;
 use num_complex::Complex;
 use num_traits::{NumAssign, float::FloatCore};
 
-/// `f32` or `f64`.
+/// `f32` or `f64`. Sealed: use it as a bound only, since its supertraits may change.
 pub trait Real: FloatCore + NumAssign + Debug + Default + Maths {}
 
 impl Real for f32 {}

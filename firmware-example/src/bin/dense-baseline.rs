@@ -1,8 +1,8 @@
 //! The benchmark's baseline: Algorithm 2 as the paper writes it, on dense matrices.
 //!
 //! V has a column vec(H_s W S) for each scatterer, and R_n⁻¹ is a full matrix. To be fair to it,
-//! W S is formed once a frame, R_n⁻¹ is not counted, only active elements take part, and it stops
-//! and falls back on Gauss-Newton as the core does.
+//! W S is formed once a frame, R_n⁻¹ is not counted, only active elements take part, it falls
+//! back on Gauss-Newton, and it always takes the early stop that the core keeps for linear models.
 #![no_std]
 #![no_main]
 #![allow(clippy::needless_range_loop, reason = "the loops follow the paper's indices")]

@@ -45,12 +45,8 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
     let scenario = output::load_scenario(&arguments.scenario)?;
-    let mut taken: Vec<_> =
-        [Some(&*arguments.scenario), arguments.beamformer.as_deref()].into_iter().flatten().collect();
-    for path in [&arguments.output, &arguments.report, &arguments.export].into_iter().flatten() {
-        files::check_output(path, &taken)?;
-        taken.push(path);
-    }
+    let outputs = [&arguments.output, &arguments.report, &arguments.export].map(Option::as_deref);
+    files::check_outputs(&[Some(&arguments.scenario), arguments.beamformer.as_deref()], &outputs)?;
     arguments.export.as_deref().map(files::check_export_path).transpose()?;
     let load_beams = |path| Array::open(path, "beamformer")?.matrix(scenario.elements(), None);
     let options = Options {

@@ -44,9 +44,10 @@ struct Summary<'a> {
 
 pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
     let scenario = output::load_scenario(&arguments.scenario)?;
-    let inputs: Vec<_> =
-        [Some(&*arguments.scenario), arguments.plan.as_deref()].into_iter().flatten().collect();
-    arguments.report.as_deref().map(|path| files::check_output(path, &inputs)).transpose()?;
+    files::check_outputs(
+        &[Some(&arguments.scenario), arguments.plan.as_deref()],
+        &[arguments.report.as_deref()],
+    )?;
     arguments.export.as_deref().map(files::check_export_path).transpose()?;
     let plan = load_or_plan(&scenario, arguments.plan.as_deref())?;
     arguments.export.as_deref().map(|path| export(path, &scenario, &plan, arguments.trials)).transpose()?;

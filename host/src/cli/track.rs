@@ -37,9 +37,10 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
     let scenario = output::load_scenario(&arguments.scenario)?;
-    let inputs: Vec<_> =
-        [Some(&*arguments.scenario), arguments.plan.as_deref()].into_iter().flatten().collect();
-    arguments.report.as_deref().map(|path| files::check_output(path, &inputs)).transpose()?;
+    files::check_outputs(
+        &[Some(&arguments.scenario), arguments.plan.as_deref()],
+        &[arguments.report.as_deref()],
+    )?;
     let mut device = arguments.port.as_deref().map(|port| arguments.link.connect(port)).transpose()?;
     let plan = load_or_plan(&scenario, arguments.plan.as_deref())?;
     let Arguments { frames, stale, acceleration_deg, .. } = *arguments;

@@ -78,7 +78,7 @@ pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
 }
 
 /// Refuses, before any long work, an output that cannot be written or that is `taken` by another file.
-pub fn check_output(path: &Path, taken: &[&Path]) -> Result<()> {
+fn check_output(path: &Path, taken: &[&Path]) -> Result<()> {
     let real = |path: &Path| fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
     let problem = if path.is_dir() {
         "is a folder; name a file"
@@ -90,6 +90,16 @@ pub fn check_output(path: &Path, taken: &[&Path]) -> Result<()> {
         return Ok(());
     };
     Err(Error::at(path.display(), problem))
+}
+
+/// Checks each output that is given against the inputs, and against the outputs before it.
+pub fn check_outputs(inputs: &[Option<&Path>], outputs: &[Option<&Path>]) -> Result<()> {
+    let mut taken: Vec<_> = inputs.iter().copied().flatten().collect();
+    for &path in outputs.iter().flatten() {
+        check_output(path, &taken)?;
+        taken.push(path);
+    }
+    Ok(())
 }
 
 pub fn create_folder(path: &Path) -> Result<()> {

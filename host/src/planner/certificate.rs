@@ -13,7 +13,9 @@
 use super::forms::{Scaled, combine};
 use super::optimiser::{Effort, Optimiser};
 use super::problem::{Candidate, Problem, with_role};
+use super::refine::cold_start;
 use crate::Matrix;
+use crate::random::{self, Purpose};
 use isac_core::Role;
 
 /// A point of the SDP's dual.
@@ -27,7 +29,7 @@ pub struct Dual {
 
 impl Dual {
     /// The dual point that belongs to the optimum from `start`, found without Clarabel.
-    pub fn by_descent(relaxed: &Problem, start: Candidate, effort: Effort) -> Option<Self> {
+    fn by_descent(relaxed: &Problem, start: Candidate, effort: Effort) -> Option<Self> {
         let mut optimiser = Optimiser::new(relaxed, start.beams.ncols());
         optimiser.select(&start.roles);
         let found = optimiser.improve(start, effort);
@@ -68,6 +70,13 @@ impl Dual {
         });
         (self.constant + multipliers.iter().sum::<f64>() - largest.fold(0.0, f64::max)).max(0.0)
     }
+}
+
+/// A partition's lower bound, without Clarabel.
+pub fn descent_bound(relaxed: &Problem, roles: &[Role], effort: Effort) -> f64 {
+    let mut rng = random::stream(relaxed.scenario.seed, Purpose::Beams, 0);
+    let start = cold_start(relaxed, roles, relaxed.most_sensing_streams(), &mut rng);
+    Dual::by_descent(relaxed, start, effort).map_or(0.0, |dual| dual.bound(relaxed, roles))
 }
 
 fn receive_gram(problem: &Problem, roles: &[Role]) -> Matrix {

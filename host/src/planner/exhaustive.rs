@@ -1,13 +1,12 @@
 //! Every partition of the free elements.
 
-use super::certificate::Dual;
+use super::certificate::descent_bound;
 use super::monitor::Monitor;
 use super::optimiser::Effort;
 use super::power::PowerControl;
 use super::problem::{Candidate, Problem};
-use super::refine::{cold_start, explore, polish_leaders};
+use super::refine::{explore, polish_leaders};
 use super::sdp;
-use crate::random::{self, Purpose};
 use isac_core::Role;
 use rayon::prelude::*;
 
@@ -53,13 +52,6 @@ pub fn run(problem: &Problem, incumbent: Candidate, monitor: &Monitor) -> Outcom
     });
     let best = polish_leaders(problem, &pool, monitor);
     Outcome { best, bound: complete.then(|| least_bound(&relaxed, lowest)) }
-}
-
-/// A partition's lower bound, without Clarabel.
-pub fn descent_bound(relaxed: &Problem, roles: &[Role], effort: Effort) -> f64 {
-    let mut rng = random::stream(relaxed.scenario.seed, Purpose::Beams, 0);
-    let start = cold_start(relaxed, roles, relaxed.most_sensing_streams(), &mut rng);
-    Dual::by_descent(relaxed, start, effort).map_or(0.0, |dual| dual.bound(relaxed, roles))
 }
 
 /// Tightens the ascending rough bounds until the next one is no lower than the least tight one.

@@ -241,8 +241,11 @@ impl Run<'_> {
         let relaxed = self.problem.relaxed();
         let stopped = self.monitor.is_stopped();
         let solved = if stopped { None } else { sdp::solve_quiet(&relaxed, roles).ok() };
-        let by_descent =
-            exhaustive::descent_bound(&relaxed, roles, if stopped { Effort::CAREFUL } else { Effort::FINAL });
+        let by_descent = certificate::descent_bound(
+            &relaxed,
+            roles,
+            if stopped { Effort::CAREFUL } else { Effort::FINAL },
+        );
         let by_clarabel = solved.as_ref().map(|solved| solved.dual.bound(&relaxed, roles));
         let (bound, source) = by_clarabel
             .filter(|bound| bound * 1.001 >= by_descent)

@@ -4,7 +4,7 @@ use super::design::assemble;
 use super::forms::Reception;
 use super::objective::Objective;
 use super::problem::{Candidate, Problem, with_role};
-use super::{criteria, exhaustive, optimiser::Effort, power, refine, sdp};
+use super::{certificate, criteria, optimiser::Effort, power, refine, sdp};
 use crate::random::{self, Purpose, complex_normal};
 use crate::scenario::{Source, example_text};
 use crate::{C64, Matrix, Scenario};
@@ -75,7 +75,7 @@ fn the_reduced_sdp_has_the_full_ones_optimum_and_its_beams_attain_it() {
         assert!(power::serves(&problem, &recovered.beams));
         let bounds = [
             reduced.dual.bound(&problem, &roles),
-            exhaustive::descent_bound(&problem, &roles, Effort::FINAL),
+            certificate::descent_bound(&problem, &roles, Effort::FINAL),
         ];
         for value in [full.objective, recovered.value.exp(), bounds[0], bounds[1]] {
             assert!((value / reduced.objective - 1.0).abs() < 1e-3, "{name}: {value} {}", reduced.objective);

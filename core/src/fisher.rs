@@ -1,5 +1,6 @@
 //! Fisher information, and the Bayesian Cramér-Rao bound that it gives.
 
+use crate::angle_rows::{AngleRows, eliminate_rcs};
 use crate::error::{Error, Field};
 use crate::linear::{Factors, Square, Vector};
 use crate::plan::Plan;
@@ -16,15 +17,6 @@ pub struct Fisher<T: Real, const S: usize> {
     rows: AngleRows<T, S>,
     /// D of F_αα = 2 [[Re D, −Im D], [Im D, Re D]].
     rcs: Square<Complex<T>, S>,
-}
-
-/// The rows of a FIM that belong to the angle parameters.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct AngleRows<T: Real, const S: usize> {
-    /// F_θθ
-    pub angles: Square<T, S>,
-    /// Row p is (F_{θp, Re α} + j F_{θp, Im α}) / 2.
-    pub cross: Square<Complex<T>, S>,
 }
 
 /// The Bayesian Cramér-Rao bound on the angle parameters.
@@ -120,22 +112,6 @@ impl<T: Real, const S: usize> Fisher<T, S> {
             }
         }
         Ok(())
-    }
-}
-
-/// The Schur complement F_θθ − F_θα F_αα⁻¹ F_θαᵀ, in place. Leaves L⁻¹ · `cross` behind.
-pub(crate) fn eliminate_rcs<T: Real, const S: usize>(
-    angles: &mut Square<T, S>,
-    cross: &mut Square<Complex<T>, S>,
-    parameters: usize,
-    rcs: &Factors<T, Complex<T>, S>,
-) {
-    for p in 0..parameters.min(S) {
-        rcs.forward(&mut cross[p]);
-        for q in 0..=p {
-            angles[p][q] -= T::of(2.0) * rcs.inverse_form(&cross[p], &cross[q]);
-            angles[q][p] = angles[p][q];
-        }
     }
 }
 

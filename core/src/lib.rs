@@ -3,6 +3,8 @@
 #![forbid(unsafe_code)]
 #![deny(missing_docs)]
 
+mod angle_rows;
+mod checksum;
 mod error;
 mod estimator;
 mod fisher;

@@ -6,7 +6,7 @@
 //! With K = σ² R_n⁻¹, ⟨b tᵀ, c uᵀ⟩ = (bᴴ K c)(tᴴ u) keeps every product small. Only the steering
 //! vectors are stored; K b and its derivatives pass through one buffer, to spare the stack.
 
-use crate::fisher::AngleRows;
+use crate::angle_rows::AngleRows;
 use crate::kernels::{add_conjugate_product, inner, moments, short_inner};
 use crate::linear::{Square, Vector, copy};
 use crate::plan::Plan;

@@ -1,7 +1,7 @@
 //! Tests of an estimate against the model.
 
 use super::{Estimate, Posterior};
-use crate::fisher::AngleRows;
+use crate::angle_rows::AngleRows;
 use crate::linear::{Square, Vector, difference, product, projection};
 use crate::real::Real;
 

@@ -1,12 +1,11 @@
 //! The global search: Newton's method from starts that cover the prior.
 
-use super::moments::{Logistic, quasi_random};
+use super::peak::{Logistic, MAX_PEAKS, Peak, quasi_random};
 use super::posterior::Need;
 use super::{Estimate, Posterior, Status};
 use crate::linear::{Factors, Vector};
 use crate::real::Real;
 
-pub(super) const MAX_PEAKS: usize = 4;
 /// Draws from the prior for each angle parameter, and how many of the best become starts.
 const DRAWS: usize = 24;
 const DRAWN_STARTS: usize = 6;
@@ -15,22 +14,6 @@ const SCANNED_STARTS: usize = 3;
 const SCAN_REACH: f32 = 4.0;
 const MAX_SCAN_ROUNDS: usize = 4;
 const DESCENT_EVALUATIONS: u32 = 60;
-
-/// A local minimum of the cost, with the shape of the posterior around it.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Peak<T: Real, const S: usize> {
-    pub shape: Logistic<T, S>,
-    pub cost: T,
-    /// The logarithm of its probability by Laplace's approximation, but for a constant.
-    pub log_mass: T,
-}
-
-impl<T: Real, const S: usize> Peak<T, S> {
-    /// Whether a descent that has come to `angles` can only end here.
-    pub fn attracts(&self, angles: &Vector<T, S>, cost: T) -> bool {
-        cost >= self.cost - T::of(0.01) && self.shape.squared_distance(angles) < T::of(0.25)
-    }
-}
 
 /// The `K` items of lowest key so far, lowest first.
 struct Lowest<T, V, const K: usize> {

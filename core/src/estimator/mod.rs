@@ -3,9 +3,10 @@
 mod checks;
 mod estimate;
 mod global;
-mod moments;
 mod newton;
+mod peak;
 mod posterior;
+mod spread;
 
 pub use estimate::{Estimate, Status, Warnings};
 pub use posterior::{Derivatives, Posterior};

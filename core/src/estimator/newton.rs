@@ -1,9 +1,9 @@
 //! Algorithm 2: Newton's method with Armijo steps.
 
-use super::global::Peak;
+use super::peak::Peak;
 use super::posterior::Need;
 use super::{Derivatives, Estimate, Posterior, Status};
-use crate::fisher::AngleRows;
+use crate::angle_rows::AngleRows;
 use crate::linear::{Factors, Vector, difference, projection};
 use crate::real::Real;
 

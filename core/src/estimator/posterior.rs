@@ -1,7 +1,7 @@
 //! The concentrated cost of one frame, with its exact gradient and Hessian.
 
+use crate::angle_rows::{AngleRows, eliminate_rcs};
 use crate::error::{Error, Field};
-use crate::fisher::{AngleRows, eliminate_rcs};
 use crate::kernels::{add_conjugate_product, add_scaled, inner};
 use crate::linear::{Factors, Square, Vector, copy, difference, product, projection};
 use crate::plan::Plan;

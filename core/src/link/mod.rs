@@ -14,6 +14,3 @@ pub use packet::{Deframer, MAX_DATA, MAX_PACKET, Packet, encode};
 
 /// The version of the protocol, which the greeting reports.
 pub const PROTOCOL_VERSION: u16 = 1;
-
-/// The CRC-32 of Ethernet and zlib, for packets and for plans.
-pub(crate) static CRC: crc::Crc<u32> = crc::Crc::<u32>::new(&crc::CRC_32_ISO_HDLC);

@@ -1,6 +1,6 @@
 //! Framing: 0, COBS(sequence number, postcard message, CRC-32), 0.
 
-use super::CRC;
+use crate::checksum::CRC;
 use crate::error::{Error, Field};
 use crate::linear::Vector;
 use cobs::{DecodeResult, DecoderState, EncoderState, PushResult};

@@ -1,9 +1,9 @@
 //! The plan as bytes: an envelope that never changes, around a postcard body that has a version.
 
 use super::{Plan, User};
+use crate::checksum::CRC;
 use crate::error::{Error, Field};
 use crate::linear::{Vector, copy};
-use crate::link::CRC;
 use crate::partition::{Partition, Role};
 use crate::real::Real;
 use num_complex::Complex;

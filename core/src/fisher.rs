@@ -5,7 +5,7 @@ use crate::error::{Error, Field};
 use crate::linear::{Factors, Square, Vector};
 use crate::plan::Plan;
 use crate::prior::Prior;
-use crate::real::{Real, is_finite};
+use crate::real::{Elementary, Real, is_finite};
 use crate::response::Responses;
 use num_complex::Complex;
 
@@ -34,7 +34,7 @@ impl<T: Real, const S: usize> Bound<T, S> {
 
     /// The root-BCRB of one angle parameter, in radians.
     pub fn root(&self, parameter: usize) -> T {
-        self.covariance(parameter, parameter).root()
+        self.covariance(parameter, parameter).sqrt()
     }
 
     /// Tr Λ · BCRB, in rad².

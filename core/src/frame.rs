@@ -7,7 +7,7 @@ use crate::linear::{Square, copy};
 use crate::partition::Role;
 use crate::plan::Plan;
 use crate::prior::Prior;
-use crate::real::{Real, is_positive};
+use crate::real::{Elementary, Real, is_positive};
 use crate::response::Columns;
 use num_complex::Complex;
 
@@ -248,7 +248,7 @@ impl<T: Real, const N: usize, const R: usize> Frame<T, N, R> {
             (j + 1..streams).for_each(|k| add_scaled(beam, root[k][j], plan.beam(k)));
 
             let echo = column.span_mut(receive.clone());
-            rescale(echo, plan.noise_power.root().recip());
+            rescale(echo, plan.noise_power.sqrt().recip());
             for (k, earlier) in earlier.iter().enumerate() {
                 add_scaled(echo, -root[j][k].conj(), earlier.span(receive.clone()));
             }
@@ -279,7 +279,7 @@ fn factor_semidefinite<T: Real, const R: usize>(gram: &mut Square<Complex<T>, R>
                 gram[i][j] -= product;
             }
         }
-        let pivot = if gram[j][j].re <= negligible { T::zero() } else { gram[j][j].re.root() };
+        let pivot = if gram[j][j].re <= negligible { T::zero() } else { gram[j][j].re.sqrt() };
         rank += usize::from(pivot > T::zero());
         (j..size).for_each(|i| gram[i][j] *= reciprocal_or_zero(pivot));
     }

@@ -1,6 +1,6 @@
 //! Fixed-capacity vectors, matrices and the LDLᴴ factorization, with no path to a panic.
 
-use crate::real::Real;
+use crate::real::{Elementary, Real};
 use core::ops::{Add, AddAssign, Index, IndexMut, Mul, Range, Sub, SubAssign};
 use num_complex::Complex;
 
@@ -241,7 +241,7 @@ impl<T: Real, E: Entry<T>, const N: usize> Factors<T, E, N> {
     }
 
     pub fn log_determinant(&self) -> T {
-        self.inverse_pivots.first(self.size).iter().fold(T::zero(), |sum, d| sum - d.logarithm())
+        self.inverse_pivots.first(self.size).iter().fold(T::zero(), |sum, d| sum - d.ln())
     }
 }
 

@@ -13,7 +13,7 @@ impl Real for f64 {}
 /// Seals [`Real`]: the trait is public, but its module is not.
 pub trait Maths: Sized {
     /// The squared distance from the optimum, in standard deviations, that a search may leave.
-    const LEFT_OVER: Self;
+    const NEWTON_TOLERANCE: Self;
     const ZERO: Self;
     const PI: Self;
     fn of(value: f32) -> Self;
@@ -26,8 +26,35 @@ pub trait Maths: Sized {
     fn half_turns(self) -> Complex<Self>;
 }
 
+/// The usual names for those functions. They are kept off [`Maths`], where they would clash with
+/// the methods of other float traits in a caller's generic code.
+pub(crate) trait Elementary: Maths {
+    fn as_f32(self) -> f32 {
+        self.single()
+    }
+
+    fn sqrt(self) -> Self {
+        self.root()
+    }
+
+    fn exp(self) -> Self {
+        self.exponential()
+    }
+
+    fn ln(self) -> Self {
+        self.logarithm()
+    }
+
+    /// exp(jπ · self)
+    fn cis_pi(self) -> Complex<Self> {
+        self.half_turns()
+    }
+}
+
+impl<T: Maths> Elementary for T {}
+
 impl Maths for f32 {
-    const LEFT_OVER: Self = 2e-4;
+    const NEWTON_TOLERANCE: Self = 2e-4;
     const ZERO: Self = 0.0;
     const PI: Self = core::f32::consts::PI;
 
@@ -74,7 +101,7 @@ impl Maths for f32 {
 }
 
 impl Maths for f64 {
-    const LEFT_OVER: Self = 1e-12;
+    const NEWTON_TOLERANCE: Self = 1e-12;
     const ZERO: Self = 0.0;
     const PI: Self = core::f64::consts::PI;
 

@@ -10,7 +10,7 @@ use crate::angle_rows::AngleRows;
 use crate::kernels::{add_conjugate_product, inner, moments, short_inner};
 use crate::linear::{Square, Vector, copy};
 use crate::plan::Plan;
-use crate::real::Real;
+use crate::real::{Elementary, Real};
 use num_complex::Complex;
 
 pub(crate) type Columns<T, const N: usize, const R: usize> = Vector<Vector<Complex<T>, N>, R>;
@@ -52,7 +52,7 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Responses<'a, 
     /// Makes these the responses to `beams` with their power multiplied by `gain`.
     pub fn prepare(&mut self, gain: T) {
         let (plan, elements) = (self.plan, self.plan.partition.elements());
-        self.scale = gain.root() / plan.noise_power.root();
+        self.scale = gain.sqrt() / plan.noise_power.sqrt();
         for (element, &slot) in plan.partition.slots.first(elements).iter().enumerate() {
             let from_centre = T::count(2 * element + 1) - T::count(elements);
             self.phase_slopes[slot.into()] = T::PI * plan.spacing * from_centre;
@@ -89,11 +89,11 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Responses<'a, 
         let plan = self.plan;
         let slots = plan.partition.slots.first(plan.partition.elements());
         for s in 0..self.scatterers() {
-            let direction = (plan.scatterer_angle(s, angles) / T::PI).half_turns();
+            let direction = (plan.scatterer_angle(s, angles) / T::PI).cis_pi();
             self.directions[s] = direction;
             let turn = plan.spacing * direction.im;
-            let step = (-turn - turn).half_turns();
-            let mut phasor = (turn * (T::count(slots.len()) - T::one())).half_turns();
+            let step = (-turn - turn).cis_pi();
+            let mut phasor = (turn * (T::count(slots.len()) - T::one())).cis_pi();
             let steering = &mut self.steering[s];
             for &slot in slots {
                 steering[slot.into()] = phasor;

@@ -3,7 +3,7 @@
 use super::{Estimate, Posterior};
 use crate::angle_rows::AngleRows;
 use crate::linear::{Square, Vector, difference, product, projection};
-use crate::real::Real;
+use crate::real::{Elementary, Real};
 
 /// Below this squared phase swing over the prior (rad²), the model is as good as linear.
 const LINEAR_SWING: f32 = 0.5;
@@ -33,7 +33,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
     pub(super) fn fits(&self, cost: T) -> bool {
         let shape = T::count(self.samples);
         let variance = (T::of(9.0) * shape).recip();
-        let root = T::one() - variance + T::of(MISFIT_QUANTILE) * variance.root();
+        let root = T::one() - variance + T::of(MISFIT_QUANTILE) * variance.sqrt();
         cost <= shape * root * root * root
     }
 
@@ -45,7 +45,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
 
         // Fitted to noise alone, each real unknown explains about half a unit of energy.
         let unknowns = T::count(size + 2 * self.responses.scatterers()) * T::of(0.5);
-        let by_chance = unknowns + T::of(4.0) * (unknowns.root() + T::one());
+        let by_chance = unknowns + T::of(4.0) * (unknowns.sqrt() + T::one());
         warnings.no_target = self.energy - estimate.residual < by_chance;
 
         let row = |s| Vector(core::array::from_fn(|p| plan.layout(s, p)));

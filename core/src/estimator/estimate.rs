@@ -1,6 +1,6 @@
 use crate::linear::{Square, Vector};
 use crate::prior::Prior;
-use crate::real::{Real, is_finite, is_positive};
+use crate::real::{Elementary, Real, is_finite, is_positive};
 use num_complex::Complex;
 use serde::{Deserialize, Serialize};
 
@@ -124,7 +124,7 @@ impl<T: Real, const S: usize> Estimate<T, S> {
 
     /// The posterior standard deviation of one angle parameter, in radians.
     pub fn angle_std(&self, parameter: usize) -> T {
-        self.covariance(parameter, parameter).root()
+        self.covariance(parameter, parameter).sqrt()
     }
 
     /// The MAP radar cross section of each scatterer.

@@ -4,7 +4,7 @@ use super::peak::{Logistic, MAX_PEAKS, Peak, quasi_random};
 use super::posterior::Need;
 use super::{Estimate, Posterior, Status};
 use crate::linear::{Factors, Vector};
-use crate::real::Real;
+use crate::real::{Elementary, Real};
 
 /// Draws from the prior for each angle parameter, and how many of the best become starts.
 const DRAWS: usize = 24;
@@ -108,10 +108,10 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
     /// fastest side lobe, and descends from the deepest dips.
     #[inline(never)]
     fn scan(&mut self, parameter: usize, state: &mut Exploration<'_, T, S>) {
-        let reach = T::of(SCAN_REACH) * self.prior.angle_covariance[parameter][parameter].root();
+        let reach = T::of(SCAN_REACH) * self.prior.angle_covariance[parameter][parameter].sqrt();
         let (mean, endfire) = (self.prior.angles[parameter], T::PI * T::of(0.5));
         let (low, high) = ((mean - reach).max(-endfire), (mean + reach).min(endfire));
-        let wanted = ((high - low) * self.responses.steepest_phase()).single() * 0.8;
+        let wanted = ((high - low) * self.responses.steepest_phase()).as_f32() * 0.8;
         let affordable = self.remaining(state) / (2 * self.parameters()).max(1);
         let points = (wanted as usize).max(9).min(affordable);
         let spacing = (high - low) / T::count(points.max(2) - 1);

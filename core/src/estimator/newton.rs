@@ -5,7 +5,7 @@ use super::posterior::Need;
 use super::{Derivatives, Estimate, Posterior, Status};
 use crate::angle_rows::AngleRows;
 use crate::linear::{Factors, Vector, difference, projection};
-use crate::real::Real;
+use crate::real::{Elementary, Real};
 
 /// The share of the predicted decrease that a step must achieve. A strict rule turns down the
 /// overshoots of a start far from the peak, which would each cost a whole iteration.
@@ -49,10 +49,10 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
             // Where the model is linear, each decrement is about a constant times the square of the
             // last, which predicts the next.
             let all_but_done = decrement < T::of(SHORT_STEP)
-                && decrement * decrement * decrement < T::LEFT_OVER * previous * previous
+                && decrement * decrement * decrement < T::NEWTON_TOLERANCE * previous * previous
                 && self.is_linear(&rows, &curvature.inverse());
             previous = decrement;
-            if all_but_done || decrement <= T::LEFT_OVER {
+            if all_but_done || decrement <= T::NEWTON_TOLERANCE {
                 (out.angles, out.rcs) =
                     (difference::<T, T, S>(&angles, &step, size), self.rcs_after(&rows, &step));
                 out.cost -= decrement * T::of(0.5);
@@ -82,7 +82,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
         limit: u32,
     ) -> Result<T, Status> {
         // Each entry of E is rounded at the size of Z.
-        let rounding = T::epsilon() * T::of(16.0) * (self.energy * cost).root();
+        let rounding = T::epsilon() * T::of(16.0) * (self.energy * cost).sqrt();
         let mut length = T::one();
         for _ in 0..MAX_BACKTRACKS {
             if self.evaluations.saturating_add(2) > limit {

@@ -1,7 +1,7 @@
 //! A peak of the posterior, and the distribution that stands for its shape.
 
 use crate::linear::{Factors, Square, Vector, difference, projection};
-use crate::real::Real;
+use crate::real::{Elementary, Real};
 
 /// How many peaks a search keeps, the most probable ones.
 pub(super) const MAX_PEAKS: usize = 4;
@@ -22,7 +22,7 @@ impl<T: Real, const S: usize> Logistic<T, S> {
     pub fn new(centre: Vector<T, S>, covariance: &Factors<T, T, S>) -> Self {
         let (mut root, size) = (covariance.lower, covariance.size.min(S));
         for q in 0..size {
-            root[q][q] = covariance.inverse_pivots[q].recip().root();
+            root[q][q] = covariance.inverse_pivots[q].recip().sqrt();
             (q + 1..size).for_each(|p| root[p][q] = root[p][q] * root[q][q]);
         }
         Self { centre, root, size }
@@ -54,7 +54,7 @@ impl<T: Real, const S: usize> Logistic<T, S> {
     pub fn density(&self, point: &Vector<T, S>, unit: &Self) -> T {
         let standard = self.standardise(point);
         (0..self.size).fold(T::one(), |density, p| {
-            let tail = (-standard[p].abs() / T::of(WIDTH)).exponential();
+            let tail = (-standard[p].abs() / T::of(WIDTH)).exp();
             density * tail / ((T::one() + tail) * (T::one() + tail)) * unit.root[p][p] / self.root[p][p]
         })
     }
@@ -79,7 +79,7 @@ pub(super) fn quasi_random<T: Real, const S: usize>(index: usize, size: usize) -
         let step = STEPS[p % 8].wrapping_pow(1 + p as u32 / 8);
         let uniform = ((step.wrapping_mul(1 + index as u32 / 2) >> 16) as f32 + 0.5) / 65_536.0;
         let sign = if index.is_multiple_of(2) { WIDTH } else { -WIDTH };
-        standard[p] = T::of(sign) * T::of(uniform / (1.0 - uniform)).logarithm();
+        standard[p] = T::of(sign) * T::of(uniform / (1.0 - uniform)).ln();
     }
     standard
 }

@@ -4,7 +4,7 @@ use super::peak::{Logistic, MAX_PEAKS, Peak, quasi_random};
 use super::posterior::Need;
 use super::{Estimate, Posterior};
 use crate::linear::{Factors, Square, Vector, difference, projection};
-use crate::real::Real;
+use crate::real::{Elementary, Real};
 
 /// Samples around each peak that matters, and from the prior.
 const SAMPLES_EACH: usize = 64;
@@ -64,14 +64,14 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
         let remaining = budget.saturating_sub(self.evaluations) as usize;
         let each = SAMPLES_EACH.min(remaining / shapes().count().clamp(1, MAX_PEAKS + 1));
         // −ln p(θ | y) at the best peak, with the RCS integrated out.
-        let lowest = (0..size).fold(-top.log_mass, |sum, p| sum + top.shape.root[p][p].logarithm());
+        let lowest = (0..size).fold(-top.log_mass, |sum, p| sum + top.shape.root[p][p].ln());
         let mut moments = Moments::default();
         for shape in shapes() {
             for index in 0..each {
                 let point = shape.point(&quasi_random(index, size));
                 let cost = self.evaluate(&point, Need::Cost) + self.normal.log_determinant();
                 let density = shapes().fold(T::zero(), |sum, shape| sum + shape.density(&point, &top.shape));
-                moments.add((lowest - cost).exponential() / density, &point, best);
+                moments.add((lowest - cost).exp() / density, &point, best);
             }
         }
         let enough =
@@ -80,7 +80,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
             moments = Moments::default();
             let heaviest = peaks.iter().fold(top.log_mass, |most, peak| most.max(peak.log_mass));
             for peak in peaks {
-                moments.add_gaussian((peak.log_mass - heaviest).exponential(), &peak.shape, best);
+                moments.add_gaussian((peak.log_mass - heaviest).exp(), &peak.shape, best);
             }
         }
         for p in 0..size {

@@ -5,7 +5,7 @@ use crate::checksum::CRC;
 use crate::error::{Error, Field};
 use crate::linear::{Vector, copy};
 use crate::partition::{Partition, Role};
-use crate::real::Real;
+use crate::real::{Elementary, Real};
 use num_complex::Complex;
 use serde::{Deserialize, Serialize};
 
@@ -191,7 +191,7 @@ impl Writer<'_> {
     }
 
     fn reals<T: Real>(&mut self, values: &[T]) {
-        values.iter().for_each(|value| self.put(value.single()));
+        values.iter().for_each(|value| self.put(value.as_f32()));
     }
 
     fn complexes<T: Real>(&mut self, values: &[Complex<T>]) {

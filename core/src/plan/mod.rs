@@ -11,10 +11,10 @@ use crate::kernels::{add_scaled, energy, inner};
 use crate::linear::Vector;
 use crate::partition::{Partition, Role};
 use crate::prior::Prior;
-use crate::real::{Real, is_finite, is_positive};
+use crate::real::{Elementary, Real, is_finite, is_positive};
 use num_complex::Complex;
 
-/// Self-interference this far over the noise costs Woodbury's plain form three digits at most.
+/// Up to this ratio of leakage to noise, the cheaper one-step inverse loses at most three digits.
 const MILD_LEAKAGE: f32 = 1e3;
 
 /// What a plan promises one user. Both figures are power ratios, not dB.
@@ -245,7 +245,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
     /// Puts the next self-interference vector, already in `columns`, into effect.
     fn add_whitening_factor(&mut self) -> Result<(), Error> {
         let strength = T::one() + energy(self.interference(self.interference_rank));
-        self.whitening[self.interference_rank] = (strength + strength.root()).recip();
+        self.whitening[self.interference_rank] = (strength + strength.sqrt()).recip();
         (self.interference_rank, self.last_strength) = (self.interference_rank + 1, strength);
         Error::check(Field::SelfInterference, strength.is_finite())
     }

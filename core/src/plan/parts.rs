@@ -5,7 +5,7 @@ use crate::error::{Error, Field};
 use crate::linear::{Vector, copy};
 use crate::partition::{Partition, Role};
 use crate::prior::Prior;
-use crate::real::Real;
+use crate::real::{Elementary, Real};
 use num_complex::Complex;
 
 /// The ingredients of [`Plan::new`]. Start from `default()` and set the fields.
@@ -92,7 +92,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
             let mut u = Vector::<Complex<T>, N>::default();
             let u = u.first_mut(partition.receivers());
             let leak = partition.select(Role::Receive, leak);
-            u.iter_mut().zip(leak).for_each(|(to, from)| *to = from / parts.noise_power.root());
+            u.iter_mut().zip(leak).for_each(|(to, from)| *to = from / parts.noise_power.sqrt());
             plan.apply_whitening(u);
             copy(plan.columns[index].span_mut(partition.receive_slots()), u);
             plan.add_whitening_factor()?;

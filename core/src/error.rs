@@ -35,6 +35,8 @@ pub enum Field {
     Samples,
     /// The motion model.
     Motion,
+    /// The elements' positions.
+    Positions,
 }
 
 /// Why a plan or a call was refused.
@@ -107,6 +109,7 @@ impl fmt::Display for Field {
             Self::Rcs => "RCS values or RCS covariances",
             Self::Samples => "samples",
             Self::Motion => "motion parameters",
+            Self::Positions => "element positions",
         })
     }
 }

@@ -6,7 +6,7 @@ use crate::linear::{Factors, Square, Vector};
 use crate::plan::Plan;
 use crate::prior::Prior;
 use crate::real::{Elementary, Real, is_finite};
-use crate::response::Responses;
+use crate::response::{Need, Responses};
 use num_complex::Complex;
 
 /// A Fisher information matrix over ξ = [θ, Re α, Im α], with θ in radians.
@@ -138,7 +138,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
 
         let mut responses = Responses::new(self, &self.columns);
         responses.prepare(T::count(self.snapshots as usize));
-        responses.steer(&angles);
+        responses.steer(&angles, Need::Derivatives);
         let mut buffer = Vector::<Complex<T>, N>::default();
         let buffer = buffer.first_mut(self.partition.receivers());
         for i in 0..responses.scatterers() {

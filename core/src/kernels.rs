@@ -27,6 +27,18 @@ pub(crate) fn add_conjugate_product<T: Real>(sum: &mut Complex<T>, a: &Complex<T
     *sum = Complex::new(sum.re + a.re * b.re + a.im * b.im, sum.im + a.re * b.im - a.im * b.re);
 }
 
+/// a* b
+#[inline(always)]
+pub(crate) fn conjugate_product<T: Real>(a: &Complex<T>, b: &Complex<T>) -> Complex<T> {
+    Complex::new(a.re * b.re + a.im * b.im, a.re * b.im - a.im * b.re)
+}
+
+/// j · factor · value
+#[inline(always)]
+pub(crate) fn times_j<T: Real>(value: Complex<T>, factor: T) -> Complex<T> {
+    Complex::new(-value.im * factor, value.re * factor)
+}
+
 /// sum += a b
 #[inline(always)]
 fn add_product<T: Real>(sum: &mut Complex<T>, a: &Complex<T>, b: &Complex<T>) {
@@ -42,14 +54,14 @@ pub(crate) fn inner<T: Real>(a: &[Complex<T>], b: &[Complex<T>]) -> Complex<T> {
     sum
 }
 
-/// Σ a* b, Σ w a* b and Σ w² a* b in one pass. With w the phase slopes, these give a product with
+/// Σ a* b, Σ w a* b and Σ w² a* b in one pass. With w a row's positions, these give a product with
 /// a steering vector and with its first two derivatives.
 #[inline(never)]
 pub(crate) fn moments<T: Real>(a: &[Complex<T>], b: &[Complex<T>], w: &[T]) -> [Complex<T>; 3] {
     debug_assert!(a.len() == b.len() && a.len() == w.len());
     let [mut zeroth, mut first, mut second] = [Complex::default(); 3];
     let mut add = |a: &Complex<T>, b: &Complex<T>, w: T| {
-        let product = Complex::new(a.re * b.re + a.im * b.im, a.re * b.im - a.im * b.re);
+        let product = conjugate_product(a, b);
         (zeroth, first, second) = (zeroth + product, first + product * w, second + product * (w * w));
     };
     let ((a_pairs, a_rest), (b_pairs, b_rest), (w_pairs, w_rest)) =

@@ -5,10 +5,12 @@
 
 mod angle_rows;
 mod checksum;
+mod direction;
 mod error;
 mod estimator;
 mod fisher;
 mod frame;
+mod geometry;
 mod kernels;
 mod linear;
 pub mod link;
@@ -19,6 +21,7 @@ mod real;
 mod response;
 mod tracker;
 
+pub use direction::Direction;
 pub use error::{Error, Field};
 pub use estimator::{Derivatives, Estimate, Posterior, Search, Status, Warnings};
 pub use fisher::{Bound, Fisher};

@@ -60,7 +60,8 @@ impl<T: Real, const S: usize> Prior<T, S> {
         Error::check(Field::Rcs, self.scatterers > 0 && self.rcs().iter().all(is_finite) && definite)
     }
 
-    /// μ_θ: each point target's angle, or an extended target's centre and spread.
+    /// The mean angle parameters μ_θ: the point targets' azimuths and then any elevations, or an
+    /// extended target's centre and spread.
     pub fn angles(&self) -> &[T] {
         self.angles.first(self.parameters)
     }

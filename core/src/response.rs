@@ -2,12 +2,16 @@
 //! are built.
 //!
 //! Scatterer s answers with M_s = b_s t_sᵀ: b is the receive steering vector, and t = β² Wᵀ a / σ
-//! what each stream sends towards it. A prime is a derivative by sin θ_s, so M′ = b′ tᵀ + b t′ᵀ.
+//! what each stream sends towards it. A prime is a derivative by one of the scatterer's angles, so
+//! M′ = b′ tᵀ + b t′ᵀ. The angles are numbered with all azimuths first, then any elevations.
+//!
 //! With K = σ² R_n⁻¹, ⟨b tᵀ, c uᵀ⟩ = (bᴴ K c)(tᴴ u) keeps every product small. Only the steering
 //! vectors are stored; K b and its derivatives pass through one buffer, to spare the stack.
 
 use crate::angle_rows::AngleRows;
-use crate::kernels::{add_conjugate_product, inner, moments, short_inner};
+use crate::direction::Direction;
+use crate::geometry::Axis;
+use crate::kernels::{add_conjugate_product, inner, short_inner};
 use crate::linear::{Square, Vector, copy};
 use crate::plan::Plan;
 use crate::real::{Elementary, Real};
@@ -15,20 +19,29 @@ use num_complex::Complex;
 
 pub(crate) type Columns<T, const N: usize, const R: usize> = Vector<Vector<Complex<T>, N>, R>;
 
+/// For each angle, a quantity with its first and second derivative by that angle. An elevation has
+/// the mixed derivative in place of the quantity, which stands with the scatterer's azimuth.
+pub(crate) type PerAngle<V, const S: usize> = Vector<[V; 3], S>;
+
+/// How many derivatives a caller needs.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Need {
+    Cost,
+    Derivatives,
+}
+
 pub(crate) struct Responses<'a, T: Real, const N: usize, const S: usize, const R: usize> {
     pub plan: &'a Plan<T, N, S, R>,
     /// W, in the transmit slots.
-    beams: &'a Columns<T, N, R>,
-    scale: T,
-    /// π q of each slot.
-    phase_slopes: Vector<T, N>,
-    /// exp(jθ) of each scatterer.
-    pub directions: Vector<Complex<T>, S>,
+    pub beams: &'a Columns<T, N, R>,
+    /// The factor on W that makes the noise's power one.
+    pub scale: T,
+    pub directions: Vector<Direction<T>, S>,
     /// Each scatterer's packed steering vector, conjugated in the transmit slots.
-    steering: Vector<Vector<Complex<T>, N>, S>,
-    /// t, t′ and t″ of each scatterer.
-    transmit: [Vector<Vector<Complex<T>, R>, S>; 3],
-    /// b_iᴴ K b_j on and below the diagonal, and b′_iᴴ K b_j above it.
+    pub steering: Vector<Vector<Complex<T>, N>, S>,
+    /// t and its derivatives.
+    transmit: PerAngle<Vector<Complex<T>, R>, S>,
+    /// b_iᴴ K b_j, on and below the diagonal.
     receive_gram: Square<Complex<T>, S>,
 }
 
@@ -41,22 +54,16 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Responses<'a, 
             plan,
             beams,
             scale: T::zero(),
-            phase_slopes: Vector::default(),
             directions: Vector::default(),
             steering: Vector::ZEROS,
-            transmit: const { [Vector::ZEROS; 3] },
+            transmit: const { Vector([[Vector([Complex::new(T::ZERO, T::ZERO); R]); 3]; S]) },
             receive_gram: Vector::ZEROS,
         }
     }
 
     /// Makes these the responses to `beams` with their power multiplied by `gain`.
     pub fn prepare(&mut self, gain: T) {
-        let (plan, elements) = (self.plan, self.plan.partition.elements());
-        self.scale = gain.sqrt() / plan.noise_power.sqrt();
-        for (element, &slot) in plan.partition.slots.first(elements).iter().enumerate() {
-            let from_centre = T::count(2 * element + 1) - T::count(elements);
-            self.phase_slopes[slot.into()] = T::PI * plan.spacing * from_centre;
-        }
+        self.scale = gain.sqrt() / self.plan.noise_power.sqrt();
     }
 
     pub fn scatterers(&self) -> usize {
@@ -69,47 +76,39 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Responses<'a, 
         self.steering[s].span(self.plan.partition.receive_slots())
     }
 
-    /// t, or for order 1, t′.
+    /// t of a scatterer for order 0, and t′ of an angle for order 1.
     #[inline(always)]
-    pub fn transmit(&self, s: usize, order: usize) -> &[Complex<T>] {
-        self.transmit[order.min(1)][s].first(self.plan.streams)
+    pub fn transmit(&self, index: usize, order: usize) -> &[Complex<T>] {
+        self.transmit[index][order.min(1)].first(self.plan.streams)
     }
 
-    /// The largest |π (q_t + q_r)|: how fast any path's phase turns with sin θ.
-    pub fn steepest_phase(&self) -> T {
-        let partition = &self.plan.partition;
-        let (receive, slopes) = (partition.receive_slots(), &self.phase_slopes);
-        let lowest = slopes[0] + slopes[receive.start];
-        let highest = slopes[receive.start - 1] + slopes[receive.end - 1];
-        lowest.abs().max(highest.abs())
-    }
-
-    /// Computes the steering vectors, t and its derivatives at these angle parameters.
-    pub fn steer(&mut self, angles: &Vector<T, S>) {
+    /// Computes the steering vectors and t at these angle parameters.
+    pub fn steer(&mut self, parameters: &Vector<T, S>, need: Need) {
         let plan = self.plan;
         let slots = plan.partition.slots.first(plan.partition.elements());
+        let transmitters = plan.partition.transmitters();
         for s in 0..self.scatterers() {
-            let direction = (plan.scatterer_angle(s, angles) / T::PI).cis_pi();
-            self.directions[s] = direction;
-            let turn = plan.spacing * direction.im;
-            let step = (-turn - turn).cis_pi();
-            let mut phasor = (turn * (T::count(slots.len()) - T::one())).cis_pi();
+            self.directions[s] = plan.direction(s, parameters);
             let steering = &mut self.steering[s];
-            for &slot in slots {
-                steering[slot.into()] = phasor;
-                phasor *= step;
-            }
+            plan.geometry.steer(&self.directions[s], slots, steering);
             for (&slot, gain) in slots.iter().zip(plan.calibration().unwrap_or_default()) {
                 steering[slot.into()] *= gain;
             }
-            let steering = steering.first_mut(plan.partition.transmitters());
-            steering.iter_mut().for_each(|value| *value = value.conj());
-            let (gain, slopes) = (self.scale * plan.gains[s], self.phase_slopes.first(steering.len()));
+            steering.first_mut(transmitters).iter_mut().for_each(|value| *value = value.conj());
+        }
+        for angle in 0..if need == Need::Cost { self.scatterers() } else { plan.angle_count() } {
+            let (s, axis) = plan.owner(angle);
+            let (gain, steering) = (self.scale * plan.gains[s], self.steering[s].first(transmitters));
+            let [value, slope, curvature] = &mut self.transmit[angle];
             for (j, beam) in self.beams.first(plan.streams).iter().enumerate() {
-                let [value, slope, curvature] = moments(steering, beam.first(steering.len()), slopes);
-                self.transmit[0][s][j] = value * gain;
-                self.transmit[1][s][j] = turned(slope, gain);
-                self.transmit[2][s][j] = curvature * -gain;
+                let beam = beam.first(transmitters);
+                if need == Need::Cost {
+                    value[j] = inner(steering, beam) * gain;
+                } else {
+                    let sent =
+                        plan.geometry.products((&self.directions[s], axis), (0, T::one()), steering, beam);
+                    (value[j], slope[j], curvature[j]) = (sent[0] * gain, sent[1] * gain, sent[2] * gain);
+                }
             }
         }
     }
@@ -123,20 +122,38 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Responses<'a, 
         }
     }
 
-    /// Adds to ⟨M, E⟩, ⟨M′, E⟩ and ⟨M″, E⟩ of scatterer s the share of one stream, given its K E.
-    pub fn correlate(&self, s: usize, stream: usize, weighted: &[Complex<T>], sums: &mut [Complex<T>; 3]) {
-        let slopes = self.phase_slopes.span(self.plan.partition.receive_slots());
-        let [heard, first, second] = moments(self.receive(s), weighted, slopes);
-        let (heard_slope, heard_curvature) = (turned(first, -T::one()), -second);
-        let [sent, sent_slope, sent_curvature] =
-            [&self.transmit[0][s][stream], &self.transmit[1][s][stream], &self.transmit[2][s][stream]];
-        let [value, slope, curvature] = sums;
-        add_conjugate_product(value, sent, &heard);
-        add_conjugate_product(slope, sent, &heard_slope);
-        add_conjugate_product(slope, sent_slope, &heard);
-        add_conjugate_product(curvature, sent, &heard_curvature);
-        add_conjugate_product(curvature, sent_slope, &(heard_slope + heard_slope));
-        add_conjugate_product(curvature, sent_curvature, &heard);
+    /// bᴴ `values` for scatterer s, with its derivatives along `axis`.
+    #[inline(always)]
+    pub fn hear(&self, s: usize, axis: Axis, values: &[Complex<T>]) -> [Complex<T>; 3] {
+        let side = (self.plan.partition.transmitters(), -T::one());
+        self.plan.geometry.products((&self.directions[s], axis), side, self.receive(s), values)
+    }
+
+    /// Adds one stream's share to ⟨M, E⟩ and its derivatives, given that stream's column of K E.
+    pub fn correlate(&self, stream: usize, weighted: &[Complex<T>], sums: &mut PerAngle<Complex<T>, S>) {
+        let sent = |angle: usize| {
+            let [value, slope, curvature] = &self.transmit[angle];
+            [&value[stream], &slope[stream], &curvature[stream]]
+        };
+        for s in 0..self.scatterers() {
+            let ([t, t_az, t_az_az], [b, b_az, b_az_az]) = (sent(s), self.hear(s, Axis::Azimuth, weighted));
+            let [value, slope, curvature] = &mut sums[s];
+            add_conjugate_product(value, t, &b);
+            add_conjugate_product(slope, t, &b_az);
+            add_conjugate_product(slope, t_az, &b);
+            add_conjugate_product(curvature, t, &b_az_az);
+            add_conjugate_product(curvature, t_az, &(b_az + b_az));
+            add_conjugate_product(curvature, t_az_az, &b);
+            if self.plan.estimates_elevations() {
+                let angle = self.scatterers() + s;
+                let [t_az_el, t_el, t_el_el] = sent(angle);
+                let [b_az_el, b_el, b_el_el] = self.hear(s, Axis::Elevation, weighted);
+                let [mixed, slope, curvature] = &mut sums[angle];
+                *mixed += short_inner(&[*t, *t_az, *t_el, *t_az_el], &[b_az_el, b_el, b_az, b]);
+                *slope += short_inner(&[*t, *t_el], &[b_el, b]);
+                *curvature += short_inner(&[*t, *t_el, *t_el_el], &[b_el_el, b_el + b_el, b]);
+            }
+        }
     }
 
     /// ⟨M_i, M_j⟩, for j ≤ i.
@@ -147,79 +164,57 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Responses<'a, 
     /// Fills the FIM's rows for the angles, after [`Self::weigh`] for every scatterer.
     #[inline(never)]
     pub fn angle_information(
-        &mut self,
+        &self,
         rcs: &Vector<Complex<T>, S>,
         buffer: &mut [Complex<T>],
         fisher: &mut AngleRows<T, S>,
     ) {
         let (plan, scatterers) = (self.plan, self.scatterers());
         *fisher = AngleRows::default();
-        let phase_slopes = self.phase_slopes.span(plan.partition.receive_slots());
-        for i in 0..scatterers {
-            for (to, (&value, &slope)) in buffer.iter_mut().zip(self.receive(i).iter().zip(phase_slopes)) {
-                *to = turned(value, slope);
-            }
+        // Row k holds b_jᴴ K b′_k for every scatterer j.
+        let mut sloped = Square::<Complex<T>, S>::ZEROS;
+        for k in 0..plan.angle_count() {
+            let (i, axis) = plan.owner(k);
+            let slots = plan.partition.receive_slots();
+            plan.geometry.differentiate((&self.directions[i], axis), slots, self.receive(i), buffer);
             plan.apply_precision(buffer, false);
-            for j in i + 1..scatterers {
-                self.receive_gram[i][j] = inner(buffer, self.receive(j));
-            }
-            let (own, own_slope) = (self.transmit(i, 0), self.transmit(i, 1));
-            let own_sensitivity = rcs[i] * self.directions[i].re;
-            for j in 0..=i {
+            for l in 0..scatterers.max(k + 1).min(S) {
+                // In the names below, the first digit is the order of the derivative by angle l, and
+                // the second by angle k: b for the receive side and t for the transmit side.
+                let (j, axis) = plan.owner(l);
                 let [mut t00, mut t01, mut t10, mut t11] = [Complex::default(); 4];
-                let others = self.transmit[0][j].0.iter().zip(&self.transmit[1][j].0);
-                for ((own, own_slope), (other, other_slope)) in own.iter().zip(own_slope).zip(others) {
-                    add_conjugate_product(&mut t00, own, other);
-                    add_conjugate_product(&mut t01, own, other_slope);
-                    add_conjugate_product(&mut t10, own_slope, other);
-                    add_conjugate_product(&mut t11, own_slope, other_slope);
+                let others = self.transmit[j][0].0.iter().zip(&self.transmit[l][1].0);
+                for ((own, own_slope), (other, other_slope)) in
+                    self.transmit(i, 0).iter().zip(self.transmit(k, 1)).zip(others)
+                {
+                    add_conjugate_product(&mut t00, other, own);
+                    add_conjugate_product(&mut t01, other, own_slope);
+                    add_conjugate_product(&mut t10, other_slope, own);
+                    add_conjugate_product(&mut t11, other_slope, own_slope);
                 }
-                let [b10, sloped, _] = moments(buffer, self.receive(j), phase_slopes);
-                let (b00, b01) =
-                    (self.receive_gram[i][j], if i == j { b10 } else { self.receive_gram[j][i] }.conj());
-                let sensitivity = rcs[j] * self.directions[j].re;
-                let slopes = turned(sloped, T::one()) * t00 + b10 * t01 + b01 * t10 + b00 * t11;
-                let entry = (own_sensitivity.conj() * slopes * sensitivity).re;
-                plan.add_through_layout(&mut fisher.angles, i, j, if i == j { entry } else { entry + entry });
-                plan.spread(j, (b01 * t00 + b00 * t01) * sensitivity, |p, term| fisher.cross[p][i] += term);
-                if j < i {
-                    plan.spread(i, (b10 * t00 + b00 * t10).conj() * own_sensitivity, |p, term| {
+                let b00 = if i <= j { self.receive_gram[j][i] } else { self.receive_gram[i][j].conj() };
+                if l > k {
+                    sloped[k][j] = inner(self.receive(j), buffer);
+                } else {
+                    let [value, b11, _] = self.hear(j, axis, buffer);
+                    if axis == Axis::Azimuth {
+                        sloped[k][j] = value;
+                    }
+                    let slopes = b11 * t00 + sloped[l][i].conj() * t01 + sloped[k][j] * t10 + b00 * t11;
+                    let entry = (rcs[j].conj() * slopes * rcs[i]).re;
+                    plan.add_through_layout(
+                        &mut fisher.angles,
+                        k,
+                        l,
+                        if k == l { entry } else { entry + entry },
+                    );
+                }
+                if axis == Axis::Azimuth {
+                    plan.spread(k, (sloped[k][j] * t00 + b00 * t01) * rcs[i], |p, term| {
                         fisher.cross[p][j] += term
                     });
                 }
             }
         }
     }
-}
-
-impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
-    /// Calls `add` with each parameter p that scatterer s depends on, and J_sp · value.
-    #[inline(always)]
-    pub(crate) fn spread(&self, s: usize, value: Complex<T>, mut add: impl FnMut(usize, Complex<T>)) {
-        if self.offsets().is_some() {
-            add(0, value);
-            add(1, value * self.layout(s, 1));
-        } else {
-            add(s, value);
-        }
-    }
-
-    /// Adds Jᵀ (e_i e_jᵀ + e_j e_iᵀ) J · value to `matrix`.
-    pub(crate) fn add_through_layout(&self, matrix: &mut Square<T, S>, i: usize, j: usize, value: T) {
-        let mut add = |p: usize, q: usize| {
-            let term = value * self.layout(i, p) * self.layout(j, q);
-            matrix[p][q] += term;
-            matrix[q][p] += term;
-        };
-        match self.offsets() {
-            None => add(i, j),
-            Some(_) => (0..4).for_each(|k| add(k / 2, k % 2)),
-        }
-    }
-}
-
-/// −j · slope · value: the derivative of exp(−j · slope · sin θ) by sin θ.
-#[inline(always)]
-fn turned<T: Real>(value: Complex<T>, slope: T) -> Complex<T> {
-    Complex::new(value.im * slope, -value.re * slope)
 }

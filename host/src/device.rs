@@ -5,7 +5,7 @@ use isac_core::link::{
     self, BoundReport, Deframer, EstimateReport, Greeting, MAX_DATA, MAX_PACKET, PROTOCOL_VERSION, Reply,
     Request, SampleFormat,
 };
-use isac_core::{FORMAT_VERSION, Motion, Search};
+use isac_core::{Motion, Search};
 use std::io::{self, ErrorKind, Read, Write};
 use std::net::{TcpStream, ToSocketAddrs};
 use std::time::{Duration, Instant, SystemTime};
@@ -101,7 +101,7 @@ impl Device {
             ("scatterers", plan.gains().len().max(plan.weights().len()), greeting.scatterers),
             ("streams", plan.streams(), greeting.streams),
             ("bytes", plan.encoded_len(), greeting.plan_bytes),
-            ("as its format version", FORMAT_VERSION.into(), greeting.plan_format.into()),
+            ("as its format version", plan.format_version().into(), greeting.plan_format.into()),
         ];
         let excess = needs.iter().filter(|(_, needed, room)| *needed > *room as usize);
         let excess: Vec<_> = excess

@@ -2,6 +2,8 @@
 
 use super::{Estimate, Posterior};
 use crate::angle_rows::AngleRows;
+use crate::direction::wrapped;
+use crate::geometry::Axis;
 use crate::linear::{Square, Vector, difference, product, projection};
 use crate::real::{Elementary, Real};
 
@@ -15,15 +17,19 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
     /// swing over the prior measures the bend; it counts for more where the RCS and the other
     /// angles absorb most of the slope, as they do among close scatterers.
     pub(super) fn is_linear(&self, rows: &AngleRows<T, S>, covariance: &Square<T, S>) -> bool {
-        let (plan, steepest) = (self.responses.plan, self.responses.steepest_phase());
+        let plan = self.responses.plan;
         let mut reach = Vector::<T, S>::default();
-        for s in 0..self.responses.scatterers() {
-            plan.spread(s, self.responses.directions[s], |p, term| {
-                reach[p] = reach[p].max(term.re * term.re)
-            });
+        for k in 0..plan.angle_count() {
+            let (s, axis) = plan.owner(k);
+            let mut slope = plan.geometry.steepest_slopes[axis as usize];
+            if axis == Axis::Azimuth && !plan.sees_all_round() {
+                // A flat array looks narrower from the side.
+                slope *= self.responses.directions[s].azimuth.re;
+            }
+            plan.spread(k, slope.into(), |p, term| reach[p] = reach[p].max(term.re * term.re));
         }
         (0..self.parameters()).all(|p| {
-            let swing = reach[p] * steepest * steepest * self.prior.angle_covariance[p][p];
+            let swing = reach[p] * self.prior.angle_covariance[p][p];
             swing * (rows.angles[p][p] * covariance[p][p]).max(T::one()) < T::of(LINEAR_SWING)
         })
     }
@@ -39,7 +45,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
 
     #[inline(never)]
     pub(super) fn check(&self, estimate: &mut Estimate<T, S>) {
-        let (plan, size) = (self.responses.plan, self.parameters());
+        let size = self.parameters();
         let warnings = &mut estimate.warnings;
         warnings.misfit = !self.fits(estimate.cost);
 
@@ -48,19 +54,43 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
         let by_chance = unknowns + T::of(4.0) * (unknowns.sqrt() + T::one());
         warnings.no_target = self.energy - estimate.residual < by_chance;
 
-        let row = |s| Vector(core::array::from_fn(|p| plan.layout(s, p)));
-        let angle = |row: &Vector<T, S>| projection::<T, T, S>(row, &estimate.angles, size);
-        let variance = |row: &Vector<T, S>| {
-            projection::<T, T, S>(row, &product::<T, T, S>(&estimate.covariance, row, size), size)
+        warnings.endfire = self.is_near_endfire(&estimate.angles, &estimate.covariance);
+        warnings.unresolved |= self.has_unresolved(&estimate.angles, &estimate.covariance);
+    }
+
+    /// The row of J for one angle: how it depends on each parameter.
+    fn layout_row(&self, angle: usize) -> Vector<T, S> {
+        Vector(core::array::from_fn(|p| self.responses.plan.layout(angle, p)))
+    }
+
+    /// Whether a combination of the parameters, which has this `value`, is within so many standard
+    /// deviations of zero.
+    fn is_within(&self, deviations: f32, value: T, row: &Vector<T, S>, covariance: &Square<T, S>) -> bool {
+        let size = self.parameters();
+        let variance = projection::<T, T, S>(row, &product::<T, T, S>(covariance, row, size), size);
+        value * value < T::of(deviations * deviations) * variance
+    }
+
+    fn is_near_endfire(&self, angles: &Vector<T, S>, covariance: &Square<T, S>) -> bool {
+        let plan = self.responses.plan;
+        let first = if plan.sees_all_round() { self.responses.scatterers() } else { 0 };
+        (first..plan.angle_count()).any(|k| {
+            let margin = (T::PI * T::of(0.5) - plan.angle(k, angles).abs()).max(T::zero());
+            self.is_within(3.0, margin, &self.layout_row(k), covariance)
+        })
+    }
+
+    /// Whether two scatterers are close in every angle that is estimated, and alike in any that is known.
+    fn has_unresolved(&self, angles: &Vector<T, S>, covariance: &Square<T, S>) -> bool {
+        let (plan, scatterers) = (self.responses.plan, self.responses.scatterers());
+        let close = |k: usize, l: usize| {
+            let apart = difference::<T, T, S>(&self.layout_row(k), &self.layout_row(l), self.parameters());
+            self.is_within(2.0, wrapped(plan.angle(k, angles) - plan.angle(l, angles)), &apart, covariance)
         };
-        for s in 0..self.responses.scatterers() {
-            let own = row(s);
-            let margin = (T::PI * T::of(0.5) - angle(&own).abs()).max(T::zero());
-            warnings.endfire |= margin * margin < T::of(9.0) * variance(&own);
-            for other in 0..s {
-                let apart = difference::<T, T, S>(&own, &row(other), size);
-                warnings.unresolved |= angle(&apart) * angle(&apart) < T::of(4.0) * variance(&apart);
-            }
-        }
+        let level = |i: usize, j: usize| match plan.known_elevations() {
+            Some(known) => known.get(i) == known.get(j),
+            None => close(scatterers + i, scatterers + j),
+        };
+        (0..scatterers).any(|i| (0..i).any(|j| close(i, j) && level(i, j)))
     }
 }

@@ -64,6 +64,8 @@ impl From<u32> for Warnings {
 pub struct Estimate<T: Real, const S: usize> {
     pub(crate) parameters: usize,
     pub(super) scatterers: usize,
+    /// How many of the first parameters are azimuths that wrap.
+    pub(crate) wrapping: usize,
     pub(crate) angles: Vector<T, S>,
     pub(super) mean_angles: Vector<T, S>,
     pub(crate) covariance: Square<T, S>,
@@ -93,6 +95,7 @@ impl<T: Real, const S: usize> Estimate<T, S> {
         Self {
             parameters: 0,
             scatterers: 0,
+            wrapping: 0,
             angles: Vector::default(),
             mean_angles: Vector::default(),
             covariance: Vector::default(),
@@ -106,7 +109,7 @@ impl<T: Real, const S: usize> Estimate<T, S> {
         }
     }
 
-    /// The MAP angle parameters, in radians.
+    /// The MAP angle parameters, in radians, in the order of [`Prior::angles`].
     pub fn angles(&self) -> &[T] {
         self.angles.first(self.parameters)
     }

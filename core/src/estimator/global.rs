@@ -1,10 +1,10 @@
 //! The global search: Newton's method from starts that cover the prior.
 
 use super::peak::{Logistic, MAX_PEAKS, Peak, quasi_random};
-use super::posterior::Need;
 use super::{Estimate, Posterior, Status};
 use crate::linear::{Factors, Vector};
 use crate::real::{Elementary, Real};
+use crate::response::Need;
 
 /// Draws from the prior for each angle parameter, and how many of the best become starts.
 const DRAWS: usize = 24;
@@ -12,6 +12,8 @@ const DRAWN_STARTS: usize = 6;
 /// Starts that one scan may give, and its reach in prior standard deviations.
 const SCANNED_STARTS: usize = 3;
 const SCAN_REACH: f32 = 4.0;
+/// Five points to a whole turn of the fastest path's phase.
+const SCAN_POINTS_PER_RADIAN: f32 = 0.8;
 const MAX_SCAN_ROUNDS: usize = 4;
 const DESCENT_EVALUATIONS: u32 = 60;
 
@@ -109,9 +111,15 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
     #[inline(never)]
     fn scan(&mut self, parameter: usize, state: &mut Exploration<'_, T, S>) {
         let reach = T::of(SCAN_REACH) * self.prior.angle_covariance[parameter][parameter].sqrt();
-        let (mean, endfire) = (self.prior.angles[parameter], T::PI * T::of(0.5));
-        let (low, high) = ((mean - reach).max(-endfire), (mean + reach).min(endfire));
-        let wanted = ((high - low) * self.responses.steepest_phase()).as_f32() * 0.8;
+        let (plan, mean) = (self.responses.plan, self.prior.angles[parameter]);
+        let (centre, visible) = if parameter < plan.wrapping_parameters() {
+            (mean, T::PI)
+        } else {
+            (T::zero(), T::PI * T::of(0.5))
+        };
+        let (low, high) = ((mean - reach).max(centre - visible), (mean + reach).min(centre + visible));
+        let steepest = plan.geometry.steepest_slopes[plan.axis_of(parameter) as usize];
+        let wanted = ((high - low) * steepest).as_f32() * SCAN_POINTS_PER_RADIAN;
         let affordable = self.remaining(state) / (2 * self.parameters()).max(1);
         let points = (wanted as usize).max(9).min(affordable);
         let spacing = (high - low) / T::count(points.max(2) - 1);
@@ -138,16 +146,22 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
         if self.responses.plan.offsets().is_some() {
             return;
         }
-        let prior = self.prior;
-        let plausible = |p: usize, angle: T| {
-            let offset = angle - prior.angles[p];
-            offset * offset < T::of(SCAN_REACH * SCAN_REACH) * prior.angle_covariance[p][p]
-        };
-        for p in 0..self.parameters() {
-            for q in 0..p {
+        let (prior, targets) = (self.prior, self.responses.scatterers());
+        for i in 0..targets {
+            for j in 0..i {
                 let mut angles = state.best.angles;
-                (angles[p], angles[q]) = (angles[q], angles[p]);
-                if plausible(p, angles[p]) && plausible(q, angles[q]) {
+                // The second pass swaps the elevations, if there are any.
+                for first in [0, targets].into_iter().filter(|&first| first < self.parameters()) {
+                    (angles[first + i], angles[first + j]) = (angles[first + j], angles[first + i]);
+                }
+                let offset = self.offset(&angles, &prior.angles);
+                let plausible = |p: usize| {
+                    angles[p] == state.best.angles[p]
+                        || offset[p] * offset[p]
+                            < T::of(SCAN_REACH * SCAN_REACH) * prior.angle_covariance[p][p]
+                };
+                if (0..self.parameters()).all(plausible) {
+                    (0..self.parameters()).for_each(|p| angles[p] = prior.angles[p] + offset[p]);
                     self.start_from(angles, state);
                 }
             }

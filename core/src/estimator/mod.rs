@@ -83,6 +83,8 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
                 self.search_globally(search.budget(), estimate);
             }
             if estimate.is_finite() {
+                self.wrap(&mut estimate.angles);
+                self.wrap(&mut estimate.mean_angles);
                 self.check(estimate);
             } else {
                 estimate.reset(self.prior, Status::InvalidSamples);
@@ -90,6 +92,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
         }
         estimate.warnings.no_target |= status == Status::NoData;
         estimate.warnings.saturated = self.saturated;
+        estimate.wrapping = self.responses.plan.wrapping_parameters();
         estimate.evaluations = self.evaluations;
     }
 }

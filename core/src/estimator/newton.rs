@@ -1,11 +1,12 @@
 //! Algorithm 2: Newton's method with Armijo steps.
 
 use super::peak::Peak;
-use super::posterior::Need;
 use super::{Derivatives, Estimate, Posterior, Status};
 use crate::angle_rows::AngleRows;
+use crate::direction::wrapped;
 use crate::linear::{Factors, Vector, difference, projection};
 use crate::real::{Elementary, Real};
+use crate::response::Need;
 
 /// The share of the predicted decrease that a step must achieve. A strict rule turns down the
 /// overshoots of a start far from the peak, which would each cost a whole iteration.
@@ -90,6 +91,10 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
             }
             let mut trial = *angles;
             (0..self.parameters()).for_each(|p| trial[p] -= length * step[p]);
+            // Staying within half a turn of the prior mean gives each peak one set of coordinates.
+            for p in 0..self.responses.plan.wrapping_parameters() {
+                trial[p] = self.prior.angles[p] + wrapped(trial[p] - self.prior.angles[p]);
+            }
             let (found, predicted) = (self.evaluate(&trial, Need::Derivatives), length * decrement);
             if found <= cost - T::of(ARMIJO) * predicted + rounding {
                 *angles = trial;

@@ -1,13 +1,15 @@
 //! The concentrated cost of one frame, with its exact gradient and Hessian.
 
 use crate::angle_rows::{AngleRows, eliminate_rcs};
+use crate::direction::wrapped;
 use crate::error::{Error, Field};
+use crate::geometry::Axis;
 use crate::kernels::{add_conjugate_product, add_scaled, inner};
 use crate::linear::{Factors, Square, Vector, copy, difference, product, projection};
 use crate::plan::Plan;
 use crate::prior::Prior;
 use crate::real::Real;
-use crate::response::{Columns, Responses};
+use crate::response::{Columns, Need, PerAngle, Responses};
 use num_complex::Complex;
 
 /// The posterior of a finished [`Frame`](crate::Frame), with the workspace to search it.
@@ -30,21 +32,14 @@ pub struct Posterior<'a, T: Real, const N: usize, const S: usize, const R: usize
     pub(super) evaluations: u32,
     /// The paper's D, at the last point evaluated. So are the fields below.
     pub(super) normal: Factors<T, Complex<T>, S>,
-    /// ⟨M, E⟩, ⟨M′, E⟩ and ⟨M″, E⟩ of each scatterer.
-    correlations: Vector<[Complex<T>; 3], S>,
+    /// ⟨M, E⟩, ⟨M′, E⟩ and ⟨M″, E⟩ of each angle.
+    correlations: PerAngle<Complex<T>, S>,
     /// Σ_α⁻¹ (α − μ) and Σ_θ⁻¹ (θ − μ).
     rcs_pull: Vector<Complex<T>, S>,
     angle_pull: Vector<T, S>,
     pub(super) rcs: Vector<Complex<T>, S>,
     /// ‖E‖², with E = Z − Σ α_s M_s.
     pub(super) residual: T,
-}
-
-/// What an evaluation is for.
-#[derive(Clone, Copy)]
-pub(super) enum Need {
-    Cost,
-    Derivatives,
 }
 
 /// The cost's derivatives by the angle parameters, in radians.
@@ -113,7 +108,7 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Posterior<'a, 
     fn unexplained(&mut self, scatterers: usize, need: Need) -> T {
         let (responses, receive) = (&self.responses, self.responses.plan.partition.receive_slots());
         let (buffer, mut total) = (self.buffer.first_mut(receive.len()), T::zero());
-        self.correlations.first_mut(scatterers).fill([Complex::default(); 3]);
+        self.correlations.first_mut(responses.plan.angle_count()).fill([Complex::default(); 3]);
         for (j, echo) in self.data.first(responses.plan.streams).iter().enumerate() {
             copy(buffer, echo.span(receive.clone()));
             for s in 0..scatterers {
@@ -122,7 +117,7 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Posterior<'a, 
             }
             total += responses.plan.apply_precision(buffer, true);
             if let Need::Derivatives = need {
-                (0..scatterers).for_each(|s| responses.correlate(s, j, buffer, &mut self.correlations[s]));
+                responses.correlate(j, buffer, &mut self.correlations);
             }
         }
         total
@@ -148,6 +143,19 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Posterior<'a, 
         self.prior.parameters.min(S)
     }
 
+    /// `angles` − `origin`, the short way round where azimuths wrap.
+    pub(super) fn offset(&self, angles: &Vector<T, S>, origin: &Vector<T, S>) -> Vector<T, S> {
+        let mut offset = difference::<T, T, S>(angles, origin, self.parameters());
+        self.wrap(&mut offset);
+        offset
+    }
+
+    /// Brings the azimuths that wrap within ±π.
+    pub(super) fn wrap(&self, angles: &mut Vector<T, S>) {
+        let wrapping = angles.first_mut(self.responses.plan.wrapping_parameters());
+        wrapping.iter_mut().for_each(|azimuth| *azimuth = wrapped(*azimuth));
+    }
+
     /// ‖E‖² + (α − μ)ᴴ Σ_α⁻¹ (α − μ) + ½ (θ − μ)ᵀ Σ_θ⁻¹ (θ − μ), at α = D⁻¹ p.
     ///
     /// The paper's −pᴴ D⁻¹ p is the same but for a constant. That constant is the echo's energy,
@@ -155,7 +163,7 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Posterior<'a, 
     #[inline(never)]
     pub(super) fn evaluate(&mut self, angles: &Vector<T, S>, need: Need) -> T {
         self.evaluations = self.evaluations.saturating_add(1);
-        self.responses.steer(angles);
+        self.responses.steer(angles, need);
         let (prior, scatterers, parameters) = (self.prior, self.responses.scatterers(), self.parameters());
         let receive = self.responses.plan.partition.receive_slots();
         let buffer = self.buffer.first_mut(receive.len());
@@ -172,7 +180,7 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Posterior<'a, 
         self.residual = self.unexplained(scatterers, need);
 
         let rcs_offset = difference::<T, _, S>(&self.rcs, &prior.rcs, scatterers);
-        let offset = difference::<T, T, S>(angles, &prior.angles, parameters);
+        let offset = self.offset(angles, &prior.angles);
         self.rcs_pull = product::<T, _, S>(&self.rcs_precision, &rcs_offset, scatterers);
         self.angle_pull = product::<T, T, S>(&self.angle_precision, &offset, parameters);
         self.residual
@@ -192,21 +200,24 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Posterior<'a, 
     #[inline(never)]
     pub(super) fn reduce(&self, rows: &AngleRows<T, S>, exact: bool, out: &mut Derivatives<T, S>) {
         let (plan, two) = (self.responses.plan, T::of(2.0));
-        let (parameters, scatterers) = (self.parameters(), self.responses.scatterers());
+        let parameters = self.parameters();
         (out.parameters, out.gradient) = (parameters, self.angle_pull);
         for p in 0..parameters {
             (0..parameters).for_each(|q| out.hessian[p][q] = rows.angles[p][q] + self.angle_precision[p][q]);
         }
         let (mut cross, mut rcs_gradient) = (rows.cross, self.rcs_pull);
-        for s in 0..scatterers {
-            let [value, slope, curvature] = self.correlations[s];
-            let Complex { re: cos, im: sin } = self.responses.directions[s];
-            let (first, second) = (slope * cos, curvature * (cos * cos) - slope * sin);
-            rcs_gradient[s] -= value;
-            plan.spread(s, self.rcs[s].conj() * first, |p, term| out.gradient[p] -= two * term.re);
+        for k in 0..plan.angle_count() {
+            let ((s, axis), [value, slope, curvature]) = (plan.owner(k), self.correlations[k]);
+            let with_rcs = |correlation: Complex<T>| self.rcs[s].conj() * correlation;
+            plan.spread(k, with_rcs(slope), |p, term| out.gradient[p] -= two * term.re);
+            if axis == Axis::Azimuth {
+                rcs_gradient[s] -= value;
+            } else if exact {
+                plan.add_through_layout(&mut out.hessian, k, s, -two * with_rcs(value).re);
+            }
             if exact {
-                plan.add_through_layout(&mut out.hessian, s, s, -(self.rcs[s].conj() * second).re);
-                plan.spread(s, first, |p, term| cross[p][s] -= term);
+                plan.add_through_layout(&mut out.hessian, k, k, -with_rcs(curvature).re);
+                plan.spread(k, slope, |p, term| cross[p][s] -= term);
             }
         }
         eliminate_rcs(&mut out.hessian, &mut cross, parameters, &self.normal);
@@ -222,9 +233,10 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Posterior<'a, 
         let (scatterers, mut change) = (self.responses.scatterers(), Vector::<Complex<T>, S>::default());
         for s in 0..scatterers {
             (0..self.parameters()).for_each(|p| change[s] += rows.cross[p][s] * step[p]);
-            change[s] -= self.correlations[s][1]
-                * (self.responses.directions[s].re * self.responses.plan.scatterer_angle(s, step));
         }
+        let plan = self.responses.plan;
+        (0..plan.angle_count())
+            .for_each(|k| change[plan.owner(k).0] -= self.correlations[k][1] * plan.angle(k, step));
         self.normal.solve(&mut change);
         (0..scatterers).for_each(|s| change[s] += self.rcs[s]);
         change

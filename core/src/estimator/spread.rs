@@ -1,10 +1,10 @@
 //! The mean and spread of a posterior that is not one Gaussian, by importance sampling.
 
 use super::peak::{Logistic, MAX_PEAKS, Peak, quasi_random};
-use super::posterior::Need;
 use super::{Estimate, Posterior};
-use crate::linear::{Factors, Square, Vector, difference, projection};
+use crate::linear::{Factors, Square, Vector, projection};
 use crate::real::{Elementary, Real};
+use crate::response::Need;
 
 /// Samples around each peak that matters, and from the prior.
 const SAMPLES_EACH: usize = 64;
@@ -24,9 +24,8 @@ struct Moments<T: Real, const S: usize> {
 }
 
 impl<T: Real, const S: usize> Moments<T, S> {
-    fn add(&mut self, weight: T, point: &Vector<T, S>, about: &Estimate<T, S>) {
-        let size = about.parameters.min(S);
-        let offset = difference::<T, T, S>(point, &about.angles, size);
+    fn add(&mut self, weight: T, offset: &Vector<T, S>, size: usize) {
+        let size = size.min(S);
         self.weight += weight;
         self.squared_weight += weight * weight;
         for p in 0..size {
@@ -36,8 +35,8 @@ impl<T: Real, const S: usize> Moments<T, S> {
     }
 
     /// Adds a whole Gaussian, as a point at its centre and its own covariance.
-    fn add_gaussian(&mut self, weight: T, shape: &Logistic<T, S>, about: &Estimate<T, S>) {
-        self.add(weight, &shape.centre, about);
+    fn add_gaussian(&mut self, weight: T, offset: &Vector<T, S>, shape: &Logistic<T, S>) {
+        self.add(weight, offset, shape.size);
         for p in 0..shape.size {
             for q in 0..shape.size {
                 self.second[p][q] +=
@@ -71,7 +70,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
                 let point = shape.point(&quasi_random(index, size));
                 let cost = self.evaluate(&point, Need::Cost) + self.normal.log_determinant();
                 let density = shapes().fold(T::zero(), |sum, shape| sum + shape.density(&point, &top.shape));
-                moments.add((lowest - cost).exp() / density, &point, best);
+                moments.add((lowest - cost).exp() / density, &self.offset(&point, &best.angles), size);
             }
         }
         let enough =
@@ -80,7 +79,8 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
             moments = Moments::default();
             let heaviest = peaks.iter().fold(top.log_mass, |most, peak| most.max(peak.log_mass));
             for peak in peaks {
-                moments.add_gaussian((peak.log_mass - heaviest).exp(), &peak.shape, best);
+                let offset = self.offset(&peak.shape.centre, &best.angles);
+                moments.add_gaussian((peak.log_mass - heaviest).exp(), &offset, &peak.shape);
             }
         }
         for p in 0..size {

@@ -9,8 +9,18 @@ use crate::real::{Elementary, Real};
 use num_complex::Complex;
 use serde::{Deserialize, Serialize};
 
-/// The version of the plan format that this build writes, and the newest that it reads.
-pub const FORMAT_VERSION: u16 = 1;
+/// The newest version of the plan format that this build reads and writes. A plan is written in
+/// the oldest version that can hold it; see [`Plan::format_version`].
+pub const FORMAT_VERSION: u16 = 2;
+
+/// The bits of version 2's first number, which says what the plan has beyond version 1.
+mod extra {
+    /// One bit for each of right, up and forward that is stored. With none, it is an even row.
+    pub const COORDINATES: [u32; 3] = [1, 2, 4];
+    pub const KNOWN_ELEVATIONS: u32 = 8;
+    pub const ESTIMATED_ELEVATIONS: u32 = 16;
+    pub const ALL: u32 = 31;
+}
 
 const MAGIC: [u8; 4] = *b"ISAC";
 /// The magic number, the version and the body's length.
@@ -18,6 +28,23 @@ const HEADER_BYTES: usize = 10;
 const CRC_BYTES: usize = 4;
 
 impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
+    /// The version that [`Self::encode`] writes: 1 unless the plan uses something newer, so that
+    /// older firmware takes every plan that it can run.
+    pub fn format_version(&self) -> u16 {
+        if self.extras() == 0 { 1 } else { 2 }
+    }
+
+    fn extras(&self) -> u32 {
+        let mut extras = 0;
+        let mut add = |bit: u32, has: bool| extras |= if has { bit } else { 0 };
+        for (axis, bit) in extra::COORDINATES.into_iter().enumerate().filter(|_| !self.is_even_row()) {
+            add(bit, axis == 0 || self.positions().any(|position| position[axis] != T::zero()));
+        }
+        add(extra::KNOWN_ELEVATIONS, self.elevations.0.iter().any(|&angle| angle != T::zero()));
+        add(extra::ESTIMATED_ELEVATIONS, self.estimates_elevations());
+        extras
+    }
+
     /// The bytes that [`Self::encode`] needs.
     pub fn encoded_len(&self) -> usize {
         HEADER_BYTES + self.body_len() + CRC_BYTES
@@ -47,8 +74,12 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
     /// Decodes into a blank plan.
     #[inline(never)]
     pub(crate) fn fill(&mut self, bytes: &[u8]) -> Result<(), Error> {
-        let (body, id) = open_envelope(bytes)?;
+        let (version, body, id) = open_envelope(bytes)?;
         let mut reader = Reader(body);
+        let extras = if version == 1 { 0 } else { reader.take()? };
+        if extras > extra::ALL {
+            return Err(Error::Damaged);
+        }
         let elements = reader.size(Field::Elements, N)?;
         let roles = core::iter::repeat_with(|| match reader.take::<u8>() {
             Ok(0) => Some(Role::Off),
@@ -58,7 +89,8 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         });
         self.partition = Partition::collect(elements, roles)?;
         self.read_radio(&mut reader)?;
-        self.read_targets(&mut reader)?;
+        self.read_targets(&mut reader, extras)?;
+        self.read_extras(&mut reader, extras)?;
         if !reader.0.is_empty() {
             return Err(Error::Damaged);
         }
@@ -80,16 +112,20 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
 
     fn write_checked_part(&self, sink: &mut dyn FnMut(&[u8])) {
         sink(&MAGIC);
-        sink(&FORMAT_VERSION.to_le_bytes());
+        sink(&self.format_version().to_le_bytes());
         sink(&(self.body_len() as u32).to_le_bytes());
         self.write_body(&mut Writer(sink));
     }
 
     fn write_body(&self, writer: &mut Writer<'_>) {
+        let extras = self.extras();
+        if extras != 0 {
+            writer.put(extras);
+        }
         writer.put(self.partition.elements() as u32);
         self.partition.roles().iter().for_each(|&role| writer.put(role as u8));
 
-        writer.reals(&[self.spacing, self.noise_power, self.power_budget]);
+        writer.reals(&[self.spacing(), self.noise_power, self.power_budget]);
         writer.put(self.snapshots);
         writer.put(self.streams as u32);
         (0..self.streams).for_each(|stream| writer.complexes(self.beam(stream)));
@@ -110,10 +146,31 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         (0..prior.parameters).for_each(|i| writer.reals(prior.angle_covariance[i].first(i + 1)));
         writer.complexes(prior.rcs());
         (0..prior.scatterers).for_each(|i| writer.complexes(prior.rcs_covariance[i].first(i + 1)));
+
+        for (axis, _) in extra::COORDINATES.into_iter().enumerate().filter(|(_, bit)| extras & bit != 0) {
+            self.positions().for_each(|position| writer.reals(&[position[axis]]));
+        }
+        if extras & extra::KNOWN_ELEVATIONS != 0 {
+            writer.reals(self.elevations.first(prior.scatterers));
+        }
+    }
+
+    fn read_extras(&mut self, reader: &mut Reader<'_>, extras: u32) -> Result<(), Error> {
+        for (axis, _) in extra::COORDINATES.into_iter().enumerate().filter(|(_, bit)| extras & bit != 0) {
+            for &slot in self.partition.slots.first(self.partition.elements()) {
+                let mut position = Vector(self.geometry.position(slot.into()));
+                position[axis] = reader.real()?;
+                self.geometry.place(slot.into(), position.0);
+            }
+        }
+        if extras & extra::KNOWN_ELEVATIONS != 0 {
+            reader.reals(self.elevations.first_mut(self.prior.scatterers))?;
+        }
+        Ok(())
     }
 
     fn read_radio(&mut self, reader: &mut Reader<'_>) -> Result<(), Error> {
-        for value in [&mut self.spacing, &mut self.noise_power, &mut self.power_budget] {
+        for value in [&mut self.geometry.spacing, &mut self.noise_power, &mut self.power_budget] {
             *value = reader.real()?;
         }
         self.snapshots = reader.take()?;
@@ -136,16 +193,16 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         Ok(())
     }
 
-    fn read_targets(&mut self, reader: &mut Reader<'_>) -> Result<(), Error> {
+    fn read_targets(&mut self, reader: &mut Reader<'_>, extras: u32) -> Result<(), Error> {
         let prior = &mut self.prior;
         prior.scatterers = reader.size(Field::Scatterers, S)?;
-        prior.parameters = prior.scatterers;
+        prior.parameters = prior.scatterers * if extras & extra::ESTIMATED_ELEVATIONS == 0 { 1 } else { 2 };
         reader.reals(self.gains.first_mut(prior.scatterers))?;
         if reader.take()? {
             prior.parameters = 2;
-            Error::check_capacity(Field::Scatterers, prior.parameters, S)?;
             reader.reals(self.offsets.insert(Vector::default()).first_mut(prior.scatterers))?;
         }
+        Error::check_capacity(Field::Scatterers, prior.parameters, S)?;
         reader.reals(self.weights.first_mut(prior.parameters))?;
         reader.reals(prior.angles.first_mut(prior.parameters))?;
         for i in 0..prior.parameters {
@@ -159,8 +216,8 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
     }
 }
 
-/// Returns the body and the CRC.
-fn open_envelope(bytes: &[u8]) -> Result<(&[u8], u32), Error> {
+/// Returns the version, the body and the CRC.
+fn open_envelope(bytes: &[u8]) -> Result<(u16, &[u8], u32), Error> {
     if bytes.iter().zip(MAGIC).any(|(&byte, magic)| byte != magic) {
         return Err(Error::NotAPlan);
     }
@@ -176,7 +233,7 @@ fn open_envelope(bytes: &[u8]) -> Result<(&[u8], u32), Error> {
     } else if version > FORMAT_VERSION {
         Err(Error::NewerVersion(version))
     } else {
-        Ok((body, crc))
+        Ok((version, body, crc))
     }
 }
 

@@ -1,5 +1,6 @@
 //! The plan, and applying it on the transmit side.
 
+mod angles;
 mod format;
 mod parts;
 
@@ -7,6 +8,7 @@ pub use format::FORMAT_VERSION;
 pub use parts::PlanParts;
 
 use crate::error::{Error, Field};
+use crate::geometry::{Geometry, Shape};
 use crate::kernels::{add_scaled, energy, inner};
 use crate::linear::Vector;
 use crate::partition::{Partition, Role};
@@ -40,7 +42,7 @@ impl<T> User<T> {
 pub struct Plan<T: Real, const N: usize, const S: usize, const R: usize> {
     pub(crate) partition: Partition<N>,
     pub(crate) prior: Prior<T, S>,
-    pub(crate) spacing: T,
+    pub(crate) geometry: Geometry<T, N>,
     pub(crate) noise_power: T,
     power_budget: T,
     pub(crate) snapshots: u32,
@@ -56,6 +58,8 @@ pub struct Plan<T: Real, const N: usize, const S: usize, const R: usize> {
     pub(crate) calibration: Option<Vector<Complex<T>, N>>,
     pub(crate) gains: Vector<T, S>,
     offsets: Option<Vector<T, S>>,
+    /// Zero where the elevations are estimated.
+    elevations: Vector<T, S>,
     pub(crate) weights: Vector<T, S>,
     users: Vector<User<T>, R>,
     user_count: usize,
@@ -78,9 +82,21 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         self.id
     }
 
-    /// The distance between elements, in wavelengths.
+    /// The distance between neighbouring elements, in wavelengths. It fixes the positions only of an
+    /// [even row](Self::is_even_row).
     pub fn spacing(&self) -> T {
-        self.spacing
+        self.geometry.spacing
+    }
+
+    /// Whether the elements stand evenly spaced from left to right.
+    pub fn is_even_row(&self) -> bool {
+        self.geometry.shape == Shape::EvenRow
+    }
+
+    /// Each element's `[right, up, forward]`, in wavelengths; see [`Direction`](crate::Direction).
+    pub fn positions(&self) -> impl ExactSizeIterator<Item = [T; 3]> {
+        let slots = self.partition.slots.first(self.partition.elements());
+        slots.iter().map(|&slot| self.geometry.position(slot.into()))
     }
 
     /// σ² at each receiver, in W.
@@ -187,23 +203,6 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         self.columns[index].span(self.partition.receive_slots())
     }
 
-    /// An entry of J, which maps the angle parameters to the scatterers' angles.
-    #[inline]
-    pub(crate) fn layout(&self, scatterer: usize, parameter: usize) -> T {
-        match &self.offsets {
-            Some(offsets) if parameter == 1 => offsets[scatterer],
-            None if scatterer != parameter => T::zero(),
-            _ => T::one(),
-        }
-    }
-
-    pub(crate) fn scatterer_angle(&self, scatterer: usize, angles: &Vector<T, S>) -> T {
-        match &self.offsets {
-            Some(offsets) => angles[0] + offsets[scatterer] * angles[1],
-            None => angles[scatterer],
-        }
-    }
-
     /// Woodbury's identity one rank at a time. As a square root, it loses half as many digits
     /// under strong leakage.
     pub(crate) fn apply_whitening(&self, values: &mut [Complex<T>]) {
@@ -250,12 +249,6 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         Error::check(Field::SelfInterference, strength.is_finite())
     }
 
-    pub(crate) fn checked_angles(&self, angles: &[T]) -> Result<Vector<T, S>, Error> {
-        Error::check_length(Field::Angles, angles.len(), self.prior.parameters)?;
-        Error::check(Field::Angles, angles.iter().all(|angle| angle.is_finite()))?;
-        Ok(Vector::from_slice(angles))
-    }
-
     pub(crate) fn check_prior(&self, prior: &Prior<T, S>) -> Result<(), Error> {
         Error::check_length(Field::Angles, prior.parameters, self.prior.parameters)?;
         Error::check_length(Field::Rcs, prior.scatterers, self.prior.scatterers)
@@ -267,7 +260,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         Self {
             partition: Partition::blank(),
             prior: Prior::blank(),
-            spacing: T::zero(),
+            geometry: Geometry::BLANK,
             noise_power: T::zero(),
             power_budget: T::zero(),
             snapshots: 0,
@@ -279,6 +272,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
             calibration: None,
             gains: Vector::default(),
             offsets: None,
+            elevations: Vector::default(),
             weights: Vector::default(),
             users: Vector::default(),
             user_count: 0,
@@ -286,17 +280,19 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         }
     }
 
-    /// Checks the values; the sizes were checked as they were read.
-    fn validate(&self) -> Result<(), Error> {
-        let radio = [self.spacing, self.noise_power, self.power_budget];
+    /// Completes the geometry and checks the values; the sizes were checked as they were read.
+    fn validate(&mut self) -> Result<(), Error> {
+        let radio = [self.spacing(), self.noise_power, self.power_budget];
         Error::check(Field::Radio, radio.into_iter().all(is_positive) && self.snapshots > 0)?;
+        Error::check(Field::Positions, self.geometry.complete(&self.partition))?;
+        Error::check(Field::Angles, self.elevations.0.iter().all(|angle| angle.abs() <= T::PI))?;
         Error::check(Field::Beamformer, self.streams > 0 && self.power().is_finite())?;
         let calibration = self.calibration().unwrap_or_default();
         Error::check(Field::Calibration, calibration.iter().all(is_finite))?;
         let (parameters, scatterers) = (self.prior.parameters, self.prior.scatterers);
         let layout = match self.offsets() {
             Some(offsets) => parameters == 2 && offsets.iter().all(|w| w.abs() <= T::one()),
-            None => parameters == scatterers,
+            None => parameters == scatterers || parameters == 2 * scatterers,
         };
         Error::check(Field::Scatterers, layout && self.gains().iter().all(|&g| is_positive(g)))?;
         let in_range = |value: T| value.is_finite() && value >= T::zero();

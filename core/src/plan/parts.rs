@@ -12,13 +12,15 @@ use num_complex::Complex;
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct PlanParts<'a, T> {
-    /// The distance between elements, in wavelengths. Default 0.5.
+    /// The distance between neighbouring elements, in wavelengths. Default 0.5.
     pub spacing: T,
-    /// σ² at each receiver, in W. Default 1.
+    /// Each element's `[right, up, forward]` in wavelengths, or empty for an even row.
+    pub positions: &'a [[T; 3]],
+    /// The noise power σ² at each receiver, in W. Default 1.
     pub noise_power: T,
-    /// P, in W. Default 1.
+    /// The most power that the array may send, in W. Default 1.
     pub power_budget: T,
-    /// L. Default 1.
+    /// The snapshots in one frame. Default 1.
     pub snapshots: u32,
     /// W in √W, column by column, with an entry for every element. Only transmitters' count.
     pub beamformer: &'a [Complex<T>],
@@ -27,11 +29,14 @@ pub struct PlanParts<'a, T> {
     pub self_interference: &'a [Complex<T>],
     /// Each element's complex gain, or empty.
     pub calibration: &'a [Complex<T>],
-    /// β² of each scatterer.
+    /// The amplitude β² of each scatterer's two-way response.
     pub gains: &'a [T],
     /// w of an extended target, each in [−1, 1], or empty for point targets.
     pub offsets: &'a [T],
-    /// The diagonal of Λ.
+    /// Each scatterer's known elevation in radians, or empty for zero. To estimate the elevations
+    /// instead, leave this empty and give the prior all the azimuths and then all the elevations.
+    pub elevations: &'a [T],
+    /// Each angle parameter's weight in the objective.
     pub weights: &'a [T],
     /// The users of the first streams.
     pub users: &'a [User<T>],
@@ -49,6 +54,8 @@ impl<T: Real> Default for PlanParts<'_, T> {
             calibration: &[],
             gains: &[],
             offsets: &[],
+            positions: &[],
+            elevations: &[],
             weights: &[],
             users: &[],
         }
@@ -68,7 +75,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         Error::check_length(Field::Weights, parts.weights.len(), prior.parameters)?;
 
         let mut plan = Self { partition: partition.clone(), prior, ..Self::blank() };
-        (plan.spacing, plan.snapshots) = (parts.spacing, parts.snapshots);
+        (plan.geometry.spacing, plan.snapshots) = (parts.spacing, parts.snapshots);
         (plan.noise_power, plan.power_budget) = (parts.noise_power, parts.power_budget);
         plan.gains = Vector::from_slice(parts.gains);
         plan.weights = Vector::from_slice(parts.weights);
@@ -80,6 +87,16 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         if !parts.offsets.is_empty() {
             Error::check_length(Field::Scatterers, parts.offsets.len(), plan.prior.scatterers)?;
             plan.offsets = Some(Vector::from_slice(parts.offsets));
+        }
+        if !parts.positions.is_empty() {
+            Error::check_length(Field::Positions, parts.positions.len(), elements)?;
+            let places = partition.slots.0.iter().zip(parts.positions);
+            places.for_each(|(&slot, &position)| plan.geometry.place(slot.into(), position));
+        }
+        if !parts.elevations.is_empty() {
+            let known = plan.known_elevations().map_or(0, <[T]>::len);
+            Error::check_length(Field::Angles, parts.elevations.len(), known)?;
+            plan.elevations = Vector::from_slice(parts.elevations);
         }
         plan.streams = streams;
         for (packed, beam) in plan.columns.0.iter_mut().zip(parts.beamformer.chunks(elements)) {

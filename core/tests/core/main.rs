@@ -3,6 +3,7 @@
 mod estimator;
 mod fisher;
 mod format;
+mod geometry;
 mod link;
 mod model;
 mod tracker;

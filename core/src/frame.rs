@@ -1,8 +1,8 @@
-//! A frame, reduced snapshot by snapshot to Y Sᴴ and S Sᴴ.
+//! A frame, reduced snapshot by snapshot to Y Sᴴ, S Sᴴ and the energy of Y.
 
 use crate::error::{Error, Field};
-use crate::estimator::{Estimate, Posterior, Search};
-use crate::kernels::{add_conjugate_product, add_four_scaled, add_scaled, rescale};
+use crate::estimator::{Estimate, FrameSummary, Posterior, Search};
+use crate::kernels::{add_conjugate_product, add_four_scaled, add_scaled, pieces, rescale};
 use crate::linear::{Square, copy};
 use crate::partition::Role;
 use crate::plan::Plan;
@@ -21,6 +21,8 @@ pub struct Frame<T: Real, const N: usize, const R: usize> {
     columns: Columns<T, N, R>,
     /// The lower triangle of S Sᴴ.
     symbol_gram: Square<Complex<T>, R>,
+    /// ‖Y‖² in W, after whitening.
+    energy: T,
     snapshots: u32,
     plan_id: u32,
     saturated: bool,
@@ -135,7 +137,8 @@ impl<T: Real, const N: usize, const R: usize> Frame<T, N, R> {
                         .for_each(|(&from, to)| *to = convert(from));
                 }
             }
-            self.accumulate(plan, symbols, buffer, scale);
+            let samples = symbols.len() / plan.streams.max(1) * plan.partition.receivers();
+            self.accumulate(plan, symbols, buffer.get(..samples).unwrap_or_default(), scale);
         }
     }
 
@@ -148,6 +151,7 @@ impl<T: Real, const N: usize, const R: usize> Frame<T, N, R> {
         scale: T,
     ) {
         let receive = plan.partition.receive_slots();
+        self.energy += plan.whitened_energy(received) * scale * scale;
         let mut snapshots = pieces(symbols, plan.streams).zip(pieces(received, receive.len()));
         for _ in 0..symbols.len() / (BATCH * plan.streams).max(1) {
             let (Some(a), Some(b), Some(c), Some(d)) =
@@ -183,7 +187,7 @@ impl<T: Real, const N: usize, const R: usize> Frame<T, N, R> {
     #[inline]
     fn continue_under<const S: usize>(&mut self, plan: &Plan<T, N, S, R>) -> Result<(), Error> {
         if self.snapshots == 0 {
-            self.plan_id = plan.id();
+            (self.plan_id, self.energy) = (plan.id(), T::zero());
             for j in 0..plan.streams {
                 self.columns[j].span_mut(plan.partition.receive_slots()).fill(Complex::default());
                 self.symbol_gram[j].first_mut(j + 1).fill(Complex::default());
@@ -201,9 +205,9 @@ impl<T: Real, const N: usize, const R: usize> Frame<T, N, R> {
         prior: &Prior<T, S>,
         search: Search,
     ) -> Result<Estimate<T, S>, Error> {
-        let (rank, saturated) = self.end(plan, prior)?;
+        let summary = self.end(plan, prior)?;
         let mut posterior = Posterior::new(plan, prior, &self.columns);
-        posterior.prepare(rank, saturated);
+        posterior.prepare(summary);
         Ok(posterior.estimate(search))
     }
 
@@ -214,23 +218,27 @@ impl<T: Real, const N: usize, const R: usize> Frame<T, N, R> {
         plan: &'a Plan<T, N, S, R>,
         prior: &'a Prior<T, S>,
     ) -> Result<Posterior<'a, T, N, S, R>, Error> {
-        let (rank, saturated) = self.end(plan, prior)?;
+        let summary = self.end(plan, prior)?;
         let mut posterior = Posterior::new(plan, prior, &self.columns);
-        posterior.prepare(rank, saturated);
+        posterior.prepare(summary);
         Ok(posterior)
     }
 
-    /// Returns the rank of the symbols, and whether the converter clipped.
     fn end<const S: usize>(
         &mut self,
         plan: &Plan<T, N, S, R>,
         prior: &Prior<T, S>,
-    ) -> Result<(usize, bool), Error> {
-        let (saturated, same_plan) = (self.saturated, self.continue_under(plan));
+    ) -> Result<FrameSummary<T>, Error> {
+        let (snapshots, saturated, same_plan) = (self.snapshots, self.saturated, self.continue_under(plan));
         self.clear();
         same_plan?;
         plan.check_prior(prior)?;
-        Ok((self.decorrelate(plan), saturated))
+        Ok(FrameSummary {
+            snapshots,
+            rank: self.decorrelate(plan),
+            energy: self.energy / plan.noise_power,
+            saturated,
+        })
     }
 
     /// With S Sᴴ = C Cᴴ, forms Z = Y Sᴴ C⁻ᴴ / σ and W C, after which the frame is r snapshots of
@@ -256,15 +264,6 @@ impl<T: Real, const N: usize, const R: usize> Frame<T, N, R> {
         }
         rank
     }
-}
-
-/// `chunks`, without its path to a panic.
-fn pieces<E>(mut rest: &[E], length: usize) -> impl Iterator<Item = &[E]> {
-    core::iter::from_fn(move || {
-        let piece;
-        (piece, rest) = rest.split_at_checked(length).unwrap_or((rest, &[]));
-        Some(piece).filter(|piece| !piece.is_empty())
-    })
 }
 
 /// Cholesky's factor, in place. A stream that repeats earlier ones, as some must when there are

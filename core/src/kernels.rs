@@ -101,8 +101,21 @@ pub(crate) fn add_four_scaled<T: Real>(
 }
 
 /// ‖a‖²
+#[inline(never)]
 pub(crate) fn energy<T: Real>(a: &[Complex<T>]) -> T {
-    a.iter().fold(T::zero(), |sum, a| sum + a.re * a.re + a.im * a.im)
+    let add = |sum: T, a: &Complex<T>| sum + a.re * a.re + a.im * a.im;
+    let (fours, rest) = a.as_chunks();
+    let sum = fours.iter().fold(T::zero(), |sum, [a, b, c, d]| add(add(add(add(sum, a), b), c), d));
+    rest.iter().fold(sum, add)
+}
+
+/// `chunks`, without its path to a panic.
+pub(crate) fn pieces<E>(mut rest: &[E], length: usize) -> impl Iterator<Item = &[E]> {
+    core::iter::from_fn(move || {
+        let piece;
+        (piece, rest) = rest.split_at_checked(length).unwrap_or((rest, &[]));
+        Some(piece).filter(|piece| !piece.is_empty())
+    })
 }
 
 pub(crate) fn rescale<T: Real>(y: &mut [Complex<T>], factor: T) {

@@ -11,6 +11,20 @@ use crate::real::{Elementary, Real};
 const LINEAR_SWING: f32 = 0.5;
 /// The normal quantile of the misfit test: about one false alarm in a million frames.
 const MISFIT_QUANTILE: f32 = 4.75;
+/// Nobody knows their noise exactly, so the tests allow it to be 1 dB over its stated power.
+const NOISE_TOLERANCE: f32 = 1.26;
+/// An angle more than 20° from ±90° is not near endfire, however uncertain it is.
+const ENDFIRE_ZONE: f32 = 0.35;
+
+/// The value that a Gamma variable all but never exceeds, by Wilson and Hilferty's approximation.
+fn gamma_limit<T: Real>(mean: T, variance: T) -> T {
+    if mean <= T::zero() {
+        return mean;
+    }
+    let spread = variance / mean / (T::of(9.0) * mean);
+    let cube_root = T::one() - spread + T::of(MISFIT_QUANTILE) * spread.sqrt();
+    mean * cube_root * cube_root * cube_root
+}
 
 impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N, S, R> {
     /// Whether the prior is too tight for the model to bend, and so to hold another peak. The phase
@@ -34,28 +48,65 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
         })
     }
 
-    /// Under the model, the cost at the MAP estimate is Gamma-distributed with one unit of shape
-    /// for each sample. The quantile is Wilson and Hilferty's.
+    /// The highest cost that the model gives rise to, with the noise at this many times its stated
+    /// power. From the noise, the cost at the MAP estimate has one unit of Gamma shape for each sample.
+    fn cost_limit(&self, noise_factor: f32) -> T {
+        let (samples, gains) = (self.samples(), &self.gain_effect);
+        gamma_limit(samples, samples) * T::of(noise_factor)
+            + gamma_limit(gains.mean_cost, gains.cost_variance)
+    }
+
+    /// Whether the model, with the noise as stated, explains a peak of this cost.
     pub(super) fn fits(&self, cost: T) -> bool {
-        let shape = T::count(self.samples);
-        let variance = (T::of(9.0) * shape).recip();
-        let root = T::one() - variance + T::of(MISFIT_QUANTILE) * variance.sqrt();
-        cost <= shape * root * root * root
+        cost <= self.cost_limit(1.0)
+    }
+
+    /// The number of complex values in Z.
+    fn samples(&self) -> T {
+        T::count(self.frame.rank * self.responses.plan.partition.receivers())
+    }
+
+    /// Looks at the peak that `estimate` holds, before other peaks widen its covariance.
+    #[inline(never)]
+    pub(super) fn assess_peak(&mut self, estimate: &mut Estimate<T, S>) {
+        if self.responses.plan.element_errors() != [T::zero(); 2] {
+            self.weigh_gain_errors(&estimate.angles);
+        }
+        estimate.warnings.endfire = self.is_near_endfire(estimate);
     }
 
     #[inline(never)]
     pub(super) fn check(&self, estimate: &mut Estimate<T, S>) {
         let size = self.parameters();
+        for p in 0..size {
+            (0..size).for_each(|q| estimate.covariance[p][q] += self.gain_effect.covariance[p][q]);
+        }
+        estimate.misfit = estimate.cost / (self.samples() + self.gain_effect.mean_cost);
+        (estimate.unexplained, estimate.warnings.unexplained) = self.outside_the_symbols();
         let warnings = &mut estimate.warnings;
-        warnings.misfit = !self.fits(estimate.cost);
+        warnings.misfit = warnings.unexplained || estimate.cost > self.cost_limit(NOISE_TOLERANCE);
 
         // Fitted to noise alone, each real unknown explains about half a unit of energy.
         let unknowns = T::count(size + 2 * self.responses.scatterers()) * T::of(0.5);
         let by_chance = unknowns + T::of(4.0) * (unknowns.sqrt() + T::one());
         warnings.no_target = self.energy - estimate.residual < by_chance;
-
-        warnings.endfire = self.is_near_endfire(&estimate.angles, &estimate.covariance);
         warnings.unresolved |= self.has_unresolved(&estimate.angles, &estimate.covariance);
+    }
+
+    /// The power that no mix of the symbols explains, over the noise's, and whether it is too much.
+    /// An aligned echo puts nothing there, whatever its angles are.
+    fn outside_the_symbols(&self) -> (T, bool) {
+        let (plan, frame) = (self.responses.plan, &self.frame);
+        let snapshots = T::count(frame.snapshots as usize);
+        let samples = snapshots * T::count(plan.partition.receivers()) - self.samples();
+        if samples < T::one() {
+            return (T::zero(), false);
+        }
+        // The two energies are long sums, and their difference keeps the rounding errors of both.
+        let summed = frame.energy * (T::of(16.0) + snapshots * T::of(0.25));
+        let rounding = T::epsilon() * (summed + T::of(16.0) * snapshots * plan.subtracted_leakage());
+        let outside = (frame.energy - self.energy).max(T::zero());
+        (outside / samples, outside - rounding > gamma_limit(samples, samples) * T::of(NOISE_TOLERANCE))
     }
 
     /// The row of J for one angle: how it depends on each parameter.
@@ -63,20 +114,22 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
         Vector(core::array::from_fn(|p| self.responses.plan.layout(angle, p)))
     }
 
-    /// Whether a combination of the parameters, which has this `value`, is within so many standard
-    /// deviations of zero.
-    fn is_within(&self, deviations: f32, value: T, row: &Vector<T, S>, covariance: &Square<T, S>) -> bool {
-        let size = self.parameters();
-        let variance = projection::<T, T, S>(row, &product::<T, T, S>(covariance, row, size), size);
-        value * value < T::of(deviations * deviations) * variance
+    /// The variance of a combination of the parameters.
+    fn variance(&self, row: &Vector<T, S>, covariance: &Square<T, S>) -> T {
+        projection::<T, T, S>(row, &product::<T, T, S>(covariance, row, self.parameters()), self.parameters())
     }
 
-    fn is_near_endfire(&self, angles: &Vector<T, S>, covariance: &Square<T, S>) -> bool {
+    fn is_near_endfire(&self, peak: &Estimate<T, S>) -> bool {
         let plan = self.responses.plan;
         let first = if plan.sees_all_round() { self.responses.scatterers() } else { 0 };
         (first..plan.angle_count()).any(|k| {
-            let margin = (T::PI * T::of(0.5) - plan.angle(k, angles).abs()).max(T::zero());
-            self.is_within(3.0, margin, &self.layout_row(k), covariance)
+            let margin = (T::PI * T::of(0.5) - plan.angle(k, &peak.angles).abs()).max(T::zero());
+            margin < T::of(ENDFIRE_ZONE) && {
+                let row = self.layout_row(k);
+                let variance =
+                    self.variance(&row, &peak.covariance) + self.variance(&row, &self.gain_effect.covariance);
+                margin * margin < T::of(9.0) * variance
+            }
         })
     }
 
@@ -85,7 +138,8 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
         let (plan, scatterers) = (self.responses.plan, self.responses.scatterers());
         let close = |k: usize, l: usize| {
             let apart = difference::<T, T, S>(&self.layout_row(k), &self.layout_row(l), self.parameters());
-            self.is_within(2.0, wrapped(plan.angle(k, angles) - plan.angle(l, angles)), &apart, covariance)
+            let distance = wrapped(plan.angle(k, angles) - plan.angle(l, angles));
+            distance * distance < T::of(4.0) * self.variance(&apart, covariance)
         };
         let level = |i: usize, j: usize| match plan.known_elevations() {
             Some(known) => known.get(i) == known.get(j),

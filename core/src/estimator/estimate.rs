@@ -12,7 +12,8 @@ use serde::{Deserialize, Serialize};
 pub enum Status {
     /// At a minimum of the cost.
     Converged,
-    /// The budget ran out first. The estimate is the best point so far.
+    /// The budget ran out first: in a descent, or before a global search had covered the prior.
+    /// The estimate is the best point so far.
     BudgetSpent,
     /// No step lowered the cost, because rounding hides the slope.
     Stalled,
@@ -30,32 +31,37 @@ pub enum Status {
 pub struct Warnings {
     /// Another peak is at least a tenth as probable. Only the global search can see this.
     pub ambiguous: bool,
-    /// The residual is too large for the noise: a wrong plan, sign convention or scale, or a
-    /// target that the prior does not hold.
+    /// The model leaves too much of the echo unexplained: a wrong plan, sign convention or scale, an
+    /// array that needs calibration, a target that the prior does not hold, or `unexplained`.
     pub misfit: bool,
     /// The targets explain no more of the echo than they would of noise.
     pub no_target: bool,
     /// Two scatterers are within two standard deviations of each other.
     pub unresolved: bool,
-    /// A scatterer is within three standard deviations of ±90°, where the array cannot tell angles.
+    /// A scatterer is near ±90°, where the array cannot tell angles: within 20°, and within three
+    /// standard deviations.
     pub endfire: bool,
     /// The converter clipped.
     pub saturated: bool,
+    /// The echo has too much energy that no mix of the symbols explains: it is late or moving, its I
+    /// and Q are swapped, another emitter is on, or the noise is above its stated power. `misfit` is
+    /// always set with this.
+    pub unexplained: bool,
 }
 
 /// Bit 0 is `ambiguous`, and the others follow in the order of the fields.
 impl From<Warnings> for u32 {
     fn from(w: Warnings) -> Self {
-        let flags = [w.ambiguous, w.misfit, w.no_target, w.unresolved, w.endfire, w.saturated];
+        let flags = [w.ambiguous, w.misfit, w.no_target, w.unresolved, w.endfire, w.saturated, w.unexplained];
         flags.iter().rev().fold(0, |bits, &flag| bits << 1 | u32::from(flag))
     }
 }
 
 impl From<u32> for Warnings {
     fn from(bits: u32) -> Self {
-        let [ambiguous, misfit, no_target, unresolved, endfire, saturated] =
+        let [ambiguous, misfit, no_target, unresolved, endfire, saturated, unexplained] =
             core::array::from_fn(|bit| bits >> bit & 1 == 1);
-        Self { ambiguous, misfit, no_target, unresolved, endfire, saturated }
+        Self { ambiguous, misfit, no_target, unresolved, endfire, saturated, unexplained }
     }
 }
 
@@ -68,9 +74,12 @@ pub struct Estimate<T: Real, const S: usize> {
     pub(crate) wrapping: usize,
     pub(crate) angles: Vector<T, S>,
     pub(super) mean_angles: Vector<T, S>,
+    pub(super) other_peak: Vector<T, S>,
     pub(crate) covariance: Square<T, S>,
     pub(super) rcs: Vector<Complex<T>, S>,
     pub(super) cost: T,
+    pub(super) misfit: T,
+    pub(super) unexplained: T,
     /// The part of the cost that is the echo's residual.
     pub(super) residual: T,
     /// Whether the model is as good as linear over the prior.
@@ -86,7 +95,7 @@ impl<T: Real, const S: usize> Estimate<T, S> {
         (self.parameters, self.scatterers) = (prior.parameters, prior.scatterers);
         (self.angles, self.mean_angles) = (prior.angles, prior.angles);
         self.covariance = prior.angle_covariance;
-        self.rcs = prior.rcs;
+        (self.rcs, self.misfit, self.unexplained) = (prior.rcs, T::zero(), T::zero());
         (self.cost, self.status, self.warnings) = (T::zero(), status, Warnings::default());
     }
 
@@ -98,6 +107,9 @@ impl<T: Real, const S: usize> Estimate<T, S> {
             wrapping: 0,
             angles: Vector::default(),
             mean_angles: Vector::default(),
+            other_peak: Vector::default(),
+            misfit: T::zero(),
+            unexplained: T::zero(),
             covariance: Vector::default(),
             rcs: Vector::default(),
             cost: T::zero(),
@@ -120,6 +132,11 @@ impl<T: Real, const S: usize> Estimate<T, S> {
         self.mean_angles.first(self.parameters)
     }
 
+    /// The angle parameters of the most probable other peak, if the estimate is ambiguous.
+    pub fn other_peak(&self) -> Option<&[T]> {
+        self.warnings.ambiguous.then(|| self.other_peak.first(self.parameters))
+    }
+
     /// An entry of the posterior covariance about [`Self::angles`], in rad²; zero outside it.
     pub fn covariance(&self, row: usize, column: usize) -> T {
         self.covariance.get(row, column)
@@ -138,6 +155,18 @@ impl<T: Real, const S: usize> Estimate<T, S> {
     /// The cost at the estimate, as [`Posterior::cost`](super::Posterior::cost) gives it.
     pub fn cost(&self) -> T {
         self.cost
+    }
+
+    /// The cost over what the noise and the elements' declared errors would leave: about 1 where the
+    /// model fits. A power ratio, not dB.
+    pub fn misfit(&self) -> T {
+        self.misfit
+    }
+
+    /// The power that no mix of the symbols explains, over the stated noise: about 1 in a clean
+    /// frame, and 0 in one with no more snapshots than streams.
+    pub fn unexplained(&self) -> T {
+        self.unexplained
     }
 
     /// How the search ended.
@@ -166,6 +195,8 @@ impl<T: Real, const S: usize> Estimate<T, S> {
                 && is_positive(self.covariance[p][p])
                 && self.covariance[p].first(p).iter().all(|entry| entry.is_finite())
         };
-        self.cost.is_finite() && (0..self.parameters).all(sound) && self.rcs().iter().all(is_finite)
+        (self.cost + self.misfit + self.unexplained).is_finite()
+            && (0..self.parameters).all(sound)
+            && self.rcs().iter().all(is_finite)
     }
 }

@@ -50,6 +50,8 @@ struct Exploration<'a, T: Real, const S: usize> {
     peaks: Lowest<T, Peak<T, S>, MAX_PEAKS>,
     best: &'a mut Estimate<T, S>,
     limit: u32,
+    /// Whether the limit has kept the search from looking somewhere.
+    cut_short: bool,
 }
 
 impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N, S, R> {
@@ -58,7 +60,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
     pub(super) fn search_globally(&mut self, budget: u32, best: &mut Estimate<T, S>) {
         let mut peaks = Lowest::new();
         peaks.offer(best.cost, self.peak_of(best));
-        let mut state = Exploration { peaks, best, limit: budget - budget / 4 };
+        let mut state = Exploration { peaks, best, limit: budget - budget / 4, cut_short: false };
         for round in 0..MAX_SCAN_ROUNDS {
             let before = state.best.cost;
             (0..self.parameters()).for_each(|parameter| self.scan(parameter, &mut state));
@@ -70,6 +72,10 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
                 break;
             }
         }
+        if state.cut_short {
+            state.best.status = Status::BudgetSpent;
+        }
+        self.assess_peak(state.best);
         self.integrate(state.peaks.items(), budget, state.best);
     }
 
@@ -80,6 +86,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
         Peak {
             shape: Logistic::new(found.angles, &covariance),
             cost: found.cost,
+            residual: found.residual,
             log_mass: volume - found.cost,
         }
     }
@@ -91,11 +98,13 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
     #[inline(never)]
     fn start_from(&mut self, start: Vector<T, S>, state: &mut Exploration<'_, T, S>) {
         if self.remaining(state) < 2 {
+            state.cut_short = true;
             return;
         }
         let limit = state.limit.min(self.evaluations.saturating_add(DESCENT_EVALUATIONS));
         let mut found = state.best.clone();
         if self.descend(start, limit, state.peaks.items(), &mut found) && found.is_finite() {
+            state.cut_short |= found.status == Status::BudgetSpent && limit == state.limit;
             let improves = found.cost < state.best.cost;
             if improves || found.status == Status::Converged {
                 state.peaks.offer(found.cost, self.peak_of(&found));
@@ -122,6 +131,8 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
         let wanted = ((high - low) * steepest).as_f32() * SCAN_POINTS_PER_RADIAN;
         let affordable = self.remaining(state) / (2 * self.parameters()).max(1);
         let points = (wanted as usize).max(9).min(affordable);
+        // Half of the wanted points still put one on every lobe.
+        state.cut_short |= 2 * points < (wanted as usize).max(9);
         let spacing = (high - low) / T::count(points.max(2) - 1);
 
         let mut dips = Lowest::<T, T, SCANNED_STARTS>::new();
@@ -173,6 +184,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
         let size = self.parameters();
         let prior = Logistic::new(self.prior.angles, &Factors::new(&self.prior.angle_covariance, size));
         let draws = DRAWS * size;
+        state.cut_short |= draws > self.remaining(state) / 2;
         let mut starts = Lowest::<T, usize, DRAWN_STARTS>::new();
         for index in (round * draws..).take(draws.min(self.remaining(state) / 2)) {
             starts.offer(self.evaluate(&prior.point(&quasi_random(index, size)), Need::Cost), index);

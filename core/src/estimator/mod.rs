@@ -2,6 +2,7 @@
 
 mod checks;
 mod estimate;
+mod gain_errors;
 mod global;
 mod newton;
 mod peak;
@@ -10,6 +11,8 @@ mod spread;
 
 pub use estimate::{Estimate, Status, Warnings};
 pub use posterior::{Derivatives, Posterior};
+
+pub(crate) use posterior::FrameSummary;
 
 use crate::error::Error;
 use crate::linear::Vector;
@@ -66,7 +69,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
     #[inline(never)]
     fn search(&mut self, start: &Vector<T, S>, search: Search, estimate: &mut Estimate<T, S>) {
         self.evaluations = 0;
-        let status = if !self.energy.is_finite() {
+        let status = if !(self.energy + self.frame.energy).is_finite() {
             Status::InvalidSamples
         } else if self.energy == T::zero() {
             Status::NoData
@@ -78,20 +81,22 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
             let limit =
                 if search.global { search.budget().min(Search::LOCAL.budget) } else { search.budget() };
             self.descend(*start, limit, &[], estimate);
+            self.assess_peak(estimate);
             let settled = estimate.status == Status::Converged && estimate.linear && self.fits(estimate.cost);
             if search.global && !settled {
                 self.search_globally(search.budget(), estimate);
             }
+            self.check(estimate);
             if estimate.is_finite() {
-                self.wrap(&mut estimate.angles);
-                self.wrap(&mut estimate.mean_angles);
-                self.check(estimate);
+                [&mut estimate.angles, &mut estimate.mean_angles, &mut estimate.other_peak]
+                    .into_iter()
+                    .for_each(|angles| self.wrap(angles));
             } else {
                 estimate.reset(self.prior, Status::InvalidSamples);
             }
         }
         estimate.warnings.no_target |= status == Status::NoData;
-        estimate.warnings.saturated = self.saturated;
+        estimate.warnings.saturated = self.frame.saturated;
         estimate.wrapping = self.responses.plan.wrapping_parameters();
         estimate.evaluations = self.evaluations;
     }

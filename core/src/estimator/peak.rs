@@ -89,6 +89,8 @@ pub(super) fn quasi_random<T: Real, const S: usize>(index: usize, size: usize) -
 pub(super) struct Peak<T: Real, const S: usize> {
     pub shape: Logistic<T, S>,
     pub cost: T,
+    /// The part of the cost that is the echo's residual.
+    pub residual: T,
     /// The logarithm of its probability by Laplace's approximation, but for a constant.
     pub log_mass: T,
 }

@@ -1,5 +1,6 @@
 //! The concentrated cost of one frame, with its exact gradient and Hessian.
 
+use super::gain_errors::GainEffect;
 use crate::angle_rows::{AngleRows, eliminate_rcs};
 use crate::direction::wrapped;
 use crate::error::{Error, Field};
@@ -20,15 +21,15 @@ pub struct Posterior<'a, T: Real, const N: usize, const S: usize, const R: usize
     data: &'a Columns<T, N, R>,
     /// ‖Z‖². Like every norm here, it is taken after whitening.
     pub(super) energy: T,
-    /// The number of complex values in Z.
-    pub(super) samples: usize,
-    pub(super) saturated: bool,
+    pub(super) frame: FrameSummary<T>,
+    /// What the elements' gain errors do at the best peak so far.
+    pub(super) gain_effect: GainEffect<T, S>,
     angle_precision: Square<T, S>,
     rcs_precision: Square<Complex<T>, S>,
     /// Σ_α⁻¹ μ
     prior_pull: Vector<Complex<T>, S>,
     /// A value for each receiver.
-    buffer: Vector<Complex<T>, N>,
+    pub(super) buffer: Vector<Complex<T>, N>,
     pub(super) evaluations: u32,
     /// The paper's D, at the last point evaluated. So are the fields below.
     pub(super) normal: Factors<T, Complex<T>, S>,
@@ -40,6 +41,17 @@ pub struct Posterior<'a, T: Real, const N: usize, const S: usize, const R: usize
     pub(super) rcs: Vector<Complex<T>, S>,
     /// ‖E‖², with E = Z − Σ α_s M_s.
     pub(super) residual: T,
+}
+
+/// What a frame knows beside its correlations.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct FrameSummary<T> {
+    pub snapshots: u32,
+    /// The rank of the symbols.
+    pub rank: usize,
+    /// The whole echo's energy after whitening, in units of the noise's power.
+    pub energy: T,
+    pub saturated: bool,
 }
 
 /// The cost's derivatives by the angle parameters, in radians.
@@ -74,8 +86,8 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Posterior<'a, 
             prior,
             data,
             energy: T::zero(),
-            samples: 0,
-            saturated: false,
+            frame: FrameSummary::default(),
+            gain_effect: GainEffect::default(),
             angle_precision: Vector::default(),
             rcs_precision: Vector::ZEROS,
             responses: Responses::new(plan, data),
@@ -91,10 +103,9 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Posterior<'a, 
         }
     }
 
-    /// Takes the rank of the symbols, and whether the converter clipped.
     #[inline(never)]
-    pub(crate) fn prepare(&mut self, rank: usize, saturated: bool) {
-        (self.samples, self.saturated) = (rank * self.responses.plan.partition.receivers(), saturated);
+    pub(crate) fn prepare(&mut self, frame: FrameSummary<T>) {
+        self.frame = frame;
         self.angle_precision = self.prior.angle_precision();
         self.rcs_precision = self.prior.rcs_precision();
         self.responses.prepare(T::one());

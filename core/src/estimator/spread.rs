@@ -52,15 +52,26 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
     pub(super) fn integrate(&mut self, peaks: &[Peak<T, S>], budget: u32, best: &mut Estimate<T, S>) {
         let Some(top) = peaks.first() else { return };
         let size = self.parameters();
-        let matters = |peak: &&Peak<T, S>| peak.log_mass > top.log_mass - T::of(NEGLIGIBLE_LOG_RATIO);
-        best.warnings.ambiguous = peaks.iter().any(|peak| {
-            peak.log_mass > top.log_mass - T::of(AMBIGUOUS_LOG_RATIO)
-                && top.shape.squared_distance(&peak.shape.centre) > T::of(4.0)
+        let widening = (0..size).fold(T::one(), |most, p| {
+            most.max(T::one() + self.gain_effect.covariance[p][p] / best.covariance[p][p])
         });
+        // Gain errors act as more noise, under which a larger residual counts less against a peak.
+        let log_mass = |peak: &Peak<T, S>| peak.log_mass + peak.residual * (T::one() - widening.recip());
+        let mut to_beat = log_mass(top) - T::of(AMBIGUOUS_LOG_RATIO);
+        for peak in peaks {
+            let apart = top.shape.squared_distance(&peak.shape.centre) > T::of(4.0) * widening;
+            if apart && log_mass(peak) > to_beat {
+                (best.warnings.ambiguous, best.other_peak, to_beat) =
+                    (true, peak.shape.centre, log_mass(peak));
+            }
+        }
 
+        let matters = |peak: &&Peak<T, S>| peak.log_mass > top.log_mass - T::of(NEGLIGIBLE_LOG_RATIO);
         let prior = Logistic::new(self.prior.angles, &Factors::new(&self.prior.angle_covariance, size));
         let shapes = || peaks.iter().filter(matters).map(|peak| &peak.shape).chain([&prior]);
-        let remaining = budget.saturating_sub(self.evaluations) as usize;
+        // The cost leaves the gain errors out, so where they dominate its samples would say nothing.
+        let remaining =
+            if widening > T::of(2.0) { 0 } else { budget.saturating_sub(self.evaluations) as usize };
         let each = SAMPLES_EACH.min(remaining / shapes().count().clamp(1, MAX_PEAKS + 1));
         // −ln p(θ | y) at the best peak, with the RCS integrated out.
         let lowest = (0..size).fold(-top.log_mass, |sum, p| sum + top.shape.root[p][p].ln());
@@ -77,10 +88,10 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
             moments.weight * moments.weight / moments.squared_weight >= T::of(LEAST_EFFECTIVE_SAMPLES);
         if !enough {
             moments = Moments::default();
-            let heaviest = peaks.iter().fold(top.log_mass, |most, peak| most.max(peak.log_mass));
+            let heaviest = peaks.iter().fold(log_mass(top), |most, peak| most.max(log_mass(peak)));
             for peak in peaks {
                 let offset = self.offset(&peak.shape.centre, &best.angles);
-                moments.add_gaussian((peak.log_mass - heaviest).exp(), &offset, &peak.shape);
+                moments.add_gaussian((log_mass(peak) - heaviest).exp(), &offset, &peak.shape);
             }
         }
         for p in 0..size {

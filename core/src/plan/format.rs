@@ -19,7 +19,8 @@ mod extra {
     pub const COORDINATES: [u32; 3] = [1, 2, 4];
     pub const KNOWN_ELEVATIONS: u32 = 8;
     pub const ESTIMATED_ELEVATIONS: u32 = 16;
-    pub const ALL: u32 = 31;
+    pub const ELEMENT_ERRORS: u32 = 32;
+    pub const ALL: u32 = 63;
 }
 
 const MAGIC: [u8; 4] = *b"ISAC";
@@ -42,6 +43,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         }
         add(extra::KNOWN_ELEVATIONS, self.elevations.0.iter().any(|&angle| angle != T::zero()));
         add(extra::ESTIMATED_ELEVATIONS, self.estimates_elevations());
+        add(extra::ELEMENT_ERRORS, self.element_errors != [T::zero(); 2]);
         extras
     }
 
@@ -153,6 +155,9 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         if extras & extra::KNOWN_ELEVATIONS != 0 {
             writer.reals(self.elevations.first(prior.scatterers));
         }
+        if extras & extra::ELEMENT_ERRORS != 0 {
+            writer.reals(&self.element_errors);
+        }
     }
 
     fn read_extras(&mut self, reader: &mut Reader<'_>, extras: u32) -> Result<(), Error> {
@@ -165,6 +170,9 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         }
         if extras & extra::KNOWN_ELEVATIONS != 0 {
             reader.reals(self.elevations.first_mut(self.prior.scatterers))?;
+        }
+        if extras & extra::ELEMENT_ERRORS != 0 {
+            reader.reals(&mut self.element_errors)?;
         }
         Ok(())
     }

@@ -3,21 +3,19 @@
 mod angles;
 mod format;
 mod parts;
+mod whitening;
 
 pub use format::FORMAT_VERSION;
 pub use parts::PlanParts;
 
 use crate::error::{Error, Field};
 use crate::geometry::{Geometry, Shape};
-use crate::kernels::{add_scaled, energy, inner};
+use crate::kernels::{add_scaled, energy};
 use crate::linear::Vector;
 use crate::partition::{Partition, Role};
 use crate::prior::Prior;
-use crate::real::{Elementary, Real, is_finite, is_positive};
+use crate::real::{Real, is_finite, is_positive};
 use num_complex::Complex;
-
-/// Up to this ratio of leakage to noise, the cheaper one-step inverse loses at most three digits.
-const MILD_LEAKAGE: f32 = 1e3;
 
 /// What a plan promises one user. Both figures are power ratios, not dB.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -50,12 +48,13 @@ pub struct Plan<T: Real, const N: usize, const S: usize, const R: usize> {
     /// Packed vectors: the transmit slots of row j hold column j of W, and its receive slots
     /// hold self-interference vector j. One array serves both because no element does both.
     pub(crate) columns: Vector<Vector<Complex<T>, N>, R>,
-    interference_rank: usize,
+    pub(crate) interference_rank: usize,
     /// γ of each whitening factor I − γ u uᴴ.
     whitening: Vector<T, R>,
     /// 1 + ‖u‖² of the last one.
     last_strength: T,
     pub(crate) calibration: Option<Vector<Complex<T>, N>>,
+    element_errors: [T; 2],
     pub(crate) gains: Vector<T, S>,
     offsets: Option<Vector<T, S>>,
     /// Zero where the elevations are estimated.
@@ -144,6 +143,12 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         self.calibration.as_ref().map(|gains| gains.first(self.partition.elements()))
     }
 
+    /// The standard deviations of each element's gain after calibration: of its natural logarithm,
+    /// and of its phase in radians.
+    pub fn element_errors(&self) -> [T; 2] {
+        self.element_errors
+    }
+
     /// An entry of W in √W; zero for an element that does not transmit, and outside the matrix.
     pub fn beamformer(&self, element: usize, stream: usize) -> Complex<T> {
         if stream < self.streams && self.partition.roles().get(element) == Some(&Role::Transmit) {
@@ -187,66 +192,8 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         Ok(())
     }
 
-    /// Multiplies a value for each receiver by a matrix C with Cᴴ C = σ² R_n⁻¹, which turns noise
-    /// and self-interference into white noise of power σ².
-    pub fn whiten(&self, received: &mut [Complex<T>]) -> Result<(), Error> {
-        Error::check_length(Field::Samples, received.len(), self.partition.receivers())?;
-        self.apply_whitening(received);
-        Ok(())
-    }
-
     pub(crate) fn beam(&self, stream: usize) -> &[Complex<T>] {
         self.columns[stream].first(self.partition.transmitters())
-    }
-
-    fn interference(&self, index: usize) -> &[Complex<T>] {
-        self.columns[index].span(self.partition.receive_slots())
-    }
-
-    /// Woodbury's identity one rank at a time. As a square root, it loses half as many digits
-    /// under strong leakage.
-    pub(crate) fn apply_whitening(&self, values: &mut [Complex<T>]) {
-        for index in 0..self.interference_rank {
-            self.apply_factor(index, self.whitening[index], values);
-        }
-    }
-
-    /// Multiplies x by K = σ² R_n⁻¹: the whitening factors, then the same in reverse. Returns
-    /// xᴴ K x if `measure` is set, as a sum of squares.
-    pub(crate) fn apply_precision(&self, values: &mut [Complex<T>], measure: bool) -> T {
-        // Under mild leakage, the two middle factors can be one without loss.
-        let merged = usize::from(self.last_strength < T::of(MILD_LEAKAGE));
-        let twice = self.interference_rank.saturating_sub(merged);
-        for index in 0..twice {
-            self.apply_factor(index, self.whitening[index], values);
-        }
-        let mut form = T::zero();
-        if twice < self.interference_rank {
-            form = self.apply_factor(twice, self.last_strength.recip(), values).norm_sqr();
-        }
-        if measure {
-            form += energy(values);
-        }
-        for index in (0..twice).rev() {
-            self.apply_factor(index, self.whitening[index], values);
-        }
-        form
-    }
-
-    /// Multiplies by I − share · u uᴴ, and returns how much of u that took.
-    fn apply_factor(&self, index: usize, share: T, values: &mut [Complex<T>]) -> Complex<T> {
-        let u = self.interference(index);
-        let taken = inner(u, values) * share;
-        add_scaled(values, -taken, u);
-        taken
-    }
-
-    /// Puts the next self-interference vector, already in `columns`, into effect.
-    fn add_whitening_factor(&mut self) -> Result<(), Error> {
-        let strength = T::one() + energy(self.interference(self.interference_rank));
-        self.whitening[self.interference_rank] = (strength + strength.sqrt()).recip();
-        (self.interference_rank, self.last_strength) = (self.interference_rank + 1, strength);
-        Error::check(Field::SelfInterference, strength.is_finite())
     }
 
     pub(crate) fn check_prior(&self, prior: &Prior<T, S>) -> Result<(), Error> {
@@ -270,6 +217,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
             whitening: Vector::default(),
             last_strength: T::zero(),
             calibration: None,
+            element_errors: [T::zero(); 2],
             gains: Vector::default(),
             offsets: None,
             elevations: Vector::default(),
@@ -296,6 +244,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         };
         Error::check(Field::Scatterers, layout && self.gains().iter().all(|&g| is_positive(g)))?;
         let in_range = |value: T| value.is_finite() && value >= T::zero();
+        Error::check(Field::Calibration, self.element_errors.into_iter().all(in_range))?;
         Error::check(Field::Weights, self.weights().iter().all(|&weight| in_range(weight)))?;
         let sound = |user: &User<T>| in_range(user.required_sinr) && in_range(user.planned_sinr);
         Error::check(Field::Users, self.user_count <= self.streams && self.users().iter().all(sound))

@@ -29,6 +29,8 @@ pub struct PlanParts<'a, T> {
     pub self_interference: &'a [Complex<T>],
     /// Each element's complex gain, or empty.
     pub calibration: &'a [Complex<T>],
+    /// See [`Plan::element_errors`]. Default zero.
+    pub element_errors: [T; 2],
     /// The amplitude β² of each scatterer's two-way response.
     pub gains: &'a [T],
     /// w of an extended target, each in [−1, 1], or empty for point targets.
@@ -52,6 +54,7 @@ impl<T: Real> Default for PlanParts<'_, T> {
             beamformer: &[],
             self_interference: &[],
             calibration: &[],
+            element_errors: [T::zero(); 2],
             gains: &[],
             offsets: &[],
             positions: &[],
@@ -77,6 +80,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         let mut plan = Self { partition: partition.clone(), prior, ..Self::blank() };
         (plan.geometry.spacing, plan.snapshots) = (parts.spacing, parts.snapshots);
         (plan.noise_power, plan.power_budget) = (parts.noise_power, parts.power_budget);
+        plan.element_errors = parts.element_errors;
         plan.gains = Vector::from_slice(parts.gains);
         plan.weights = Vector::from_slice(parts.weights);
         (plan.users, plan.user_count) = (Vector::from_slice(parts.users), parts.users.len());

@@ -7,3 +7,4 @@ mod geometry;
 mod link;
 mod model;
 mod tracker;
+mod trust;

@@ -28,6 +28,8 @@ pub struct Scene {
     pub beams: Vec<C>,
     /// U, column by column.
     pub leaks: Vec<C>,
+    /// The elements' true gains.
+    pub gains: Vec<C>,
 }
 
 impl Scene {
@@ -37,6 +39,11 @@ impl Scene {
     }
 
     pub fn at(seed: u64, angles: &[f64], leakage: f64) -> Self {
+        Self::with_errors(seed, angles, leakage, [0.0; 2])
+    }
+
+    /// The same with the deviations of the elements' gains declared.
+    pub fn with_errors(seed: u64, angles: &[f64], leakage: f64, element_errors: [f64; 2]) -> Self {
         let (mut rng, size) = (ChaCha8Rng::seed_from_u64(seed), angles.len());
         let angle_covariance: Vec<_> =
             (0..size * size).map(|k| if k / size == k % size { 1e-4 } else { 3e-5 }).collect();
@@ -54,9 +61,10 @@ impl Scene {
         (parts.spacing, parts.snapshots, parts.noise_power) = (SPACING, STREAMS as u32, 0.01);
         (parts.beamformer, parts.self_interference, parts.calibration) = (&beams, &leaks, &calibration);
         (parts.gains, parts.weights, parts.users) = (&GAINS, &[1.0, 4.0, 2.0][..size], &users);
+        parts.element_errors = element_errors;
         parts.offsets = if size == 2 { &[-1.0, 0.2, 1.0] } else { &[] };
         let plan = Plan::new(Partition::from_letters(LETTERS).unwrap(), prior, &parts).unwrap();
-        Self { rng, plan, beams, leaks }
+        Self { rng, plan, beams, leaks, gains: calibration }
     }
 
     pub fn having(role: Role) -> impl Iterator<Item = usize> + Clone {
@@ -68,7 +76,7 @@ impl Scene {
         let steering = |s: usize, n: usize| {
             let angle =
                 self.plan.offsets().map_or_else(|| angles[s], |offsets| angles[0] + offsets[s] * angles[1]);
-            self.plan.calibration().unwrap()[n] * cis(-PI * (n as f64 - 4.5) * 2.0 * SPACING * angle.sin())
+            self.gains[n] * cis(-PI * (n as f64 - 4.5) * 2.0 * SPACING * angle.sin())
         };
         let sample = |symbols: &[C], m: usize| -> C {
             let sent =
@@ -121,6 +129,18 @@ impl Scene {
             .map(|(clean, noise)| clean + noise * 0.1)
             .collect();
         (symbols, echo)
+    }
+
+    /// Noise with self-interference, of this many times the covariance that the plan states.
+    pub fn disturbance(&mut self, snapshots: usize, power: f64) -> Vec<C> {
+        let mut snapshot = |_| {
+            let (white, sent) = (noise(&mut self.rng, LETTERS.len()), noise(&mut self.rng, 2));
+            let leaked = |m: usize| self.leaks[m] * sent[0] + self.leaks[LETTERS.len() + m] * sent[1];
+            Self::having(Role::Receive)
+                .map(|m| (white[m] * 0.1 + leaked(m)) * power.sqrt())
+                .collect::<Vec<_>>()
+        };
+        (0..snapshots).flat_map(&mut snapshot).collect()
     }
 
     pub fn bytes(&self) -> Vec<u8> {

@@ -1,0 +1,123 @@
+//! What is left of the elements' gain and phase errors after calibration does to an estimate.
+//!
+//! To first order, an error e in one element's gain adds e G to the frame, where G = x yᵀ has rank
+//! one. The part of G that a change of the angles can mimic moves the estimate; the part that neither
+//! they nor the RCS can mimic raises the cost. The elements' errors are independent, so both add up.
+
+use super::{Derivatives, Posterior};
+use crate::angle_rows::AngleRows;
+use crate::geometry::Axis;
+use crate::kernels::{add_conjugate_product, add_scaled, energy, short_inner};
+use crate::linear::{Factors, Square, Vector, projection};
+use crate::real::Real;
+use crate::response::Need;
+use num_complex::Complex;
+
+#[derive(Default)]
+pub(super) struct GainEffect<T: Real, const S: usize> {
+    /// What the errors add to the covariance of the angle parameters.
+    pub covariance: Square<T, S>,
+    /// The mean and the variance of what they add to the cost.
+    pub mean_cost: T,
+    pub cost_variance: T,
+}
+
+impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N, S, R> {
+    /// Sets `gain_effect` for a peak at `angles`. The work is not counted against the budget.
+    #[inline(never)]
+    pub(super) fn weigh_gain_errors(&mut self, angles: &Vector<T, S>) {
+        let (plan, size, counted) = (self.responses.plan, self.parameters(), self.evaluations);
+        let (mut rows, mut at) = (AngleRows::default(), Derivatives::default());
+        self.evaluate(angles, Need::Derivatives);
+        self.differentiate(&mut rows);
+        self.reduce(&rows, false, &mut at);
+        self.evaluations = counted;
+        let information = Factors::<T, T, S>::new(&at.hessian, size);
+        rows.cross.first_mut(size).iter_mut().for_each(|row| self.normal.forward(row));
+
+        self.gain_effect = GainEffect::default();
+        let (mut of_transmitters, mut receivers_squared) = ([T::zero(); 2], T::zero());
+        for slot in 0..plan.partition.receive_slots().end {
+            let (left_over, pull) = self.disturb(slot, &rows);
+            // An error of amplitude is a real e, and one of phase an imaginary e.
+            for (kind, deviation) in plan.element_errors().into_iter().enumerate() {
+                let pull = Vector(pull.0.map(|pull| if kind == 0 { pull.re } else { pull.im } * deviation));
+                let mut shift = pull;
+                information.solve(&mut shift);
+                for p in 0..size {
+                    (0..size).for_each(|q| self.gain_effect.covariance[p][q] += shift[p] * shift[q]);
+                }
+                let mimicked = projection::<T, T, S>(&shift, &pull, size) * T::of(0.5);
+                let cost = (left_over * deviation * deviation - mimicked).max(T::zero());
+                self.gain_effect.mean_cost += cost;
+                if slot < plan.partition.transmitters() {
+                    of_transmitters[kind] += cost;
+                } else {
+                    receivers_squared += cost * cost;
+                }
+            }
+        }
+        // Each cost is a squared Gaussian. The transmitters share few streams, so theirs are taken
+        // to rise and fall together. The receivers' are tied by each dimension that whitening or the
+        // fit takes away: one for a leak, one for an RCS, and a half for an angle.
+        let [amplitude, phase] = of_transmitters;
+        let receivers = plan.partition.receivers();
+        let taken = plan.interference_rank + self.responses.scatterers() + size.div_ceil(2);
+        let tied = T::count(receivers) / T::count(receivers.saturating_sub(taken).max(1));
+        let squares = amplitude * amplitude + phase * phase + tied * receivers_squared;
+        let all_tied = self.gain_effect.mean_cost * self.gain_effect.mean_cost;
+        self.gain_effect.cost_variance = T::of(2.0) * squares.min(all_tied);
+    }
+
+    /// For the G of the element in `slot`: the energy that the RCS cannot mimic, and the change of
+    /// the cost's gradient. `rows.cross` must have been through the RCS's forward substitution.
+    fn disturb(&mut self, slot: usize, rows: &AngleRows<T, S>) -> (T, Vector<Complex<T>, S>) {
+        let (responses, plan, size) = (&self.responses, self.responses.plan, self.parameters());
+        let (x, mut y) =
+            (self.buffer.first_mut(plan.partition.receivers()), Vector::<Complex<T>, R>::default());
+        let y = y.first_mut(plan.streams);
+        x.fill(Complex::default());
+        for s in 0..responses.scatterers() {
+            let entry = responses.steering[s][slot];
+            if slot < plan.partition.transmitters() {
+                add_scaled(
+                    x,
+                    self.rcs[s] * entry.conj() * (responses.scale * plan.gains[s]),
+                    responses.receive(s),
+                );
+            } else {
+                add_scaled(y, self.rcs[s] * entry, responses.transmit(s, 0));
+            }
+        }
+        match slot.checked_sub(plan.partition.transmitters()).and_then(|receiver| x.get_mut(receiver)) {
+            Some(own) => *own = T::one().into(),
+            None => y.iter_mut().zip(&responses.beams.0).for_each(|(y, beam)| *y = beam[slot]),
+        }
+        let whole = plan.apply_precision(x, true) * energy(y);
+
+        let [mut matched, mut pull] = [Vector::<Complex<T>, S>::default(); 2];
+        let mut heard_alone = matched;
+        for k in 0..plan.angle_count() {
+            let (s, axis) = plan.owner(k);
+            let [heard, heard_slope, _] = responses.hear(s, axis, x);
+            let sent = short_inner(responses.transmit(s, 0), y);
+            if axis == Axis::Azimuth {
+                (heard_alone[s], matched[s]) = (heard, heard * sent);
+            }
+            let slope = heard_slope * sent + heard_alone[s] * short_inner(responses.transmit(k, 1), y);
+            plan.spread(k, self.rcs[s].conj() * slope, |p, term| pull[p] += term);
+        }
+        self.normal.forward(&mut matched);
+        for p in 0..size {
+            for s in 0..responses.scatterers() {
+                add_conjugate_product(
+                    &mut pull[p],
+                    &rows.cross[p][s],
+                    &(matched[s] * -self.normal.inverse_pivots[s]),
+                );
+            }
+            pull[p] *= T::of(2.0);
+        }
+        (whole - self.normal.inverse_form(&matched, &matched), pull)
+    }
+}

@@ -5,7 +5,7 @@ use crate::error::{Error, Field};
 use crate::linear::{Factors, Square, Vector};
 use crate::plan::Plan;
 use crate::prior::Prior;
-use crate::real::{Elementary, Real, is_finite};
+use crate::real::{Elementary, Real, is_finite, is_positive};
 use crate::response::{Need, Responses};
 use num_complex::Complex;
 
@@ -154,20 +154,29 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
 
     /// The paper's bound (F_L + F_P)⁻¹, with F_L at the mean of `prior`.
     pub fn bound(&self, prior: &Prior<T, S>) -> Result<Bound<T, S>, Error> {
-        self.bound_at(prior.angles(), prior)
+        self.bound_at(prior.angles(), prior.rcs(), prior)
     }
 
     /// How many times larger the plan's objective is with the targets at `angles` than where it
     /// was designed for. Above about 1.5, a new plan pays.
+    ///
+    /// Each RCS is taken at its root-mean-square size, since one of zero mean still gives an echo.
     pub fn staleness(&self, angles: &[T]) -> Result<T, Error> {
-        let designed = self.bound(&self.prior)?.objective;
+        let (prior, mut typical) = (&self.prior, self.prior.rcs);
+        let typical = typical.first_mut(prior.scatterers);
+        for (s, rcs) in typical.iter_mut().enumerate() {
+            let (mean_power, variance) = (rcs.norm_sqr(), prior.rcs_covariance[s][s].re);
+            let phase = if is_positive(mean_power) { *rcs / mean_power.sqrt() } else { T::one().into() };
+            *rcs = phase * (mean_power + variance).sqrt();
+        }
+        let designed = self.bound_at(prior.angles(), typical, prior)?.objective;
         Error::check(Field::Weights, designed > T::zero())?;
-        Ok(self.bound_at(angles, &self.prior)?.objective / designed)
+        Ok(self.bound_at(angles, typical, prior)?.objective / designed)
     }
 
-    fn bound_at(&self, angles: &[T], prior: &Prior<T, S>) -> Result<Bound<T, S>, Error> {
+    fn bound_at(&self, angles: &[T], rcs: &[Complex<T>], prior: &Prior<T, S>) -> Result<Bound<T, S>, Error> {
         let mut fisher = Fisher::zero(&self.prior);
-        self.fill_fisher(angles, prior.rcs(), &mut fisher)?;
+        self.fill_fisher(angles, rcs, &mut fisher)?;
         fisher.add_prior(prior)?;
         fisher.bound(self.weights())
     }

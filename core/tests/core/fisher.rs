@@ -47,6 +47,11 @@ fn one_target_under_a_flat_prior_has_the_classical_bound() {
     let classical = 6.0 / (10.0 * 2.0 * 8.0 * 63.0 * (PI * angle.cos()).powi(2));
     assert_close(plan.bound(plan.prior()).unwrap().objective(), classical, 1e-8 * classical);
     assert_close(plan.staleness(&[1.0]).unwrap(), (angle.cos() / 1f64.cos()).powi(2), 1e-7);
+
+    // An echo of unknown phase goes stale just as fast.
+    let prior = Prior::new(&[angle], &[1e9], &[zero], &[one * 1e9]).unwrap();
+    let plan = Plan::<f64, 9, 1, 1>::new(plan.partition().clone(), prior, &parts).unwrap();
+    assert_close(plan.staleness(&[1.0]).unwrap(), (angle.cos() / 1f64.cos()).powi(2), 1e-7);
 }
 
 #[test]

@@ -1,5 +1,6 @@
-use crate::model::{Scene, assert_close, frame_of};
-use isac_core::{Frame, Motion, Search, Tracker};
+use crate::geometry::Site;
+use crate::model::{C, Scene, TestPlan, assert_close, frame_of};
+use isac_core::{Complex, Frame, Motion, Search, Tracker};
 
 #[test]
 fn without_data_the_variance_follows_the_motion_model() {
@@ -35,4 +36,41 @@ fn learns_a_constant_rate() {
             4.0 * tracker.prior().angle_covariance(p, p).sqrt(),
         );
     }
+}
+
+#[test]
+fn a_long_track_in_single_precision_lasts_with_no_acceleration() {
+    for acceleration in [0.0, 1e-9] {
+        let mut scene = Scene::new(4, false, 0.3);
+        let plan = TestPlan::<f32>::decode(&scene.bytes()).unwrap();
+        let mut tracker = Tracker::new(plan.prior(), Motion::new(0.005, acceleration)).unwrap();
+        let narrowed = |values: Vec<C>| {
+            values.iter().map(|it| Complex::new(it.re as f32, it.im as f32)).collect::<Vec<_>>()
+        };
+        for frame in 0..30_000 {
+            let offset = 1e-5 * f64::from(frame);
+            let (symbols, echo) = scene.record(offset, 4);
+            let mut sums = frame_of(&plan, &narrowed(symbols), &narrowed(echo));
+            let estimate = sums.estimate(&plan, tracker.prior(), Search::LOCAL).unwrap();
+            assert_eq!(tracker.advance(&estimate), Ok(()), "frame {frame}");
+            let error = f64::from(estimate.angles()[2]) - 0.7 - offset;
+            assert!(
+                error.abs() < 5.0 * f64::from(estimate.angle_std(2)),
+                "frame {frame}: {error} {estimate:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_track_goes_on_across_the_wrap() {
+    let mut site = Site::new(3, &[3.0, 1.0, 0.2, -0.4], 0.02);
+    let mut tracker = Tracker::new(site.plan.prior(), Motion::new(0.02, 1e-5)).unwrap();
+    for frame in 0..30 {
+        let mut sums = site.frame(&[3.0 + 0.02 * f64::from(frame), 1.0, 0.2, -0.4]);
+        let estimate = sums.estimate(&site.plan, tracker.prior(), Search::GLOBAL).unwrap();
+        assert!(estimate.is_trusted() && !tracker.advance_or_restart(&estimate, site.plan.prior()));
+    }
+    assert_close(tracker.prior().angles()[0], 3.6 - std::f64::consts::TAU, 0.005);
+    assert_close(tracker.rates()[0], 0.02, 5e-4);
 }

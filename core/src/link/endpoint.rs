@@ -1,8 +1,8 @@
 //! The device's end of the link.
 
-use super::message::{MAX_SCATTERERS, list};
+use super::message::{MAX_REPORTED_RCS, MAX_SCATTERERS, list};
 use super::{
-    BoundReport, Deframer, EstimateReport, Greeting, MAX_PACKET, PROTOCOL_VERSION, Reply, Request,
+    BoundReport, Deframer, Details, EstimateReport, Greeting, MAX_PACKET, PROTOCOL_VERSION, Reply, Request,
     SampleFormat, encode,
 };
 use crate::error::{Error, Field};
@@ -42,13 +42,14 @@ struct Outbox {
 
 impl Outbox {
     #[inline(never)]
-    fn put(&mut self, reply: &Reply) {
-        self.length = encode(self.sequence, reply, &mut self.packet).map_or(0, <[u8]>::len);
+    fn put(&mut self, reply: &Reply) -> Result<(), Error> {
+        encode(self.sequence, reply, &mut self.packet).map(|packet| self.length = packet.len())
     }
 
     #[inline(never)]
     fn acknowledge(&mut self, outcome: Result<(), Error>) {
-        self.put(&outcome.map_or_else(Reply::Refused, |()| Reply::Done));
+        // Either reply is a few bytes long, so it cannot fail to fit.
+        let _ = self.put(&outcome.map_or_else(Reply::Refused, |()| Reply::Done));
     }
 }
 
@@ -63,6 +64,8 @@ enum Transfer {
         format: SampleFormat,
         snapshots: u32,
     },
+    /// The frame has been estimated, and the staged bytes are the estimate's [`Details`].
+    Estimated,
 }
 
 #[derive(Debug, Default)]
@@ -70,7 +73,7 @@ struct Session<const S: usize, const B: usize> {
     transfer: Transfer,
     /// The bytes of the transfer so far.
     offset: u32,
-    /// The plan so far, or the snapshot so far.
+    /// The plan so far, the snapshot so far, or the details of the last estimate.
     staged: Vector<u8, B>,
     staged_length: usize,
     tracker: Option<Tracker<f32, S>>,
@@ -133,7 +136,7 @@ impl<const S: usize, const B: usize> Session<S, B> {
             Request::Hello => {
                 self.begin(Transfer::None, frame);
                 self.tracker = None;
-                Self::greet(plan, outbox);
+                Self::greet(plan, outbox)?;
             }
             Request::BeginPlan(length) => {
                 Error::check_capacity(Field::Bytes, length as usize, B)?;
@@ -146,10 +149,11 @@ impl<const S: usize, const B: usize> Session<S, B> {
                 frame.clear();
             }
             Request::Data { offset, bytes } => self.take(offset, bytes, plan, frame)?,
-            Request::CommitPlan => self.commit(plan, frame).map(|()| Self::greet(plan, outbox))?,
+            Request::CommitPlan => self.commit(plan, frame).and_then(|()| Self::greet(plan, outbox))?,
             Request::Estimate(search) => self.estimate(search, plan, frame, outbox)?,
             Request::Bound => Self::bound(plan, outbox)?,
             Request::Track(motion) => self.track(plan.prior(), motion)?,
+            Request::Details => self.details(outbox)?,
         }
         Ok(())
     }
@@ -167,7 +171,10 @@ impl<const S: usize, const B: usize> Session<S, B> {
     }
 
     #[inline(never)]
-    fn greet<const N: usize, const R: usize>(plan: &Plan<f32, N, S, R>, outbox: &mut Outbox) {
+    fn greet<const N: usize, const R: usize>(
+        plan: &Plan<f32, N, S, R>,
+        outbox: &mut Outbox,
+    ) -> Result<(), Error> {
         outbox.put(&Reply::Greeting(Greeting {
             protocol: PROTOCOL_VERSION,
             plan_format: FORMAT_VERSION,
@@ -176,7 +183,7 @@ impl<const S: usize, const B: usize> Session<S, B> {
             streams: R as u32,
             plan_bytes: B as u32,
             plan_id: plan.id(),
-        }));
+        }))
     }
 
     #[inline(never)]
@@ -255,11 +262,22 @@ impl<const S: usize, const B: usize> Session<S, B> {
         plan: &Plan<f32, N, S, R>,
         outbox: &mut Outbox,
     ) -> Result<(), Error> {
-        let mut staleness = None;
+        let (mut staleness, mut track_lost) = (None, false);
         if let Some(tracker) = &mut self.tracker {
-            tracker.advance(estimate)?;
+            track_lost = tracker.advance_or_restart(estimate, plan.prior());
             staleness = Some(plan.staleness(tracker.prior().angles())?);
         }
+        self.keep_details(estimate, track_lost);
+        Self::send_estimate(estimate, staleness, outbox)
+    }
+
+    #[inline(never)]
+    fn send_estimate(
+        estimate: &Estimate<f32, S>,
+        staleness: Option<f32>,
+        outbox: &mut Outbox,
+    ) -> Result<(), Error> {
+        let rcs = if estimate.rcs().len() <= MAX_REPORTED_RCS { estimate.rcs() } else { &[] };
         outbox.put(&Reply::Estimate(EstimateReport {
             status: estimate.status(),
             warnings: estimate.warnings(),
@@ -269,9 +287,31 @@ impl<const S: usize, const B: usize> Session<S, B> {
             angles: list(estimate.angles().iter().copied()),
             mean_angles: list(estimate.mean_angles().iter().copied()),
             angle_std: list((0..estimate.parameters).map(|p| estimate.angle_std(p))),
+            rcs: list(rcs.iter().map(|rcs| [rcs.re, rcs.im])),
+        }))
+    }
+
+    /// The staging area is idle now, and has room: the plan's prior alone is longer.
+    #[inline(never)]
+    fn keep_details(&mut self, estimate: &Estimate<f32, S>, track_lost: bool) {
+        let details = Details {
+            misfit: estimate.misfit(),
+            unexplained: estimate.unexplained(),
+            track_lost,
+            other_peak: list(estimate.other_peak().unwrap_or_default().iter().copied()),
             rcs: list(estimate.rcs().iter().map(|rcs| [rcs.re, rcs.im])),
-        }));
-        Ok(())
+        };
+        if postcard::to_slice(&details, &mut self.staged.0).is_ok() {
+            self.transfer = Transfer::Estimated;
+        }
+    }
+
+    #[inline(never)]
+    fn details(&self, outbox: &mut Outbox) -> Result<(), Error> {
+        let kept = postcard::from_bytes(&self.staged.0)
+            .ok()
+            .filter(|_| matches!(self.transfer, Transfer::Estimated));
+        outbox.put(&Reply::Details(kept.ok_or(Error::OutOfOrder)?))
     }
 
     #[inline(never)]
@@ -281,8 +321,7 @@ impl<const S: usize, const B: usize> Session<S, B> {
     ) -> Result<(), Error> {
         let bound = plan.bound(plan.prior())?;
         let roots = list((0..plan.prior().parameters).map(|p| bound.root(p)));
-        outbox.put(&Reply::Bound(BoundReport { objective: bound.objective(), roots }));
-        Ok(())
+        outbox.put(&Reply::Bound(BoundReport { objective: bound.objective(), roots }))
     }
 }
 

@@ -8,6 +8,9 @@ use serde::{Deserialize, Serialize};
 /// The most scatterers that a reply has room for.
 pub(super) const MAX_SCATTERERS: usize = 16;
 
+/// The most scatterers whose RCS fit into one packet beside their angles.
+pub(super) const MAX_REPORTED_RCS: usize = 13;
+
 type List<V> = heapless::Vec<V, MAX_SCATTERERS>;
 
 /// How a replayed frame's echo is written, little-endian.
@@ -51,6 +54,8 @@ pub enum Request<'a> {
     Bound,
     /// From now on, takes each replayed frame's prior from the frames before it.
     Track(Motion<f32>),
+    /// Asks for the rest of the last estimate. Older firmware refuses it as unsupported.
+    Details,
 }
 
 /// From the device to the host.
@@ -68,6 +73,8 @@ pub enum Reply {
     Estimate(EstimateReport),
     /// The answer to [`Request::Bound`].
     Bound(BoundReport),
+    /// The answer to [`Request::Details`].
+    Details(Details),
 }
 
 /// What a device is and runs.
@@ -110,7 +117,33 @@ pub struct EstimateReport {
     pub(super) rcs: List<[f32; 2]>,
 }
 
+/// The part of a device's estimate that [`EstimateReport`]'s packet has no room for.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Details {
+    /// See [`Estimate::misfit`](crate::Estimate::misfit).
+    pub misfit: f32,
+    /// See [`Estimate::unexplained`](crate::Estimate::unexplained).
+    pub unexplained: f32,
+    /// The track was lost in this frame, and has started again from the plan's prior.
+    pub track_lost: bool,
+    pub(super) other_peak: List<f32>,
+    pub(super) rcs: List<[f32; 2]>,
+}
+
+impl Details {
+    /// The angle parameters of the other peak, if the estimate is ambiguous.
+    pub fn other_peak(&self) -> Option<&[f32]> {
+        Some(&self.other_peak[..]).filter(|angles| !angles.is_empty())
+    }
+}
+
 impl EstimateReport {
+    /// Takes from `details` the RCS that this report's packet had no room for.
+    pub fn complete(&mut self, details: &Details) {
+        self.rcs.clone_from(&details.rcs);
+    }
+
     /// The MAP angle parameters.
     pub fn angles(&self) -> &[f32] {
         &self.angles
@@ -126,7 +159,8 @@ impl EstimateReport {
         &self.angle_std
     }
 
-    /// Each scatterer's RCS, as real and imaginary part.
+    /// Each scatterer's RCS, as real and imaginary part. With more than 13 scatterers the packet has
+    /// no room for them, and they come with [`Self::complete`].
     pub fn rcs(&self) -> &[[f32; 2]] {
         &self.rcs
     }

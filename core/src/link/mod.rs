@@ -9,7 +9,7 @@ mod message;
 mod packet;
 
 pub use endpoint::Endpoint;
-pub use message::{BoundReport, EstimateReport, Greeting, Reply, Request, SampleFormat};
+pub use message::{BoundReport, Details, EstimateReport, Greeting, Reply, Request, SampleFormat};
 pub use packet::{Deframer, MAX_DATA, MAX_PACKET, Packet, encode};
 
 /// The version of the protocol, which the greeting reports.

@@ -1,11 +1,11 @@
 use crate::model::{Scene, TestPlan};
 use isac_core::link::{Deframer, Endpoint, MAX_DATA, MAX_PACKET, Reply, Request, SampleFormat, encode};
-use isac_core::{Error, Field, Frame, Motion, Search};
+use isac_core::{Complex, Error, Field, Frame, Motion, Partition, Plan, PlanParts, Prior, Search};
 use rand::RngExt;
 
-struct Bench {
-    endpoint: Endpoint<4, 1024>,
-    plan: TestPlan<f32>,
+struct Bench<const S: usize> {
+    endpoint: Endpoint<S, 1024>,
+    plan: Plan<f32, 12, S, 3>,
     frame: Frame<f32, 12, 3>,
     sequence: u16,
 }
@@ -14,9 +14,14 @@ fn packet(sequence: u16, request: &Request) -> Vec<u8> {
     encode(sequence, request, &mut [0; MAX_PACKET]).unwrap().to_vec()
 }
 
-impl Bench {
+impl Bench<4> {
     fn new() -> Self {
-        let plan = TestPlan::decode(&Scene::new(0, false, 1.0).bytes()).unwrap();
+        Self::running(TestPlan::decode(&Scene::new(0, false, 1.0).bytes()).unwrap())
+    }
+}
+
+impl<const S: usize> Bench<S> {
+    fn running(plan: Plan<f32, 12, S, 3>) -> Self {
         Self { endpoint: Endpoint::new(), plan, frame: Frame::new(), sequence: 0 }
     }
 
@@ -116,5 +121,37 @@ fn noise_gets_no_reply_and_spoils_nothing_after_it() {
         let noise: Vec<u8> = (0..rng.random_range(0..900)).map(|_| rng.random_range(1..=255)).collect();
         assert_eq!(bench.feed(&noise), None);
         assert!(matches!(bench.ask(Request::Bound), Reply::Bound(_)));
+    }
+}
+
+#[test]
+fn an_estimate_of_any_size_arrives_whole() {
+    for targets in 1..=16 {
+        let identity: Vec<_> =
+            (0..targets * targets).map(|k| f32::from(k / targets == k % targets)).collect();
+        let complex: Vec<_> = identity.iter().map(Complex::from).collect();
+        let angles: Vec<_> = (0..targets).map(|s| 0.1 * s as f32 - 0.7).collect();
+        let (ones, mut parts) = ([Complex::from(1.0); 16], PlanParts::default());
+        let prior = Prior::new(&angles, &identity, &ones[..targets], &complex).unwrap();
+        (parts.beamformer, parts.gains, parts.weights) =
+            (&ones[..3], &[1.0; 16][..targets], &[1.0; 16][..targets]);
+        let plan =
+            Plan::<f32, 12, 16, 3>::new(Partition::from_letters("TRR").unwrap(), prior, &parts).unwrap();
+        let mut frame = Frame::new();
+        frame.push(&plan, &ones[..1], &ones[..2]).unwrap();
+        let expected = frame.estimate(&plan, plan.prior(), Search::GLOBAL).unwrap();
+
+        let begin = Request::BeginFrame { plan_id: plan.id(), format: SampleFormat::Float };
+        let mut bench = Bench::running(plan);
+        bench.ask(Request::Track(Motion::new(0.01, 0.001)));
+        assert_eq!(bench.ask(Request::Details), Reply::Refused(Error::OutOfOrder));
+        bench.transfer(begin, [1f32, 0.0, 1.0, 0.0, 1.0, 0.0].map(f32::to_le_bytes).as_flattened());
+        let replies = [Request::Estimate(Search::GLOBAL), Request::Details].map(|request| bench.ask(request));
+        let [Reply::Estimate(mut report), Reply::Details(details)] = replies else { panic!("{replies:?}") };
+        assert_eq!(report.rcs().len(), if targets <= 13 { targets } else { 0 });
+        report.complete(&details);
+        assert!(report.rcs().iter().map(|&[re, im]| Complex::new(re, im)).eq(expected.rcs().iter().copied()));
+        assert_eq!((report.angles(), details.other_peak()), (expected.angles(), expected.other_peak()));
+        assert_eq!((details.misfit, details.track_lost), (expected.misfit(), false));
     }
 }

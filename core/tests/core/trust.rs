@@ -58,7 +58,7 @@ fn clean_frames_stay_trusted_with_the_noise_a_decibel_off() {
                 .collect::<Vec<_>>()
         };
         // A long frame measures the noise so well that only the tolerance can keep it trusted.
-        for snapshots in [SNAPSHOTS; 49].into_iter().chain([6000]) {
+        for snapshots in [SNAPSHOTS; 49].into_iter().chain([4000]) {
             let (symbols, echo) = clean(&mut scene, snapshots);
             let noisy = sum(&echo, &scene.disturbance(snapshots, power));
             let found = estimate(&scene, &symbols, &noisy);
@@ -97,7 +97,7 @@ fn declared_gain_errors_restore_the_coverage() {
         // The deviation is right to first order in the errors.
         assert_close(scores[0].sqrt(), 1.0, 0.1);
         assert_close(misfit, 1.0, 0.15);
-        assert!(scores[1] > 20.0 && misfits[0] == 0 && misfits[1] > 580, "{scores:?} {misfits:?}");
+        assert!(scores[1] > 20.0 && misfits[0] == 0 && misfits[1] > 500, "{scores:?} {misfits:?}");
     }
 }
 

@@ -58,6 +58,9 @@
 // The converter clipped.
 #define ISAC_WARNING_SATURATED 32
 
+// The echo is late or moving, or another emitter is on. It comes with `ISAC_WARNING_MISFIT`.
+#define ISAC_WARNING_UNEXPLAINED 64
+
 // `ISAC_OK`, or a negative `ISAC_ERROR_` code.
 typedef int32_t IsacCode;
 
@@ -177,7 +180,8 @@ IsacCode isac_push_iq(IsacSensor *sensor,
                       float scale);
 
 // Ends the frame and estimates, in at most `budget` evaluations, or the default number for 0.
-// While tracking, `ISAC_ERROR_INVALID` means that the estimate was made but the track is lost.
+// While tracking, `ISAC_ERROR_INVALID` means that the estimate was made but the track was lost;
+// it starts again from the plan's prior.
 IsacCode isac_estimate(IsacSensor *sensor, bool global, uint32_t budget, IsacEstimate *estimate);
 
 // Evaluates the FIM and the bound for the next frame.

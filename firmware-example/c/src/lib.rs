@@ -173,7 +173,8 @@ pub unsafe extern "C" fn isac_push_iq(
 }
 
 /// Ends the frame and estimates, in at most `budget` evaluations, or the default number for 0.
-/// While tracking, `ISAC_ERROR_INVALID` means that the estimate was made but the track is lost.
+/// While tracking, `ISAC_ERROR_INVALID` means that the estimate was made but the track was lost;
+/// it starts again from the plan's prior.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn isac_estimate(
     sensor: *mut IsacSensor,
@@ -197,7 +198,9 @@ pub unsafe extern "C" fn isac_estimate(
         };
         // SAFETY: see the crate's note.
         unsafe { out.write(result) };
-        it.tracker.as_mut().map_or(Ok(()), |tracker| tracker.advance(&found)).map_err(code)
+        let lost =
+            it.tracker.as_mut().is_some_and(|tracker| tracker.advance_or_restart(&found, it.plan.prior()));
+        if lost { Err(ISAC_ERROR_INVALID) } else { Ok(()) }
     };
     // SAFETY: see the crate's note.
     unsafe { with(sensor, run) }

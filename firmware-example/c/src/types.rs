@@ -61,6 +61,8 @@ pub const ISAC_WARNING_UNRESOLVED: u32 = 8;
 pub const ISAC_WARNING_ENDFIRE: u32 = 16;
 /// The converter clipped.
 pub const ISAC_WARNING_SATURATED: u32 = 32;
+/// The echo is late or moving, or another emitter is on. It comes with `ISAC_WARNING_MISFIT`.
+pub const ISAC_WARNING_UNEXPLAINED: u32 = 64;
 
 /// All of the library's state. The caller owns it, and leaves its contents alone.
 #[repr(C)]

@@ -35,6 +35,18 @@ pub struct Emulator {
 
 impl Emulator {
     pub fn start(machine: Machine, elf: &Path, tape: &Tape, uart: Uart) -> Result<Self> {
+        Self::start_with(machine, elf, tape, uart, "")
+    }
+
+    /// Also returns QEMU's trace of every instruction, which must be read for QEMU to go on.
+    pub fn traced(elf: &Path, tape: &Tape) -> Result<(Self, impl BufRead + use<>)> {
+        let mut emulator =
+            Self::start_with(Machine::M4f, elf, tape, Uart::Tcp, "-singlestep -d exec,nochain")?;
+        let trace = BufReader::new(emulator.qemu.stderr.take().context("no trace")?);
+        Ok((emulator, trace))
+    }
+
+    fn start_with(machine: Machine, elf: &Path, tape: &Tape, uart: Uart, extra: &str) -> Result<Self> {
         let (program, package, options, tape_address) = match machine {
             Machine::Rv32 => {
                 ("qemu-system-riscv32", "qemu-system-misc", "-bios none -icount shift=0", "0x81000000")
@@ -47,14 +59,14 @@ impl Emulator {
         std::fs::write(folder.path().join("tape"), [&tape.0[..], &[0; 20]].concat())?;
         let serial = if uart == Uart::Pty { "pty" } else { "tcp:127.0.0.1:0,server=on,wait=on,nodelay=on" };
         let arguments = format!(
-            "-M {} {options} -display none -monitor unix:monitor,server=on,wait=off -serial {serial} -kernel elf \
+            "-M {} {options} {extra} -display none -monitor unix:monitor,server=on,wait=off -serial {serial} -kernel elf \
              -chardev stdio,id=console -semihosting-config enable=on,target=native,chardev=console \
              -device loader,file=tape,addr={tape_address},force-raw=on",
             machine.name()
         );
         let mut command = Command::new(program);
         command
-            .args(arguments.split(' '))
+            .args(arguments.split_whitespace())
             .current_dir(&folder)
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())

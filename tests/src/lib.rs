@@ -1,6 +1,7 @@
 //! What the whole-system tests and the benchmarks share.
 
 pub mod costs;
+pub mod cycles;
 pub mod emulator;
 pub mod firmware;
 pub mod scenarios;

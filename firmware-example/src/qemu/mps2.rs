@@ -65,6 +65,8 @@ pub fn wait_for_byte() {
     }
 }
 
+/// Not inlined, so that a trace shows where each measurement starts and ends.
+#[inline(never)]
 pub fn clock() -> u32 {
     TIMER_VALUE.read()
 }

@@ -8,6 +8,7 @@ use isac_tests::firmware::Machine;
 use isac_tests::scenarios::plan_by;
 use isac_tests::tape::{Converter, Tape};
 use isac_tests::{costs, root};
+use std::collections::BTreeMap;
 
 /// Run the example firmware under QEMU, and print its log.
 #[derive(Parser)]
@@ -19,6 +20,10 @@ struct Arguments {
     /// Print instruction counts and sizes, one JSON line for each case and machine
     #[arg(long)]
     bench: bool,
+    /// Print where a case's instructions go on Cortex-M4F: paper-point by the local search, or
+    /// paper-extended by the global one
+    #[arg(long, value_name = "CASE", conflicts_with_all = ["bench", "serve", "machine"])]
+    profile: Option<String>,
     /// Keep running, for `isac send` and `isac track`
     #[arg(long, conflicts_with = "bench")]
     serve: bool,
@@ -31,6 +36,9 @@ fn main() -> Result<()> {
     let arguments = Arguments::parse();
     if arguments.bench {
         return bench(&arguments.machine.map_or(Machine::ALL.to_vec(), |machine| vec![machine]));
+    }
+    if let Some(case) = &arguments.profile {
+        return profile(case);
     }
     let machine = arguments.machine.unwrap_or(Machine::M4f);
     eprintln!("building the firmware for {}", machine.name());
@@ -52,6 +60,23 @@ fn bench(machines: &[Machine]) -> Result<()> {
             println!("{}", costs::measure(machine, name, &scenario, design.plan())?);
         }
     }
+    Ok(())
+}
+
+fn profile(name: &str) -> Result<()> {
+    let scenario = Scenario::example(name)?;
+    let (search, frames) = if name.ends_with("extended") { (Search::GLOBAL, 1) } else { (Search::LOCAL, 20) };
+    let spans = costs::trace(&scenario, plan_by(&scenario, Method::Search)?.plan(), search, frames)?;
+    let mut functions = BTreeMap::<&str, u64>::new();
+    for (name, count) in spans.iter().flat_map(|span| &span.functions) {
+        *functions.entry(name).or_default() += count;
+    }
+    let mut functions: Vec<_> = functions.into_iter().collect();
+    functions.sort_by_key(|&(_, count)| std::cmp::Reverse(count));
+    let (instructions, cycles) =
+        spans.iter().fold((0, 0), |sum, it| (sum.0 + it.instructions, sum.1 + it.cycles));
+    println!("{} instructions and {} modelled cycles a frame", instructions / frames, cycles / frames);
+    functions.iter().for_each(|(name, count)| println!("{:8} {name}", count / frames));
     Ok(())
 }
 

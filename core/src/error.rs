@@ -68,7 +68,7 @@ pub enum Error {
     Invalid(Field),
     /// The frame was begun under another plan.
     WrongPlan,
-    /// A link request does not continue the transfer under way.
+    /// A link request does not continue the transfer under way, or a search has lost its frame.
     OutOfOrder,
     /// A link request is of a kind that this build does not know.
     Unsupported,

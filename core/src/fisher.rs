@@ -138,7 +138,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
 
         let mut responses = Responses::new(self, &self.columns);
         responses.prepare(T::count(self.snapshots as usize));
-        responses.steer(&angles, Need::Derivatives);
+        responses.steer(&angles, Need::Gradient);
         let mut buffer = Vector::<Complex<T>, N>::default();
         let buffer = buffer.first_mut(self.partition.receivers());
         for i in 0..responses.scatterers() {

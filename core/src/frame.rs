@@ -1,31 +1,36 @@
 //! A frame, reduced snapshot by snapshot to Y Sᴴ, S Sᴴ and the energy of Y.
 
 use crate::error::{Error, Field};
-use crate::estimator::{Estimate, FrameSummary, Posterior, Search};
-use crate::kernels::{add_conjugate_product, add_four_scaled, add_scaled, pieces, rescale};
-use crate::linear::{Square, copy};
+use crate::estimator::{Estimate, FrameSummary, Posterior, Search, Searching};
+use crate::kernels::{Strided, add_scaled, correlations, pieces, rescale};
+use crate::linear::{Square, Vector, copy};
 use crate::partition::Role;
 use crate::plan::Plan;
 use crate::prior::Prior;
 use crate::real::{Elementary, Real, is_positive};
 use crate::response::Columns;
+use core::ops::Range;
 use num_complex::Complex;
 
-/// The snapshots that are added in one pass.
-const BATCH: usize = 4;
+/// The snapshots that are converted at a time.
+const BATCH: usize = 8;
 
 /// The running sums of one frame. Its size does not depend on the number of snapshots.
 #[derive(Clone, Debug, Default)]
 pub struct Frame<T: Real, const N: usize, const R: usize> {
     /// Y Sᴴ in the receive slots. Finishing turns it into Z, and puts W (S Sᴴ)^½ in the transmit slots.
     columns: Columns<T, N, R>,
-    /// The lower triangle of S Sᴴ.
+    /// The transpose of S Sᴴ. Finishing turns it into the factor C.
     symbol_gram: Square<Complex<T>, R>,
     /// ‖Y‖² in W, after whitening.
     energy: T,
     snapshots: u32,
     plan_id: u32,
     saturated: bool,
+    /// While a search in slices has the ended frame: what that search needs to know of it.
+    held: Option<FrameSummary<T>>,
+    /// Counts the frames that searches in slices have held, to tell them apart.
+    ticket: u32,
 }
 
 impl<T: Real, const N: usize, const R: usize> Frame<T, N, R> {
@@ -152,45 +157,26 @@ impl<T: Real, const N: usize, const R: usize> Frame<T, N, R> {
     ) {
         let receive = plan.partition.receive_slots();
         self.energy += plan.whitened_energy(received) * scale * scale;
-        let mut snapshots = pieces(symbols, plan.streams).zip(pieces(received, receive.len()));
-        for _ in 0..symbols.len() / (BATCH * plan.streams).max(1) {
-            let (Some(a), Some(b), Some(c), Some(d)) =
-                (snapshots.next(), snapshots.next(), snapshots.next(), snapshots.next())
-            else {
-                return;
-            };
-            let streams = || a.0.iter().zip(b.0).zip(c.0).zip(d.0).map(|(((p, q), r), s)| [p, q, r, s]);
-            for (j, [p, q, r, s]) in streams().enumerate() {
-                let factors = [p.conj() * scale, q.conj() * scale, r.conj() * scale, s.conj() * scale];
-                add_four_scaled(self.columns[j].span_mut(receive.clone()), factors, [a.1, b.1, c.1, d.1]);
-                for (entry, other) in self.symbol_gram[j].first_mut(j + 1).iter_mut().zip(streams()) {
-                    add_conjugate_product(entry, other[0], p);
-                    add_conjugate_product(entry, other[1], q);
-                    add_conjugate_product(entry, other[2], r);
-                    add_conjugate_product(entry, other[3], s);
-                }
-            }
-        }
-        for (own, echo) in snapshots {
-            for (j, symbol) in own.iter().enumerate() {
-                add_scaled(self.columns[j].span_mut(receive.clone()), symbol.conj() * scale, echo);
-                self.symbol_gram[j]
-                    .first_mut(j + 1)
-                    .iter_mut()
-                    .zip(own)
-                    .for_each(|(entry, other)| add_conjugate_product(entry, other, symbol));
-            }
-        }
+        let symbols = Strided { values: symbols, stride: plan.streams, first: 0 };
+        let echo = Strided { values: received, stride: receive.len(), first: 0 };
+        add_correlations(self.columns.first_mut(plan.streams), receive, symbols, echo, scale);
+        add_correlations(
+            self.symbol_gram.first_mut(plan.streams),
+            0..plan.streams,
+            symbols,
+            symbols,
+            T::one(),
+        );
     }
 
     /// Starts the sums of an empty frame, or checks that the plan is the one that they began with.
     #[inline]
     fn continue_under<const S: usize>(&mut self, plan: &Plan<T, N, S, R>) -> Result<(), Error> {
         if self.snapshots == 0 {
-            (self.plan_id, self.energy) = (plan.id(), T::zero());
+            (self.plan_id, self.energy, self.held) = (plan.id(), T::zero(), None);
             for j in 0..plan.streams {
                 self.columns[j].span_mut(plan.partition.receive_slots()).fill(Complex::default());
-                self.symbol_gram[j].first_mut(j + 1).fill(Complex::default());
+                self.symbol_gram[j].first_mut(plan.streams).fill(Complex::default());
             }
         }
         (self.plan_id == plan.id()).then_some(()).ok_or(Error::WrongPlan)
@@ -198,20 +184,60 @@ impl<T: Real, const N: usize, const R: usize> Frame<T, N, R> {
 
     /// Ends the frame and finds the MAP estimate under `prior`. The next push starts a new frame,
     /// also after an error.
-    #[inline(never)]
+    #[inline(always)]
     pub fn estimate<const S: usize>(
         &mut self,
         plan: &Plan<T, N, S, R>,
         prior: &Prior<T, S>,
         search: Search,
     ) -> Result<Estimate<T, S>, Error> {
+        let mut estimate = Estimate::blank();
+        self.estimate_into(plan, prior, search, &mut estimate).map(|()| estimate)
+    }
+
+    /// Not inlined, so that the workspace has left the stack before the estimate is moved.
+    #[inline(never)]
+    pub(crate) fn estimate_into<const S: usize>(
+        &mut self,
+        plan: &Plan<T, N, S, R>,
+        prior: &Prior<T, S>,
+        search: Search,
+        estimate: &mut Estimate<T, S>,
+    ) -> Result<(), Error> {
         let summary = self.end(plan, prior)?;
         let mut posterior = Posterior::new(plan, prior, &self.columns);
         posterior.prepare(summary);
-        Ok(posterior.estimate(search))
+        posterior.search(&prior.angles, search, estimate);
+        Ok(())
     }
 
-    /// Ends the frame likewise, and gives the posterior itself, to look at or to search more than
+    /// Does a slice of a search: this many `evaluations`, or one more. The first slice ends the frame.
+    /// Once [`Searching::is_finished`], the result is the one that [`Self::estimate`] gives.
+    ///
+    /// Pass the same plan and prior each time. A push starts a new frame, after which the search is
+    /// refused as [`Error::OutOfOrder`]; so to take samples meanwhile, use two frames in turn.
+    #[inline(never)]
+    pub fn search<const S: usize>(
+        &mut self,
+        plan: &Plan<T, N, S, R>,
+        prior: &Prior<T, S>,
+        searching: &mut Searching<T, S>,
+        evaluations: u32,
+    ) -> Result<(), Error> {
+        if searching.ticket.is_none() {
+            (self.held, self.ticket) = (Some(self.end(plan, prior)?), self.ticket.wrapping_add(1));
+            searching.ticket = Some(self.ticket);
+        }
+        let summary = self.held.filter(|_| searching.ticket == Some(self.ticket)).ok_or(Error::OutOfOrder)?;
+        (self.plan_id == plan.id()).then_some(()).ok_or(Error::WrongPlan)?;
+        plan.check_prior(prior)?;
+        let mut posterior = Posterior::new(plan, prior, &self.columns);
+        posterior.prepare(summary);
+        posterior.resume(searching, evaluations);
+        Ok(())
+    }
+
+    /// Ends the frame, and gives the posterior itself, to look at or to search more than
     /// once. Returning it may cost the stack a second copy, which [`Self::estimate`] avoids.
     pub fn finish<'a, const S: usize>(
         &'a mut self,
@@ -247,7 +273,7 @@ impl<T: Real, const N: usize, const R: usize> Frame<T, N, R> {
     fn decorrelate<const S: usize>(&mut self, plan: &Plan<T, N, S, R>) -> usize {
         let (streams, receive) = (plan.streams.min(R), plan.partition.receive_slots());
         let rank = factor_semidefinite(&mut self.symbol_gram, streams);
-        let root = &self.symbol_gram;
+        let (root, noise) = (&self.symbol_gram, plan.noise_power.sqrt());
         for j in 0..streams {
             let Some((earlier, [column, ..])) = self.columns.0.split_at_mut_checked(j) else { break };
             let beam = column.first_mut(receive.start);
@@ -256,23 +282,68 @@ impl<T: Real, const N: usize, const R: usize> Frame<T, N, R> {
             (j + 1..streams).for_each(|k| add_scaled(beam, root[k][j], plan.beam(k)));
 
             let echo = column.span_mut(receive.clone());
-            rescale(echo, plan.noise_power.sqrt().recip());
             for (k, earlier) in earlier.iter().enumerate() {
-                add_scaled(echo, -root[j][k].conj(), earlier.span(receive.clone()));
+                add_scaled(echo, -root[j][k].conj() * noise, earlier.span(receive.clone()));
             }
-            rescale(echo, reciprocal_or_zero(root[j][j].re));
+            rescale(echo, reciprocal_or_zero(root[j][j].re * noise));
         }
         rank
     }
 }
 
-/// Cholesky's factor, in place. A stream that repeats earlier ones, as some must when there are
+/// Adds `scale` · Σ s_j* y over the snapshots to these `places` of column j, for each stream j.
+#[inline(never)]
+fn add_correlations<T: Real, const N: usize>(
+    columns: &mut [Vector<Complex<T>, N>],
+    places: Range<usize>,
+    symbols: Strided<'_, T>,
+    echo: Strided<'_, T>,
+    scale: T,
+) {
+    #[inline(always)]
+    fn add_streams<T: Real, const N: usize, const STREAMS: usize>(
+        columns: &mut [Vector<Complex<T>, N>; STREAMS],
+        places: Range<usize>,
+        (symbols, echo, scale): (Strided<'_, T>, Strided<'_, T>, T),
+    ) {
+        let mut place = places.start;
+        while place < places.end {
+            let echo = echo.from(place - places.start);
+            let (wide, narrow);
+            let (sums, width) = if place + 4 <= places.end {
+                wide = correlations::<T, STREAMS, 4>(symbols, echo);
+                (wide.as_flattened(), 4)
+            } else {
+                narrow = correlations::<T, STREAMS, 1>(symbols, echo);
+                (narrow.as_flattened(), 1)
+            };
+            for (column, sums) in columns.iter_mut().zip(pieces(sums, width)) {
+                column
+                    .span_mut(place..place + width)
+                    .iter_mut()
+                    .zip(sums)
+                    .for_each(|(to, sum)| *to += sum * scale);
+            }
+            place += width;
+        }
+    }
+    let (pairs, odd) = columns.as_chunks_mut::<2>();
+    for (index, pair) in pairs.iter_mut().enumerate() {
+        add_streams(pair, places.clone(), (symbols.from(2 * index), echo, scale));
+    }
+    if let Some(last) = odd.first_chunk_mut::<1>() {
+        add_streams(last, places, (symbols.from(2 * pairs.len()), echo, scale));
+    }
+}
+
+/// Cholesky's factor of the matrix's transpose, in place. A stream that repeats earlier ones, as some must when there are
 /// fewer snapshots than streams, gets a zero column. Returns the rank.
 fn factor_semidefinite<T: Real, const R: usize>(gram: &mut Square<Complex<T>, R>, size: usize) -> usize {
     let mut rank = 0;
     for j in 0..size {
         let negligible = gram[j][j].re * T::epsilon() * T::of(256.0);
         for i in j..size {
+            gram[i][j] = gram[j][i];
             for k in 0..j {
                 let product = gram[i][k] * gram[j][k].conj();
                 gram[i][j] -= product;

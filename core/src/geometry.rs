@@ -99,11 +99,12 @@ impl<T: Real, const N: usize> Geometry<T, N> {
     /// Writes each element's steering entry to its slot.
     pub fn steer(&self, direction: &Direction<T>, slots: &[u16], steering: &mut Vector<Complex<T>, N>) {
         if let (Shape::EvenRow, Some(&first)) = (self.shape, slots.first()) {
-            // Each entry is the last one times a fixed step, which spares a sine and a cosine.
+            // Each entry is the last one times a fixed step, which spares a sine and a cosine, and
+            // the right half is the conjugate of the left.
             let step = direction.steering([self.spacing, T::zero(), T::zero()]);
             let mut entry = direction.steering(self.position(first.into()));
-            for &slot in slots {
-                steering[slot.into()] = entry;
+            for (&slot, &mirrored) in slots.iter().zip(slots.iter().rev()).take(slots.len().div_ceil(2)) {
+                (steering[mirrored.into()], steering[slot.into()]) = (entry.conj(), entry);
                 entry *= step;
             }
         } else {
@@ -135,7 +136,7 @@ impl<T: Real, const N: usize> Geometry<T, N> {
     /// sᴴ v for the part s of a steering vector in these `slots`, then its first and its second
     /// derivative along `axis`. For elevation, the first item is the mixed derivative instead,
     /// since azimuth has given the value. `sign` is −1 if s is the steering vector itself, and 1 if
-    /// it is its conjugate.
+    /// it is its conjugate. Without `curvature`, the last item means nothing.
     #[inline(always)]
     pub fn products(
         &self,
@@ -143,13 +144,18 @@ impl<T: Real, const N: usize> Geometry<T, N> {
         (first_slot, sign): (usize, T),
         steering: &[Complex<T>],
         values: &[Complex<T>],
+        curvature: bool,
     ) -> [Complex<T>; 3] {
         if self.shape > Shape::Row || axis == Axis::Elevation {
             return self.products_anywhere((direction, axis), (first_slot, sign), steering, values);
         }
         // Along a row each phase is the position times one rate, which can stay outside the sums.
         let positions = self.coordinates[0].span(first_slot..first_slot + values.len());
-        let [value, first, second] = moments(steering, values, positions);
+        let [value, first, second] = if curvature {
+            moments::<T, true>(steering, values, positions)
+        } else {
+            moments::<T, false>(steering, values, positions)
+        };
         let [slope, curvature] = direction.row_rates;
         [value, times_j(first, sign * slope), times_j(first, sign * curvature) - second * (slope * slope)]
     }

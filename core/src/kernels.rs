@@ -50,19 +50,28 @@ fn add_product<T: Real>(sum: &mut Complex<T>, a: &Complex<T>, b: &Complex<T>) {
 pub(crate) fn inner<T: Real>(a: &[Complex<T>], b: &[Complex<T>]) -> Complex<T> {
     debug_assert_eq!(a.len(), b.len());
     let mut sum = Complex::default();
+    let Some(b) = b.get(..a.len()) else { return sum };
     unrolled!((a, b) in (a.as_chunks::<4>(), b.as_chunks::<4>()) { add_conjugate_product(&mut sum, a, b) });
     sum
 }
 
-/// Σ a* b, Σ w a* b and Σ w² a* b in one pass. With w a row's positions, these give a product with
-/// a steering vector and with its first two derivatives.
+/// Σ a* b, Σ w a* b and, if `SECOND` is set, Σ w² a* b in one pass. With w a row's positions, these
+/// give a product with a steering vector and with its first two derivatives.
 #[inline(never)]
-pub(crate) fn moments<T: Real>(a: &[Complex<T>], b: &[Complex<T>], w: &[T]) -> [Complex<T>; 3] {
+pub(crate) fn moments<T: Real, const SECOND: bool>(
+    a: &[Complex<T>],
+    b: &[Complex<T>],
+    w: &[T],
+) -> [Complex<T>; 3] {
     debug_assert!(a.len() == b.len() && a.len() == w.len());
     let [mut zeroth, mut first, mut second] = [Complex::default(); 3];
+    let (Some(b), Some(w)) = (b.get(..a.len()), w.get(..a.len())) else { return [zeroth; 3] };
     let mut add = |a: &Complex<T>, b: &Complex<T>, w: T| {
         let product = conjugate_product(a, b);
-        (zeroth, first, second) = (zeroth + product, first + product * w, second + product * (w * w));
+        (zeroth, first) = (zeroth + product, first + product * w);
+        if SECOND {
+            second += product * (w * w);
+        }
     };
     let ((a_pairs, a_rest), (b_pairs, b_rest), (w_pairs, w_rest)) =
         (a.as_chunks(), b.as_chunks(), w.as_chunks());
@@ -80,24 +89,90 @@ pub(crate) fn moments<T: Real>(a: &[Complex<T>], b: &[Complex<T>], w: &[T]) -> [
 #[inline(never)]
 pub(crate) fn add_scaled<T: Real>(y: &mut [Complex<T>], factor: Complex<T>, x: &[Complex<T>]) {
     debug_assert_eq!(y.len(), x.len());
+    let Some(x) = x.get(..y.len()) else { return };
     unrolled!((y, x) in (y.as_chunks_mut::<4>(), x.as_chunks::<4>()) { add_product(y, &factor, x) });
 }
 
-/// y += Σ factor_k · x_k, which loads and stores y once for all four.
+/// y = base + Σ factor_k · x_k for three vectors, which loads and stores y once for all.
 #[inline(never)]
-pub(crate) fn add_four_scaled<T: Real>(
+pub(crate) fn sum_three_scaled<T: Real>(
     y: &mut [Complex<T>],
-    factors: [Complex<T>; 4],
-    x: [&[Complex<T>]; 4],
+    base: &[Complex<T>],
+    factors: [Complex<T>; 3],
+    x: [&[Complex<T>]; 3],
 ) {
-    for ((((y, a), b), c), d) in y.iter_mut().zip(x[0]).zip(x[1]).zip(x[2]).zip(x[3]) {
-        let mut sum = *y;
+    for ((((y, base), a), b), c) in y.iter_mut().zip(base).zip(x[0]).zip(x[1]).zip(x[2]) {
+        let mut sum = *base;
         add_product(&mut sum, &factors[0], a);
         add_product(&mut sum, &factors[1], b);
         add_product(&mut sum, &factors[2], c);
-        add_product(&mut sum, &factors[3], d);
         *y = sum;
     }
+}
+
+/// Snapshots that lie one after another, and the first value of each that is of interest.
+#[derive(Clone, Copy)]
+pub(crate) struct Strided<'a, T> {
+    pub values: &'a [Complex<T>],
+    /// The values in one snapshot.
+    pub stride: usize,
+    pub first: usize,
+}
+
+impl<T: Copy> Strided<'_, T> {
+    #[inline(always)]
+    pub fn from(self, first: usize) -> Self {
+        Self { first, ..self }
+    }
+}
+
+/// Σ s* y over the snapshots, for two s and four y of each, or fewer. The sums stay in registers,
+/// and each value that is loaded serves several of them.
+#[inline(never)]
+pub(crate) fn correlations<T: Real, const STREAMS: usize, const WIDTH: usize>(
+    symbols: Strided<'_, T>,
+    echo: Strided<'_, T>,
+) -> [[Complex<T>; WIDTH]; STREAMS] {
+    let mut sums = [[Complex::new(T::ZERO, T::ZERO); WIDTH]; STREAMS];
+    if symbols.stride.saturating_sub(symbols.first) < STREAMS
+        || echo.stride.saturating_sub(echo.first) < WIDTH
+    {
+        return sums;
+    }
+    for (s, y) in
+        symbols.values.chunks_exact(symbols.stride.max(1)).zip(echo.values.chunks_exact(echo.stride.max(1)))
+    {
+        let s = s.get(symbols.first..).and_then(<[_]>::first_chunk::<STREAMS>);
+        let (Some(s), Some(y)) = (s, y.get(echo.first..).and_then(<[_]>::first_chunk::<WIDTH>)) else {
+            break;
+        };
+        macro_rules! add {
+            ($($j:literal $m:literal),*) => {$(
+                if let (Some(sum), Some(s), Some(y)) = (sums.get_mut($j).and_then(|row| row.get_mut($m)), s.get($j), y.get($m)) {
+                    add_conjugate_product(sum, s, y);
+                }
+            )*};
+        }
+        add!(0 0, 0 1, 0 2, 0 3, 1 0, 1 1, 1 2, 1 3);
+    }
+    sums
+}
+
+/// Σ (‖y‖² − share · |uᴴ y|²) over `snapshots` y of the length of u.
+#[inline(never)]
+pub(crate) fn energy_beside<T: Real>(u: &[Complex<T>], share: T, snapshots: &[Complex<T>]) -> T {
+    let mut total = T::zero();
+    for y in snapshots.chunks_exact(u.len().max(1)) {
+        let (Some(y), mut along, mut energy) = (y.get(..u.len()), Complex::default(), T::zero()) else {
+            break;
+        };
+        unrolled!((u, y) in (u.as_chunks::<4>(), y.as_chunks::<4>()) {
+            add_conjugate_product(&mut along, u, y);
+            energy = energy + y.re * y.re + y.im * y.im;
+        });
+        total += energy - along.norm_sqr() * share;
+    }
+    total
 }
 
 /// ‖a‖²

@@ -23,7 +23,7 @@ mod tracker;
 
 pub use direction::Direction;
 pub use error::{Error, Field};
-pub use estimator::{Derivatives, Estimate, Posterior, Search, Status, Warnings};
+pub use estimator::{Derivatives, Estimate, Posterior, Search, Searching, Status, Warnings};
 pub use fisher::{Bound, Fisher};
 pub use frame::Frame;
 pub use num_complex::Complex;

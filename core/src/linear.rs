@@ -166,12 +166,12 @@ impl<T: Real, E: Entry<T>, const N: usize> Factors<T, E, N> {
                 self.lower[i][j] = entry(i, j);
             }
         }
-        self.size = size;
-        self.eliminate();
+        self.factor_in_place(size);
     }
 
-    fn eliminate(&mut self) {
-        self.definite = true;
+    /// Factors the matrix that has been written to `lower`.
+    pub fn factor_in_place(&mut self, size: usize) {
+        (self.size, self.definite) = (size, true);
         for i in 0..self.size.min(N) {
             // Row i holds L D until the second loop divides it by D.
             for j in 1..i {
@@ -231,13 +231,24 @@ impl<T: Real, E: Entry<T>, const N: usize> Factors<T, E, N> {
 
     pub fn inverse(&self) -> Square<E, N> {
         let mut inverse = Square::default();
-        for i in 0..self.size.min(N) {
-            let row: &mut Vector<E, N> = &mut inverse[i];
-            row[i] = E::from_real(T::one());
-            self.solve(row);
-            row.first_mut(self.size).iter_mut().for_each(|entry| *entry = entry.conjugate());
-        }
+        self.invert_into(&mut inverse);
         inverse
+    }
+
+    /// Writes the inverse to the leading rows and columns, from the last row up: each entry follows
+    /// from those below it, since Lᴴ times the inverse is lower triangular with the diagonal 1 / D.
+    #[inline(never)]
+    pub fn invert_into(&self, inverse: &mut Square<E, N>) {
+        let size = self.size.min(N);
+        for i in (0..size).rev() {
+            for j in (i..size).rev() {
+                let mut entry = E::from_real(if i == j { self.inverse_pivots[i] } else { T::zero() });
+                for k in i + 1..size {
+                    entry -= self.lower[k][i].conjugate() * inverse[k][j];
+                }
+                (inverse[j][i], inverse[i][j]) = (entry.conjugate(), entry);
+            }
+        }
     }
 
     pub fn log_determinant(&self) -> T {

@@ -14,6 +14,8 @@ impl Real for f64 {}
 pub trait Maths: Sized {
     /// The squared distance from the optimum, in standard deviations, that a search may leave.
     const NEWTON_TOLERANCE: Self;
+    /// Whether that is loose enough to be reached with the Hessian of an earlier point.
+    const REUSES_HESSIAN: bool;
     const ZERO: Self;
     const PI: Self;
     fn of(value: f32) -> Self;
@@ -54,7 +56,8 @@ pub(crate) trait Elementary: Maths {
 impl<T: Maths> Elementary for T {}
 
 impl Maths for f32 {
-    const NEWTON_TOLERANCE: Self = 2e-4;
+    const NEWTON_TOLERANCE: Self = 5e-4;
+    const REUSES_HESSIAN: bool = true;
     const ZERO: Self = 0.0;
     const PI: Self = core::f32::consts::PI;
 
@@ -71,7 +74,13 @@ impl Maths for f32 {
     }
 
     fn root(self) -> Self {
-        libm::sqrtf(self)
+        if !(self.is_normal() && self > 0.0) {
+            return libm::sqrtf(self);
+        }
+        // libm works bit by bit, in some 130 instructions. Halving the exponent gives a guess within
+        // 7%, and each of Heron's steps then doubles the digits.
+        let guess = f32::from_bits((self.to_bits() >> 1) + (1f32.to_bits() >> 1));
+        (0..3).fold(guess, |root, _| 0.5 * (root + self / root))
     }
 
     fn exponential(self) -> Self {
@@ -102,6 +111,7 @@ impl Maths for f32 {
 
 impl Maths for f64 {
     const NEWTON_TOLERANCE: Self = 1e-12;
+    const REUSES_HESSIAN: bool = false;
     const ZERO: Self = 0.0;
     const PI: Self = core::f64::consts::PI;
 
@@ -146,6 +156,14 @@ pub(crate) fn is_positive<T: Real>(value: T) -> bool {
 #[cfg(test)]
 mod tests {
     use super::Maths;
+
+    #[test]
+    fn the_single_precision_square_root_is_within_an_ulp() {
+        for bits in (1..f32::INFINITY.to_bits()).step_by(9973) {
+            let x = f32::from_bits(bits);
+            assert!(x.root().to_bits().abs_diff(x.sqrt().to_bits()) <= 1, "{x}");
+        }
+    }
 
     #[test]
     fn single_precision_phasor_is_within_two_ulps_of_one() {

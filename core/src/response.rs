@@ -11,7 +11,7 @@
 use crate::angle_rows::AngleRows;
 use crate::direction::Direction;
 use crate::geometry::Axis;
-use crate::kernels::{add_conjugate_product, inner, short_inner};
+use crate::kernels::{add_conjugate_product, add_scaled, inner, short_inner, sum_three_scaled};
 use crate::linear::{Square, Vector, copy};
 use crate::plan::Plan;
 use crate::real::{Elementary, Real};
@@ -27,7 +27,8 @@ pub(crate) type PerAngle<V, const S: usize> = Vector<[V; 3], S>;
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Need {
     Cost,
-    Derivatives,
+    Gradient,
+    Hessian,
 }
 
 pub(crate) struct Responses<'a, T: Real, const N: usize, const S: usize, const R: usize> {
@@ -82,13 +83,18 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Responses<'a, 
         self.transmit[index][order.min(1)].first(self.plan.streams)
     }
 
+    /// Computes the scatterers' directions alone.
+    pub fn point_at(&mut self, parameters: &Vector<T, S>) {
+        (0..self.scatterers()).for_each(|s| self.directions[s] = self.plan.direction(s, parameters));
+    }
+
     /// Computes the steering vectors and t at these angle parameters.
     pub fn steer(&mut self, parameters: &Vector<T, S>, need: Need) {
         let plan = self.plan;
         let slots = plan.partition.slots.first(plan.partition.elements());
         let transmitters = plan.partition.transmitters();
+        self.point_at(parameters);
         for s in 0..self.scatterers() {
-            self.directions[s] = plan.direction(s, parameters);
             let steering = &mut self.steering[s];
             plan.geometry.steer(&self.directions[s], slots, steering);
             for (&slot, gain) in slots.iter().zip(plan.calibration().unwrap_or_default()) {
@@ -105,8 +111,13 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Responses<'a, 
                 if need == Need::Cost {
                     value[j] = inner(steering, beam) * gain;
                 } else {
-                    let sent =
-                        plan.geometry.products((&self.directions[s], axis), (0, T::one()), steering, beam);
+                    let sent = plan.geometry.products(
+                        (&self.directions[s], axis),
+                        (0, T::one()),
+                        steering,
+                        beam,
+                        need == Need::Hessian,
+                    );
                     (value[j], slope[j], curvature[j]) = (sent[0] * gain, sent[1] * gain, sent[2] * gain);
                 }
             }
@@ -124,36 +135,70 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Responses<'a, 
 
     /// bᴴ `values` for scatterer s, with its derivatives along `axis`.
     #[inline(always)]
-    pub fn hear(&self, s: usize, axis: Axis, values: &[Complex<T>]) -> [Complex<T>; 3] {
+    pub fn hear(&self, s: usize, axis: Axis, values: &[Complex<T>], need: Need) -> [Complex<T>; 3] {
         let side = (self.plan.partition.transmitters(), -T::one());
-        self.plan.geometry.products((&self.directions[s], axis), side, self.receive(s), values)
+        self.plan.geometry.products(
+            (&self.directions[s], axis),
+            side,
+            self.receive(s),
+            values,
+            need == Need::Hessian,
+        )
     }
 
     /// Adds one stream's share to ⟨M, E⟩ and its derivatives, given that stream's column of K E.
-    pub fn correlate(&self, stream: usize, weighted: &[Complex<T>], sums: &mut PerAngle<Complex<T>, S>) {
+    pub fn correlate(
+        &self,
+        stream: usize,
+        weighted: &[Complex<T>],
+        need: Need,
+        sums: &mut PerAngle<Complex<T>, S>,
+    ) {
         let sent = |angle: usize| {
             let [value, slope, curvature] = &self.transmit[angle];
             [&value[stream], &slope[stream], &curvature[stream]]
         };
         for s in 0..self.scatterers() {
-            let ([t, t_az, t_az_az], [b, b_az, b_az_az]) = (sent(s), self.hear(s, Axis::Azimuth, weighted));
+            let ([t, t_az, t_az_az], [b, b_az, b_az_az]) =
+                (sent(s), self.hear(s, Axis::Azimuth, weighted, need));
             let [value, slope, curvature] = &mut sums[s];
             add_conjugate_product(value, t, &b);
             add_conjugate_product(slope, t, &b_az);
             add_conjugate_product(slope, t_az, &b);
-            add_conjugate_product(curvature, t, &b_az_az);
-            add_conjugate_product(curvature, t_az, &(b_az + b_az));
-            add_conjugate_product(curvature, t_az_az, &b);
+            if need == Need::Hessian {
+                add_conjugate_product(curvature, t, &b_az_az);
+                add_conjugate_product(curvature, t_az, &(b_az + b_az));
+                add_conjugate_product(curvature, t_az_az, &b);
+            }
             if self.plan.estimates_elevations() {
                 let angle = self.scatterers() + s;
                 let [t_az_el, t_el, t_el_el] = sent(angle);
-                let [b_az_el, b_el, b_el_el] = self.hear(s, Axis::Elevation, weighted);
+                let [b_az_el, b_el, b_el_el] = self.hear(s, Axis::Elevation, weighted, need);
                 let [mixed, slope, curvature] = &mut sums[angle];
                 *mixed += short_inner(&[*t, *t_az, *t_el, *t_az_el], &[b_az_el, b_el, b_az, b]);
                 *slope += short_inner(&[*t, *t_el], &[b_el, b]);
                 *curvature += short_inner(&[*t, *t_el, *t_el_el], &[b_el_el, b_el + b_el, b]);
             }
         }
+    }
+
+    /// Sets `residual` to one stream's `echo` less the responses of these scatterers.
+    pub fn subtract(
+        &self,
+        rcs: &[Complex<T>],
+        stream: usize,
+        echo: &[Complex<T>],
+        residual: &mut [Complex<T>],
+    ) {
+        let factor = |s: usize| -rcs.get(s).copied().unwrap_or_default() * self.transmit[s][0][stream];
+        let together = if rcs.len() >= 3 { 3 } else { 0 };
+        if together > 0 {
+            let receive = [self.receive(0), self.receive(1), self.receive(2)];
+            sum_three_scaled(residual, echo, [factor(0), factor(1), factor(2)], receive);
+        } else {
+            copy(residual, echo);
+        }
+        (together..rcs.len()).for_each(|s| add_scaled(residual, factor(s), self.receive(s)));
     }
 
     /// ⟨M_i, M_j⟩, for j ≤ i.
@@ -170,7 +215,10 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Responses<'a, 
         fisher: &mut AngleRows<T, S>,
     ) {
         let (plan, scatterers) = (self.plan, self.scatterers());
-        *fisher = AngleRows::default();
+        for (angles, cross) in fisher.angles.0.iter_mut().zip(&mut fisher.cross.0).take(plan.prior.parameters)
+        {
+            (*angles, *cross) = Default::default();
+        }
         // Row k holds b_jᴴ K b′_k for every scatterer j.
         let mut sloped = Square::<Complex<T>, S>::ZEROS;
         for k in 0..plan.angle_count() {
@@ -178,30 +226,31 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Responses<'a, 
             let slots = plan.partition.receive_slots();
             plan.geometry.differentiate((&self.directions[i], axis), slots, self.receive(i), buffer);
             plan.apply_precision(buffer, false);
-            for l in 0..scatterers.max(k + 1).min(S) {
-                // In the names below, the first digit is the order of the derivative by angle l, and
-                // the second by angle k: b for the receive side and t for the transmit side.
-                let (j, axis) = plan.owner(l);
-                let [mut t00, mut t01, mut t10, mut t11] = [Complex::default(); 4];
-                let others = self.transmit[j][0].0.iter().zip(&self.transmit[l][1].0);
-                for ((own, own_slope), (other, other_slope)) in
-                    self.transmit(i, 0).iter().zip(self.transmit(k, 1)).zip(others)
-                {
-                    add_conjugate_product(&mut t00, other, own);
-                    add_conjugate_product(&mut t01, other, own_slope);
-                    add_conjugate_product(&mut t10, other_slope, own);
-                    add_conjugate_product(&mut t11, other_slope, own_slope);
+            let (own, own_slope) = (self.transmit(i, 0), &self.transmit[k][1].0);
+            // In the names below, the first digit is the order of the derivative by angle l, and the
+            // second by angle k: b for the receive side and t for the transmit side.
+            let against = |other: &Vector<Complex<T>, R>| {
+                let [mut plain, mut sloped] = [Complex::default(); 2];
+                for ((own, own_slope), other) in own.iter().zip(own_slope).zip(&other.0) {
+                    add_conjugate_product(&mut plain, other, own);
+                    add_conjugate_product(&mut sloped, other, own_slope);
                 }
+                (plain, sloped)
+            };
+            for l in 0..scatterers.max(k + 1).min(S) {
+                let (j, axis) = plan.owner(l);
                 let b00 = if i <= j { self.receive_gram[j][i] } else { self.receive_gram[i][j].conj() };
+                let ((t00, t01), mut b01) = (against(&self.transmit[j][0]), sloped[k][j]);
                 if l > k {
-                    sloped[k][j] = inner(self.receive(j), buffer);
+                    b01 = inner(self.receive(j), buffer);
                 } else {
-                    let [value, b11, _] = self.hear(j, axis, buffer);
+                    let [value, b11, _] = self.hear(j, axis, buffer, Need::Gradient);
                     if axis == Axis::Azimuth {
-                        sloped[k][j] = value;
+                        b01 = value;
                     }
-                    let slopes = b11 * t00 + sloped[l][i].conj() * t01 + sloped[k][j] * t10 + b00 * t11;
-                    let entry = (rcs[j].conj() * slopes * rcs[i]).re;
+                    let b10 = if k == l { b01 } else { sloped[l][i] }.conj();
+                    let (t10, t11) = against(&self.transmit[l][1]);
+                    let entry = (rcs[j].conj() * (b11 * t00 + b10 * t01 + b01 * t10 + b00 * t11) * rcs[i]).re;
                     plan.add_through_layout(
                         &mut fisher.angles,
                         k,
@@ -210,9 +259,8 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Responses<'a, 
                     );
                 }
                 if axis == Axis::Azimuth {
-                    plan.spread(k, (sloped[k][j] * t00 + b00 * t01) * rcs[i], |p, term| {
-                        fisher.cross[p][j] += term
-                    });
+                    sloped[k][j] = b01;
+                    plan.spread(k, (b01 * t00 + b00 * t01) * rcs[i], |p, term| fisher.cross[p][j] += term);
                 }
             }
         }

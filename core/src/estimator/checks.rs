@@ -1,5 +1,6 @@
 //! Tests of an estimate against the model.
 
+use super::gain_errors::GainEffect;
 use super::{Estimate, Posterior};
 use crate::angle_rows::AngleRows;
 use crate::direction::wrapped;
@@ -27,38 +28,50 @@ fn gamma_limit<T: Real>(mean: T, variance: T) -> T {
 }
 
 impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N, S, R> {
+    /// The most that any path's phase turns for a radian of angle k, near the last point evaluated.
+    pub(super) fn steepest_slope(&self, k: usize) -> T {
+        let (plan, (s, axis)) = (self.responses.plan, self.responses.plan.owner(k));
+        // A flat array looks narrower from the side.
+        let foreshortened = axis == Axis::Azimuth && !plan.sees_all_round();
+        let share = if foreshortened { self.responses.directions[s].azimuth.re.abs() } else { T::one() };
+        plan.geometry.steepest_slopes[axis as usize] * share
+    }
+
+    /// The square of how far each parameter's prior turns the fastest path's phase.
+    fn prior_swings(&self) -> Vector<T, S> {
+        let (plan, mut swings) = (self.responses.plan, Vector::<T, S>::default());
+        for k in 0..plan.angle_count() {
+            plan.spread(k, self.steepest_slope(k).into(), |p, term| {
+                swings[p] = swings[p].max(term.re * term.re * self.prior.angle_covariance[p][p]);
+            });
+        }
+        swings
+    }
+
+    /// Whether the whole prior lies within one lobe of the array.
+    pub(super) fn is_prior_tight(&self) -> bool {
+        self.prior_swings().0.iter().all(|&swing| swing < T::of(LINEAR_SWING))
+    }
+
     /// Whether the prior is too tight for the model to bend, and so to hold another peak. The phase
     /// swing over the prior measures the bend; it counts for more where the RCS and the other
     /// angles absorb most of the slope, as they do among close scatterers.
     pub(super) fn is_linear(&self, rows: &AngleRows<T, S>, covariance: &Square<T, S>) -> bool {
-        let plan = self.responses.plan;
-        let mut reach = Vector::<T, S>::default();
-        for k in 0..plan.angle_count() {
-            let (s, axis) = plan.owner(k);
-            let mut slope = plan.geometry.steepest_slopes[axis as usize];
-            if axis == Axis::Azimuth && !plan.sees_all_round() {
-                // A flat array looks narrower from the side.
-                slope *= self.responses.directions[s].azimuth.re;
-            }
-            plan.spread(k, slope.into(), |p, term| reach[p] = reach[p].max(term.re * term.re));
-        }
-        (0..self.parameters()).all(|p| {
-            let swing = reach[p] * self.prior.angle_covariance[p][p];
-            swing * (rows.angles[p][p] * covariance[p][p]).max(T::one()) < T::of(LINEAR_SWING)
-        })
+        let (swings, absorbed) = (self.prior_swings(), |p: usize| rows.angles[p][p] * covariance[p][p]);
+        (0..self.parameters()).all(|p| swings[p] * absorbed(p).max(T::one()) < T::of(LINEAR_SWING))
     }
 
     /// The highest cost that the model gives rise to, with the noise at this many times its stated
     /// power. From the noise, the cost at the MAP estimate has one unit of Gamma shape for each sample.
-    fn cost_limit(&self, noise_factor: f32) -> T {
-        let (samples, gains) = (self.samples(), &self.gain_effect);
+    fn cost_limit(&self, gains: &GainEffect<T, S>, noise_factor: f32) -> T {
+        let samples = self.samples();
         gamma_limit(samples, samples) * T::of(noise_factor)
             + gamma_limit(gains.mean_cost, gains.cost_variance)
     }
 
     /// Whether the model, with the noise as stated, explains a peak of this cost.
-    pub(super) fn fits(&self, cost: T) -> bool {
-        cost <= self.cost_limit(1.0)
+    pub(super) fn fits(&self, cost: T, gains: &GainEffect<T, S>) -> bool {
+        cost <= self.cost_limit(gains, 1.0)
     }
 
     /// The number of complex values in Z.
@@ -68,23 +81,23 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
 
     /// Looks at the peak that `estimate` holds, before other peaks widen its covariance.
     #[inline(never)]
-    pub(super) fn assess_peak(&mut self, estimate: &mut Estimate<T, S>) {
+    pub(super) fn assess_peak(&mut self, estimate: &mut Estimate<T, S>, gains: &mut GainEffect<T, S>) {
         if self.responses.plan.element_errors() != [T::zero(); 2] {
-            self.weigh_gain_errors(&estimate.angles);
+            self.weigh_gain_errors(&estimate.angles, gains);
         }
-        estimate.warnings.endfire = self.is_near_endfire(estimate);
+        estimate.warnings.endfire = self.is_near_endfire(estimate, gains);
     }
 
     #[inline(never)]
-    pub(super) fn check(&self, estimate: &mut Estimate<T, S>) {
+    pub(super) fn check(&self, estimate: &mut Estimate<T, S>, gains: &GainEffect<T, S>) {
         let size = self.parameters();
         for p in 0..size {
-            (0..size).for_each(|q| estimate.covariance[p][q] += self.gain_effect.covariance[p][q]);
+            (0..size).for_each(|q| estimate.covariance[p][q] += gains.covariance[p][q]);
         }
-        estimate.misfit = estimate.cost / (self.samples() + self.gain_effect.mean_cost);
+        estimate.misfit = estimate.cost / (self.samples() + gains.mean_cost);
         (estimate.unexplained, estimate.warnings.unexplained) = self.outside_the_symbols();
         let warnings = &mut estimate.warnings;
-        warnings.misfit = warnings.unexplained || estimate.cost > self.cost_limit(NOISE_TOLERANCE);
+        warnings.misfit = warnings.unexplained || estimate.cost > self.cost_limit(gains, NOISE_TOLERANCE);
 
         // Fitted to noise alone, each real unknown explains about half a unit of energy.
         let unknowns = T::count(size + 2 * self.responses.scatterers()) * T::of(0.5);
@@ -95,7 +108,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
 
     /// The power that no mix of the symbols explains, over the noise's, and whether it is too much.
     /// An aligned echo puts nothing there, whatever its angles are.
-    fn outside_the_symbols(&self) -> (T, bool) {
+    pub(super) fn outside_the_symbols(&self) -> (T, bool) {
         let (plan, frame) = (self.responses.plan, &self.frame);
         let snapshots = T::count(frame.snapshots as usize);
         let samples = snapshots * T::count(plan.partition.receivers()) - self.samples();
@@ -119,15 +132,14 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
         projection::<T, T, S>(row, &product::<T, T, S>(covariance, row, self.parameters()), self.parameters())
     }
 
-    fn is_near_endfire(&self, peak: &Estimate<T, S>) -> bool {
+    fn is_near_endfire(&self, peak: &Estimate<T, S>, gains: &GainEffect<T, S>) -> bool {
         let plan = self.responses.plan;
         let first = if plan.sees_all_round() { self.responses.scatterers() } else { 0 };
         (first..plan.angle_count()).any(|k| {
             let margin = (T::PI * T::of(0.5) - plan.angle(k, &peak.angles).abs()).max(T::zero());
             margin < T::of(ENDFIRE_ZONE) && {
                 let row = self.layout_row(k);
-                let variance =
-                    self.variance(&row, &peak.covariance) + self.variance(&row, &self.gain_effect.covariance);
+                let variance = self.variance(&row, &peak.covariance) + self.variance(&row, &gains.covariance);
                 margin * margin < T::of(9.0) * variance
             }
         })

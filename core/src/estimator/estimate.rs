@@ -1,3 +1,4 @@
+use crate::direction::wrapped;
 use crate::linear::{Square, Vector};
 use crate::prior::Prior;
 use crate::real::{Elementary, Real, is_finite, is_positive};
@@ -100,7 +101,7 @@ impl<T: Real, const S: usize> Estimate<T, S> {
     }
 
     #[inline(always)]
-    pub(super) fn blank() -> Self {
+    pub(crate) fn blank() -> Self {
         Self {
             parameters: 0,
             scatterers: 0,
@@ -187,6 +188,15 @@ impl<T: Real, const S: usize> Estimate<T, S> {
     /// The work that was done, in the unit of [`Search`](super::Search).
     pub fn evaluations(&self) -> u32 {
         self.evaluations
+    }
+
+    /// Brings the azimuths that wrap within ±π.
+    pub(super) fn wrap(&mut self) {
+        for p in 0..self.wrapping.min(S) {
+            for angles in [&mut self.angles, &mut self.mean_angles, &mut self.other_peak] {
+                angles[p] = wrapped(angles[p]);
+            }
+        }
     }
 
     pub(super) fn is_finite(&self) -> bool {

@@ -4,7 +4,7 @@
 //! one. The part of G that a change of the angles can mimic moves the estimate; the part that neither
 //! they nor the RCS can mimic raises the cost. The elements' errors are independent, so both add up.
 
-use super::{Derivatives, Posterior};
+use super::Posterior;
 use crate::angle_rows::AngleRows;
 use crate::geometry::Axis;
 use crate::kernels::{add_conjugate_product, add_scaled, energy, short_inner};
@@ -13,7 +13,7 @@ use crate::real::Real;
 use crate::response::Need;
 use num_complex::Complex;
 
-#[derive(Default)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct GainEffect<T: Real, const S: usize> {
     /// What the errors add to the covariance of the angle parameters.
     pub covariance: Square<T, S>,
@@ -23,19 +23,20 @@ pub(super) struct GainEffect<T: Real, const S: usize> {
 }
 
 impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N, S, R> {
-    /// Sets `gain_effect` for a peak at `angles`. The work is not counted against the budget.
+    /// Sets `effect` for a peak at `angles`. The work is not counted against the budget.
     #[inline(never)]
-    pub(super) fn weigh_gain_errors(&mut self, angles: &Vector<T, S>) {
+    pub(super) fn weigh_gain_errors(&mut self, angles: &Vector<T, S>, effect: &mut GainEffect<T, S>) {
         let (plan, size, counted) = (self.responses.plan, self.parameters(), self.evaluations);
-        let (mut rows, mut at) = (AngleRows::default(), Derivatives::default());
-        self.evaluate(angles, Need::Derivatives);
+        let mut rows = AngleRows::default();
+        self.evaluate(angles, Need::Gradient);
         self.differentiate(&mut rows);
-        self.reduce(&rows, false, &mut at);
+
         self.evaluations = counted;
-        let information = Factors::<T, T, S>::new(&at.hessian, size);
+        let mut information = Factors::default();
+        self.factor_hessian(&rows, false, &mut information);
         rows.cross.first_mut(size).iter_mut().for_each(|row| self.normal.forward(row));
 
-        self.gain_effect = GainEffect::default();
+        *effect = GainEffect::default();
         let (mut of_transmitters, mut receivers_squared) = ([T::zero(); 2], T::zero());
         for slot in 0..plan.partition.receive_slots().end {
             let (left_over, pull) = self.disturb(slot, &rows);
@@ -45,11 +46,11 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
                 let mut shift = pull;
                 information.solve(&mut shift);
                 for p in 0..size {
-                    (0..size).for_each(|q| self.gain_effect.covariance[p][q] += shift[p] * shift[q]);
+                    (0..size).for_each(|q| effect.covariance[p][q] += shift[p] * shift[q]);
                 }
                 let mimicked = projection::<T, T, S>(&shift, &pull, size) * T::of(0.5);
                 let cost = (left_over * deviation * deviation - mimicked).max(T::zero());
-                self.gain_effect.mean_cost += cost;
+                effect.mean_cost += cost;
                 if slot < plan.partition.transmitters() {
                     of_transmitters[kind] += cost;
                 } else {
@@ -65,8 +66,8 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
         let taken = plan.interference_rank + self.responses.scatterers() + size.div_ceil(2);
         let tied = T::count(receivers) / T::count(receivers.saturating_sub(taken).max(1));
         let squares = amplitude * amplitude + phase * phase + tied * receivers_squared;
-        let all_tied = self.gain_effect.mean_cost * self.gain_effect.mean_cost;
-        self.gain_effect.cost_variance = T::of(2.0) * squares.min(all_tied);
+        let all_tied = effect.mean_cost * effect.mean_cost;
+        effect.cost_variance = T::of(2.0) * squares.min(all_tied);
     }
 
     /// For the G of the element in `slot`: the energy that the RCS cannot mimic, and the change of
@@ -99,7 +100,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
         let mut heard_alone = matched;
         for k in 0..plan.angle_count() {
             let (s, axis) = plan.owner(k);
-            let [heard, heard_slope, _] = responses.hear(s, axis, x);
+            let [heard, heard_slope, _] = responses.hear(s, axis, x, Need::Gradient);
             let sent = short_inner(responses.transmit(s, 0), y);
             if axis == Axis::Azimuth {
                 (heard_alone[s], matched[s]) = (heard, heard * sent);

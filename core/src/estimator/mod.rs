@@ -4,18 +4,21 @@ mod checks;
 mod estimate;
 mod gain_errors;
 mod global;
+mod lowest;
 mod newton;
 mod peak;
 mod posterior;
+mod searching;
 mod spread;
 
 pub use estimate::{Estimate, Status, Warnings};
 pub use posterior::{Derivatives, Posterior};
+pub use searching::Searching;
 
 pub(crate) use posterior::FrameSummary;
 
 use crate::error::Error;
-use crate::linear::Vector;
+
 use crate::real::Real;
 use serde::{Deserialize, Serialize};
 
@@ -60,44 +63,8 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
 
     /// The same, with the first descent starting at `angles` instead of the prior mean.
     pub fn estimate_from(&mut self, angles: &[T], search: Search) -> Result<Estimate<T, S>, Error> {
-        let start = self.responses.plan.checked_angles(angles)?;
         let mut estimate = Estimate::blank();
-        self.search(&start, search, &mut estimate);
+        self.search(&self.responses.plan.checked_angles(angles)?, search, &mut estimate);
         Ok(estimate)
-    }
-
-    #[inline(never)]
-    fn search(&mut self, start: &Vector<T, S>, search: Search, estimate: &mut Estimate<T, S>) {
-        self.evaluations = 0;
-        let status = if !(self.energy + self.frame.energy).is_finite() {
-            Status::InvalidSamples
-        } else if self.energy == T::zero() {
-            Status::NoData
-        } else {
-            Status::Converged
-        };
-        estimate.reset(self.prior, status);
-        if status == Status::Converged {
-            let limit =
-                if search.global { search.budget().min(Search::LOCAL.budget) } else { search.budget() };
-            self.descend(*start, limit, &[], estimate);
-            self.assess_peak(estimate);
-            let settled = estimate.status == Status::Converged && estimate.linear && self.fits(estimate.cost);
-            if search.global && !settled {
-                self.search_globally(search.budget(), estimate);
-            }
-            self.check(estimate);
-            if estimate.is_finite() {
-                [&mut estimate.angles, &mut estimate.mean_angles, &mut estimate.other_peak]
-                    .into_iter()
-                    .for_each(|angles| self.wrap(angles));
-            } else {
-                estimate.reset(self.prior, Status::InvalidSamples);
-            }
-        }
-        estimate.warnings.no_target |= status == Status::NoData;
-        estimate.warnings.saturated = self.frame.saturated;
-        estimate.wrapping = self.responses.plan.wrapping_parameters();
-        estimate.evaluations = self.evaluations;
     }
 }

@@ -1,7 +1,7 @@
-//! Algorithm 2: Newton's method with Armijo steps.
+//! Algorithm 2: Newton's method with Armijo steps, one trial point at a time.
 
 use super::peak::Peak;
-use super::{Derivatives, Estimate, Posterior, Status};
+use super::{Estimate, Posterior, Status};
 use crate::angle_rows::AngleRows;
 use crate::direction::wrapped;
 use crate::linear::{Factors, Vector, difference, projection};
@@ -13,97 +13,165 @@ use crate::response::Need;
 const ARMIJO: f32 = 0.35;
 /// The largest squared step, in standard deviations, that may be taken unchecked.
 const SHORT_STEP: f32 = 0.25;
-const MAX_BACKTRACKS: usize = 12;
+const MAX_BACKTRACKS: u8 = 12;
+/// Over a step that turns no path's phase by more radians than this, the Hessian and the covariance
+/// change by a few percent at most, so the last point's may serve to finish.
+const LASTING_SWING: f32 = 0.1;
+
+/// How far a descent has come.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Progress {
+    Going,
+    /// The estimate holds the result.
+    Ended,
+    /// It was given up on its way to a known peak, and the estimate means nothing.
+    Known,
+}
+
+/// What a descent keeps between two trials. The last accepted point is in its estimate.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Descent<T: Real, const S: usize> {
+    /// The FIM's rows and the Hessian at that point, and the Newton step against which to move.
+    rows: AngleRows<T, S>,
+    curvature: Factors<T, T, S>,
+    step: Vector<T, S>,
+    /// The step's squared length in standard deviations: twice the decrease that it promises.
+    decrement: T,
+    /// The share of the step to try next, or zero before the first point has been evaluated.
+    length: T,
+    backtracks: u8,
+    /// How far the step turns the phases, if that is so little that the Hessian will last.
+    swing: Option<T>,
+    /// Whether the first step takes the exact Hessian, as in the paper. Far from the peak the
+    /// residual is large, and the matrix of Gauss and Newton, which leaves it out, aims better.
+    pub starts_exactly: bool,
+    /// The count of evaluations at which it must end.
+    limit: u32,
+}
+
+impl<T: Real, const S: usize> Descent<T, S> {
+    /// Starts again from `angles`. The `limit` must leave room for two evaluations.
+    pub fn begin(&mut self, angles: &Vector<T, S>, limit: u32, found: &mut Estimate<T, S>) {
+        (self.length, self.decrement, self.swing, self.limit) = (T::zero(), T::zero(), None, limit);
+        (found.angles, found.linear) = (*angles, false);
+    }
+}
 
 impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N, S, R> {
-    /// Descends from `angles` into `out`, until the evaluations reach `limit`, which must leave
-    /// room for two. Returns false, with `out` unspecified, on reaching one of the `known` peaks.
+    /// Tries one point, in at most two evaluations. It relies on nothing that an earlier call left
+    /// in the workspace, so a search may pause between calls.
     #[inline(never)]
     pub(super) fn descend(
         &mut self,
-        mut angles: Vector<T, S>,
-        limit: u32,
+        it: &mut Descent<T, S>,
         known: &[Peak<T, S>],
-        out: &mut Estimate<T, S>,
-    ) -> bool {
-        let size = self.parameters();
-        let (mut rows, mut at, mut curvature) =
-            (AngleRows::default(), Derivatives::default(), Factors::<T, T, S>::default());
-        let (mut cost, mut previous) = (self.evaluate(&angles, Need::Derivatives), T::zero());
-        out.status = loop {
-            if known.iter().any(|peak| peak.attracts(&angles, cost)) {
-                return false;
-            }
-            (out.angles, out.rcs, out.cost, out.residual) = (angles, self.rcs, cost, self.residual);
-            self.differentiate(&mut rows);
-            for exact in [true, false] {
-                self.reduce(&rows, exact, &mut at);
-                curvature.refactor(size, |p, q| at.hessian[p][q]);
-                if curvature.definite {
-                    break;
-                }
-            }
-            let mut step = at.gradient;
-            curvature.solve(&mut step);
-            let decrement = projection::<T, T, S>(&step, &at.gradient, size);
-
-            // Where the model is linear, each decrement is about a constant times the square of the
-            // last, which predicts the next.
-            let all_but_done = decrement < T::of(SHORT_STEP)
-                && decrement * decrement * decrement < T::NEWTON_TOLERANCE * previous * previous
-                && self.is_linear(&rows, &curvature.inverse());
-            previous = decrement;
-            if all_but_done || decrement <= T::NEWTON_TOLERANCE {
-                (out.angles, out.rcs) =
-                    (difference::<T, T, S>(&angles, &step, size), self.rcs_after(&rows, &step));
-                out.cost -= decrement * T::of(0.5);
-                self.reduce(&rows, false, &mut at);
-                curvature.refactor(size, |p, q| at.hessian[p][q]);
-                break Status::Converged;
-            }
-            match self.line_search(&mut angles, &step, cost, decrement, limit) {
-                Ok(lower) => cost = lower,
-                // The workspace has moved on to a rejected point, so the last matrix gives the covariance.
-                Err(status) => break status,
-            }
-        };
-        (out.covariance, out.mean_angles) = (curvature.inverse(), out.angles);
-        out.linear = self.is_linear(&rows, &out.covariance);
-        out.warnings.unresolved = !curvature.definite;
-        true
-    }
-
-    /// Moves `angles` against `step` as far as Armijo's rule allows, and returns the cost there.
-    fn line_search(
-        &mut self,
-        angles: &mut Vector<T, S>,
-        step: &Vector<T, S>,
-        cost: T,
-        decrement: T,
-        limit: u32,
-    ) -> Result<T, Status> {
-        // Each entry of E is rounded at the size of Z.
-        let rounding = T::epsilon() * T::of(16.0) * (self.energy * cost).sqrt();
-        let mut length = T::one();
-        for _ in 0..MAX_BACKTRACKS {
-            if self.evaluations.saturating_add(2) > limit {
-                return Err(Status::BudgetSpent);
-            }
-            let mut trial = *angles;
-            (0..self.parameters()).for_each(|p| trial[p] -= length * step[p]);
+        found: &mut Estimate<T, S>,
+    ) -> Progress {
+        let mut trial = found.angles;
+        if it.length > T::zero() {
+            (0..self.parameters()).for_each(|p| trial[p] -= it.length * it.step[p]);
             // Staying within half a turn of the prior mean gives each peak one set of coordinates.
             for p in 0..self.responses.plan.wrapping_parameters() {
                 trial[p] = self.prior.angles[p] + wrapped(trial[p] - self.prior.angles[p]);
             }
-            let (found, predicted) = (self.evaluate(&trial, Need::Derivatives), length * decrement);
-            if found <= cost - T::of(ARMIJO) * predicted + rounding {
-                *angles = trial;
-                return Ok(found);
-            }
-            // The minimum of the parabola through both points, kept to a tenth to a half.
-            let shrink = T::of(0.5) * predicted / (found - cost + predicted);
-            length *= shrink.max(T::of(0.1)).min(T::of(0.5));
         }
-        Err(Status::Stalled)
+        let swing = it.swing.take();
+        let exact = swing.is_none() && (it.length > T::zero() || it.starts_exactly);
+        let cost = self.evaluate(&trial, if exact { Need::Hessian } else { Need::Gradient });
+        if it.length == T::zero() || self.has_fallen_enough(it, found.cost, cost) {
+            if known.iter().any(|peak| peak.attracts(&trial, cost)) {
+                return Progress::Known;
+            }
+            (found.angles, found.rcs, found.cost, found.residual) = (trial, self.rcs, cost, self.residual);
+            if swing.is_some_and(|swing| self.old_hessian_finishes(it, swing))
+                || self.new_hessian_finishes(it, exact, found)
+            {
+                found.angles = difference::<T, T, S>(&trial, &it.step, self.parameters());
+                (found.rcs, found.cost) =
+                    (self.rcs_after(&it.rows, &it.step), cost - it.decrement * T::of(0.5));
+                (found.mean_angles, found.status) = (found.angles, Status::Converged);
+                return Progress::Ended;
+            }
+        }
+        found.status = if it.backtracks >= MAX_BACKTRACKS {
+            Status::Stalled
+        } else if self.evaluations.saturating_add(2) > it.limit {
+            Status::BudgetSpent
+        } else {
+            return Progress::Going;
+        };
+        // The workspace may have moved on to a rejected point, so the last Hessian gives the covariance.
+        (found.covariance, found.mean_angles) = (it.curvature.inverse(), found.angles);
+        found.warnings.unresolved = !it.curvature.definite;
+        Progress::Ended
+    }
+
+    /// Armijo's rule. If it fails, the step is shortened.
+    fn has_fallen_enough(&self, it: &mut Descent<T, S>, before: T, after: T) -> bool {
+        // Each entry of E is rounded at the size of Z.
+        let rounding = T::epsilon() * T::of(16.0) * (self.raw_energy * before).sqrt();
+        let predicted = it.length * it.decrement;
+        let enough = after <= before - T::of(ARMIJO) * predicted + rounding;
+        if !enough {
+            // The minimum of the parabola through both points, kept to a tenth to a half.
+            let shrink = T::of(0.5) * predicted / (after - before + predicted);
+            it.length *= shrink.max(T::of(0.1)).min(T::of(0.5));
+            it.backtracks += 1;
+        }
+        enough
+    }
+
+    /// Sets the Newton step at the point just evaluated, from the Hessian as it stands.
+    fn aim(&self, it: &mut Descent<T, S>) {
+        let gradient = self.gradient(&it.rows);
+        it.step = gradient;
+        it.curvature.solve(&mut it.step);
+        it.decrement = projection::<T, T, S>(&it.step, &gradient, self.parameters());
+    }
+
+    /// Whether the last point's Hessian, which is off by about `swing` of itself, gives a last step.
+    fn old_hessian_finishes(&self, it: &mut Descent<T, S>, swing: T) -> bool {
+        self.aim(it);
+        it.decrement < T::of(SHORT_STEP) && it.decrement * swing * swing < T::NEWTON_TOLERANCE
+    }
+
+    /// Differentiates at the point just evaluated, and tells whether its step is the last.
+    #[inline(never)]
+    fn new_hessian_finishes(
+        &mut self,
+        it: &mut Descent<T, S>,
+        exact: bool,
+        found: &mut Estimate<T, S>,
+    ) -> bool {
+        let previous = it.decrement;
+        self.differentiate(&mut it.rows);
+        for exact in [true, false].into_iter().skip(usize::from(!exact)) {
+            self.factor_hessian(&it.rows, exact, &mut it.curvature);
+            if it.curvature.definite {
+                break;
+            }
+        }
+        self.aim(it);
+        (it.length, it.backtracks) = (T::one(), 0);
+
+        // Where the model is linear, each decrement is about a constant times the square of the
+        // last, which predicts the next.
+        let decrement = it.decrement;
+        let all_but_done = exact
+            && decrement < T::of(SHORT_STEP)
+            && decrement * decrement * decrement < T::NEWTON_TOLERANCE * previous * previous;
+        let plan = self.responses.plan;
+        let turned = |k| plan.angle(k, &it.step).abs() * self.steepest_slope(k);
+        let swing = (0..plan.angle_count()).map(turned).fold(T::zero(), T::max);
+        let (done, lasts) = (decrement <= T::NEWTON_TOLERANCE, swing < T::of(LASTING_SWING));
+        if done || all_but_done || exact && lasts {
+            let mut information = Factors::default();
+            self.factor_hessian(&it.rows, false, &mut information);
+            information.invert_into(&mut found.covariance);
+            found.warnings.unresolved = !information.definite;
+            found.linear = self.is_linear(&it.rows, &found.covariance);
+            it.swing = Some(swing).filter(|_| exact && lasts && found.linear && T::REUSES_HESSIAN);
+        }
+        done || all_but_done && found.linear
     }
 }

@@ -10,7 +10,7 @@ const WIDTH: f32 = 0.7;
 
 /// A distribution of independent logistic variables under a linear map. Unlike a normal one it has
 /// an inverse in closed form, and tails that cover the posterior's.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Logistic<T: Real, const S: usize> {
     pub centre: Vector<T, S>,
     /// Cholesky's factor of the covariance.
@@ -85,7 +85,7 @@ pub(super) fn quasi_random<T: Real, const S: usize>(index: usize, size: usize) -
 }
 
 /// A local minimum of the cost, with the shape of the posterior around it.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Peak<T: Real, const S: usize> {
     pub shape: Logistic<T, S>,
     pub cost: T,

@@ -1,17 +1,19 @@
 //! The concentrated cost of one frame, with its exact gradient and Hessian.
 
-use super::gain_errors::GainEffect;
 use crate::angle_rows::{AngleRows, eliminate_rcs};
 use crate::direction::wrapped;
 use crate::error::{Error, Field};
 use crate::geometry::Axis;
-use crate::kernels::{add_conjugate_product, add_scaled, inner};
-use crate::linear::{Factors, Square, Vector, copy, difference, product, projection};
+use crate::kernels::{add_conjugate_product, energy, inner};
+use crate::linear::{Factors, Square, Vector, difference, product, projection};
 use crate::plan::Plan;
 use crate::prior::Prior;
 use crate::real::Real;
 use crate::response::{Columns, Need, PerAngle, Responses};
 use num_complex::Complex;
+
+/// The rounding error that a cost may have when it only ranks or weighs a point.
+const SURVEY_ROUNDING: f32 = 0.02;
 
 /// The posterior of a finished [`Frame`](crate::Frame), with the workspace to search it.
 pub struct Posterior<'a, T: Real, const N: usize, const S: usize, const R: usize> {
@@ -21,9 +23,10 @@ pub struct Posterior<'a, T: Real, const N: usize, const S: usize, const R: usize
     data: &'a Columns<T, N, R>,
     /// ‖Z‖². Like every norm here, it is taken after whitening.
     pub(super) energy: T,
+    /// The same before whitening, which sets the size of rounding errors.
+    pub(super) raw_energy: T,
     pub(super) frame: FrameSummary<T>,
-    /// What the elements' gain errors do at the best peak so far.
-    pub(super) gain_effect: GainEffect<T, S>,
+
     angle_precision: Square<T, S>,
     rcs_precision: Square<Complex<T>, S>,
     /// Σ_α⁻¹ μ
@@ -44,7 +47,7 @@ pub struct Posterior<'a, T: Real, const N: usize, const S: usize, const R: usize
 }
 
 /// What a frame knows beside its correlations.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct FrameSummary<T> {
     pub snapshots: u32,
     /// The rank of the symbols.
@@ -57,8 +60,8 @@ pub(crate) struct FrameSummary<T> {
 /// The cost's derivatives by the angle parameters, in radians.
 #[derive(Clone, Debug, Default)]
 pub struct Derivatives<T: Real, const S: usize> {
-    pub(super) gradient: Vector<T, S>,
-    pub(super) hessian: Square<T, S>,
+    gradient: Vector<T, S>,
+    hessian: Square<T, S>,
     parameters: usize,
 }
 
@@ -86,8 +89,9 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Posterior<'a, 
             prior,
             data,
             energy: T::zero(),
+            raw_energy: T::zero(),
             frame: FrameSummary::default(),
-            gain_effect: GainEffect::default(),
+
             angle_precision: Vector::default(),
             rcs_precision: Vector::ZEROS,
             responses: Responses::new(plan, data),
@@ -106,12 +110,18 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Posterior<'a, 
     #[inline(never)]
     pub(crate) fn prepare(&mut self, frame: FrameSummary<T>) {
         self.frame = frame;
-        self.angle_precision = self.prior.angle_precision();
-        self.rcs_precision = self.prior.rcs_precision();
+        Factors::<T, T, S>::new(&self.prior.angle_covariance, self.parameters())
+            .invert_into(&mut self.angle_precision);
+        self.normal.refactor(self.prior.scatterers, |i, j| self.prior.rcs_covariance[i][j]);
+        self.normal.invert_into(&mut self.rcs_precision);
         self.responses.prepare(T::one());
         self.prior_pull =
             product::<T, _, S>(&self.rcs_precision, &self.prior.rcs, self.responses.scatterers());
         self.energy = self.unexplained(0, Need::Cost);
+        let plan = self.responses.plan;
+        let columns = self.data.first(plan.streams).iter();
+        self.raw_energy =
+            columns.fold(T::zero(), |sum, echo| sum + energy(echo.span(plan.partition.receive_slots())));
     }
 
     /// The energy of E, which is Z less the responses of this many scatterers.
@@ -121,14 +131,10 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Posterior<'a, 
         let (buffer, mut total) = (self.buffer.first_mut(receive.len()), T::zero());
         self.correlations.first_mut(responses.plan.angle_count()).fill([Complex::default(); 3]);
         for (j, echo) in self.data.first(responses.plan.streams).iter().enumerate() {
-            copy(buffer, echo.span(receive.clone()));
-            for s in 0..scatterers {
-                let sent = responses.transmit(s, 0).get(j).copied().unwrap_or_default();
-                add_scaled(buffer, -self.rcs[s] * sent, responses.receive(s));
-            }
+            responses.subtract(self.rcs.first(scatterers), j, echo.span(receive.clone()), buffer);
             total += responses.plan.apply_precision(buffer, true);
-            if let Need::Derivatives = need {
-                responses.correlate(j, buffer, &mut self.correlations);
+            if need != Need::Cost {
+                responses.correlate(j, buffer, need, &mut self.correlations);
             }
         }
         total
@@ -137,17 +143,17 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Posterior<'a, 
     /// The negative log-posterior at these angle parameters, minimised over the RCS. It leaves
     /// out the part of the echo that no symbol explains, which is the same at every angle.
     pub fn cost(&mut self, angles: &[T]) -> Result<T, Error> {
-        let cost = self.evaluate(&self.responses.plan.checked_angles(angles)?, Need::Derivatives);
+        let cost = self.evaluate(&self.responses.plan.checked_angles(angles)?, Need::Hessian);
         Error::check(Field::Samples, cost.is_finite()).map(|()| cost)
     }
 
     /// The exact gradient and Hessian of [`Self::cost`].
     pub fn derivatives(&mut self, angles: &[T]) -> Result<Derivatives<T, S>, Error> {
         self.cost(angles)?;
-        let (mut rows, mut derivatives) = Default::default();
+        let (mut rows, mut hessian) = Default::default();
         self.differentiate(&mut rows);
-        self.reduce(&rows, true, &mut derivatives);
-        Ok(derivatives)
+        self.hessian(&rows, true, &mut hessian);
+        Ok(Derivatives { gradient: self.gradient(&rows), hessian, parameters: self.parameters() })
     }
 
     pub(super) fn parameters(&self) -> usize {
@@ -157,20 +163,16 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Posterior<'a, 
     /// `angles` − `origin`, the short way round where azimuths wrap.
     pub(super) fn offset(&self, angles: &Vector<T, S>, origin: &Vector<T, S>) -> Vector<T, S> {
         let mut offset = difference::<T, T, S>(angles, origin, self.parameters());
-        self.wrap(&mut offset);
-        offset
-    }
-
-    /// Brings the azimuths that wrap within ±π.
-    pub(super) fn wrap(&self, angles: &mut Vector<T, S>) {
-        let wrapping = angles.first_mut(self.responses.plan.wrapping_parameters());
+        let wrapping = offset.first_mut(self.responses.plan.wrapping_parameters());
         wrapping.iter_mut().for_each(|azimuth| *azimuth = wrapped(*azimuth));
+        offset
     }
 
     /// ‖E‖² + (α − μ)ᴴ Σ_α⁻¹ (α − μ) + ½ (θ − μ)ᵀ Σ_θ⁻¹ (θ − μ), at α = D⁻¹ p.
     ///
     /// The paper's −pᴴ D⁻¹ p is the same but for a constant. That constant is the echo's energy,
-    /// which would use up the digits of an `f32`.
+    /// which would use up the digits of an `f32`. So that cheaper form serves only where the cost
+    /// alone is needed, and enough digits are left.
     #[inline(never)]
     pub(super) fn evaluate(&mut self, angles: &Vector<T, S>, need: Need) -> T {
         self.evaluations = self.evaluations.saturating_add(1);
@@ -187,56 +189,75 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Posterior<'a, 
             self.rcs[s] = matched;
         }
         self.normal.refactor(scatterers, |i, j| self.responses.overlap(i, j) + self.rcs_precision[i][j]);
+        let matched = self.rcs;
         self.normal.solve(&mut self.rcs);
-        self.residual = self.unexplained(scatterers, need);
 
-        let rcs_offset = difference::<T, _, S>(&self.rcs, &prior.rcs, scatterers);
         let offset = self.offset(angles, &prior.angles);
-        self.rcs_pull = product::<T, _, S>(&self.rcs_precision, &rcs_offset, scatterers);
         self.angle_pull = product::<T, T, S>(&self.angle_precision, &offset, parameters);
-        self.residual
-            + projection::<T, _, S>(&rcs_offset, &self.rcs_pull, scatterers)
-            + projection::<T, T, S>(&offset, &self.angle_pull, parameters) * T::of(0.5)
+        let of_angles = projection::<T, T, S>(&offset, &self.angle_pull, parameters) * T::of(0.5);
+        if need == Need::Cost {
+            let constant = self.energy + projection::<T, _, S>(&prior.rcs, &self.prior_pull, scatterers);
+            let terms = (0..scatterers).map(|s| self.rcs[s].norm_sqr() * self.normal.lower[s][s].re);
+            let (size, tolerable) = (terms.fold(constant, T::add), T::of(SURVEY_ROUNDING) / T::epsilon());
+            if size * size.max(self.raw_energy) < tolerable * tolerable {
+                return constant - projection::<T, _, S>(&matched, &self.rcs, scatterers) + of_angles;
+            }
+        }
+        self.residual = self.unexplained(scatterers, need);
+        let rcs_offset = difference::<T, _, S>(&self.rcs, &prior.rcs, scatterers);
+        self.rcs_pull = product::<T, _, S>(&self.rcs_precision, &rcs_offset, scatterers);
+        self.residual + projection::<T, _, S>(&rcs_offset, &self.rcs_pull, scatterers) + of_angles
     }
 
-    /// The FIM's rows at the last point evaluated, which must have been with [`Need::Derivatives`].
+    /// The FIM's rows at the last point evaluated, which must have been with derivatives.
     pub(super) fn differentiate(&mut self, rows: &mut AngleRows<T, S>) {
         self.evaluations = self.evaluations.saturating_add(1);
         let buffer = self.buffer.first_mut(self.responses.plan.partition.receivers());
         self.responses.angle_information(&self.rcs, buffer, rows);
     }
 
-    /// Eliminates the RCS from those rows. Without `exact`, the Hessian is that of Gauss and Newton:
-    /// the Bayesian FIM's Schur complement, which is never indefinite.
+    /// Eliminates the RCS from those rows. The exact Hessian needs a point that was evaluated for
+    /// it. Otherwise the result is that of Gauss and Newton: the Bayesian FIM's Schur complement,
+    /// which is never indefinite.
     #[inline(never)]
-    pub(super) fn reduce(&self, rows: &AngleRows<T, S>, exact: bool, out: &mut Derivatives<T, S>) {
-        let (plan, two) = (self.responses.plan, T::of(2.0));
-        let parameters = self.parameters();
-        (out.parameters, out.gradient) = (parameters, self.angle_pull);
+    fn hessian(&self, rows: &AngleRows<T, S>, exact: bool, hessian: &mut Square<T, S>) {
+        let (plan, parameters, mut cross) = (self.responses.plan, self.parameters(), rows.cross);
         for p in 0..parameters {
-            (0..parameters).for_each(|q| out.hessian[p][q] = rows.angles[p][q] + self.angle_precision[p][q]);
+            (0..parameters).for_each(|q| hessian[p][q] = rows.angles[p][q] + self.angle_precision[p][q]);
         }
-        let (mut cross, mut rcs_gradient) = (rows.cross, self.rcs_pull);
-        for k in 0..plan.angle_count() {
-            let ((s, axis), [value, slope, curvature]) = (plan.owner(k), self.correlations[k]);
-            let with_rcs = |correlation: Complex<T>| self.rcs[s].conj() * correlation;
-            plan.spread(k, with_rcs(slope), |p, term| out.gradient[p] -= two * term.re);
-            if axis == Axis::Azimuth {
-                rcs_gradient[s] -= value;
-            } else if exact {
-                plan.add_through_layout(&mut out.hessian, k, s, -two * with_rcs(value).re);
+        for k in 0..if exact { plan.angle_count() } else { 0 } {
+            let ((s, axis), [mixed, slope, curvature]) = (plan.owner(k), self.correlations[k]);
+            let with_rcs = |correlation: Complex<T>| (self.rcs[s].conj() * correlation).re;
+            if axis == Axis::Elevation {
+                plan.add_through_layout(hessian, k, s, T::of(-2.0) * with_rcs(mixed));
             }
-            if exact {
-                plan.add_through_layout(&mut out.hessian, k, k, -with_rcs(curvature).re);
-                plan.spread(k, slope, |p, term| cross[p][s] -= term);
-            }
+            plan.add_through_layout(hessian, k, k, -with_rcs(curvature));
+            plan.spread(k, slope, |p, term| cross[p][s] -= term);
         }
-        eliminate_rcs(&mut out.hessian, &mut cross, parameters, &self.normal);
+        eliminate_rcs(hessian, &mut cross, parameters, &self.normal);
+    }
 
+    /// The same, factored.
+    pub(super) fn factor_hessian(&self, rows: &AngleRows<T, S>, exact: bool, factors: &mut Factors<T, T, S>) {
+        self.hessian(rows, exact, &mut factors.lower);
+        factors.factor_in_place(self.parameters());
+    }
+
+    /// The gradient at the last point evaluated. The `rows` may be those of a point nearby.
+    pub(super) fn gradient(&self, rows: &AngleRows<T, S>) -> Vector<T, S> {
+        let (plan, two) = (self.responses.plan, T::of(2.0));
+        let (mut gradient, mut rcs_error) = (self.angle_pull, self.rcs_pull);
+        for k in 0..plan.angle_count() {
+            let slope = self.rcs[plan.owner(k).0].conj() * self.correlations[k][1];
+            plan.spread(k, slope, |p, term| gradient[p] -= two * term.re);
+        }
         // The gradient by α is zero but for rounding, which an ill-conditioned D would amplify.
-        self.normal.forward(&mut rcs_gradient);
-        (0..parameters)
-            .for_each(|p| out.gradient[p] -= two * self.normal.inverse_form(&cross[p], &rcs_gradient));
+        let scatterers = self.responses.scatterers();
+        (0..scatterers).for_each(|s| rcs_error[s] -= self.correlations[s][0]);
+        self.normal.solve(&mut rcs_error);
+        (0..self.parameters())
+            .for_each(|p| gradient[p] -= two * projection::<T, _, S>(&rows.cross[p], &rcs_error, scatterers));
+        gradient
     }
 
     /// The RCS after the angles move against a short `step`: δα = D⁻¹ X step.

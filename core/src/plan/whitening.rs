@@ -2,7 +2,7 @@
 
 use super::Plan;
 use crate::error::{Error, Field};
-use crate::kernels::{add_scaled, energy, inner, pieces};
+use crate::kernels::{add_scaled, energy, energy_beside, inner, pieces};
 use crate::linear::{Vector, copy};
 use crate::real::{Elementary, Real};
 use num_complex::Complex;
@@ -74,10 +74,9 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
     pub(crate) fn whitened_energy(&self, snapshots: &[Complex<T>]) -> T {
         let Some(last) = self.interference_rank.checked_sub(1) else { return energy(snapshots) };
         // The last factor need not be applied: it takes |uᴴ y|² / (1 + ‖u‖²) from the energy of y.
-        let (u, mut total, mut leaked) = (self.interference(last), T::zero(), T::zero());
+        let (u, share, mut total) = (self.interference(last), self.last_strength.recip(), T::zero());
         if last == 0 {
-            pieces(snapshots, u.len()).for_each(|snapshot| leaked += inner(u, snapshot).norm_sqr());
-            return energy(snapshots) - leaked / self.last_strength;
+            return energy_beside(u, share, snapshots);
         }
         let mut buffer = Vector::<Complex<T>, N>::default();
         let buffer = buffer.first_mut(u.len());
@@ -86,7 +85,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
             for index in 0..last {
                 self.apply_factor(index, self.whitening[index], buffer);
             }
-            total += energy(buffer) - inner(u, buffer).norm_sqr() / self.last_strength;
+            total += energy_beside(u, share, buffer);
         }
         total
     }

@@ -1,5 +1,5 @@
-use crate::model::{C, Scene, assert_close, frame_of, noise};
-use isac_core::{Error, Frame, Prior, Role, Search, Status};
+use crate::model::{C, Scene, TestPlan, assert_close, frame_of, noise};
+use isac_core::{Complex, Error, Frame, Prior, Role, Search, Searching, Status};
 
 #[test]
 fn gradient_and_hessian_match_finite_differences() {
@@ -188,4 +188,58 @@ fn a_grating_lobe_is_reported_as_ambiguous() {
     let estimate = frame.estimate(&plan, plan.prior(), Search::GLOBAL).unwrap();
     assert!(estimate.warnings().ambiguous && estimate.angles()[0].abs() < 1e-3, "{estimate:?}");
     assert_close(estimate.mean_angles()[0], 0.26, 0.03);
+}
+
+#[test]
+fn slices_of_any_size_give_the_result_of_one_call() {
+    for seed in 0..12 {
+        let mut scene = Scene::with_errors(
+            seed,
+            [&[0.3, 0.2][..], &[-0.5, 0.1, 0.2]][seed as usize % 2],
+            0.3,
+            [0.0, 0.01 * (seed / 8) as f64],
+        );
+        let (symbols, echo) = scene.record(0.01 * (seed % 4) as f64, 8);
+        let narrowed = |values: Vec<C>| {
+            values.iter().map(|it| Complex::new(it.re as f32, it.im as f32)).collect::<Vec<_>>()
+        };
+        let plan = TestPlan::<f32>::decode(&scene.bytes()).unwrap();
+        let (full, size) = (frame_of(&plan, &narrowed(symbols), &narrowed(echo)), plan.weights().len());
+        let variance = [1e-5, 1e-2, 0.04][seed as usize % 3];
+        let covariance: Vec<_> =
+            (0..size * size).map(|k| variance * f32::from(k / size == k % size)).collect();
+        let rcs_covariance = [1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0].map(Complex::from);
+        let prior =
+            Prior::new(plan.prior().angles(), &covariance, plan.prior().rcs(), &rcs_covariance).unwrap();
+        for (search, slice) in [
+            (Search::LOCAL, 1),
+            (Search::GLOBAL, 1),
+            (Search::GLOBAL, 7),
+            (Search::GLOBAL.with_budget(90), 2),
+        ] {
+            let (mut frame, mut searching) = (full.clone(), Searching::new(search));
+            let (mut done, mut lowest) = (0, f32::INFINITY);
+            while !searching.is_finished() {
+                frame.search(&plan, &prior, &mut searching, slice).unwrap();
+                let so_far = searching.estimate();
+                assert!(so_far.evaluations() <= done + slice + 1 && so_far.cost() <= lowest + 0.01);
+                assert!(so_far.angle_std(0) > 0.0 && (searching.is_finished() || !so_far.is_trusted()));
+                (done, lowest) = (so_far.evaluations(), so_far.cost());
+            }
+            assert_eq!(Ok(searching.estimate()), full.clone().estimate(&plan, &prior, search), "seed {seed}");
+        }
+    }
+}
+
+#[test]
+fn a_search_whose_frame_was_reused_is_refused() {
+    let mut scene = Scene::new(1, false, 0.0);
+    let (symbols, echo) = scene.record(0.01, 4);
+    let (plan, mut searching) = (&scene.plan, Searching::new(Search::GLOBAL));
+    let mut frame = frame_of(plan, &symbols, &echo);
+    frame.search(plan, plan.prior(), &mut searching, 1).unwrap();
+    frame.push(plan, &symbols, &echo).unwrap();
+    assert_eq!(frame.search(plan, plan.prior(), &mut searching, 1), Err(Error::OutOfOrder));
+    frame.search(plan, plan.prior(), &mut Searching::new(Search::LOCAL), 1).unwrap();
+    assert_eq!(frame.search(plan, plan.prior(), &mut searching, 1), Err(Error::OutOfOrder));
 }

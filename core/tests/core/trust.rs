@@ -64,7 +64,12 @@ fn clean_frames_stay_trusted_with_the_noise_a_decibel_off() {
             let found = estimate(&scene, &symbols, &noisy);
             let mut frame = frame_of(&single, &narrowed(&symbols), &narrowed(&noisy));
             let in_single = frame.estimate(&single, single.prior(), Search::GLOBAL).unwrap();
-            assert!(found.is_trusted() && in_single.is_trusted(), "{leakage} {db}: {found:?}");
+            assert!(
+                found.is_trusted() && in_single.is_trusted(),
+                "{leakage} {db} {snapshots}: {:?} {:?}",
+                (found.misfit(), found.unexplained()),
+                (in_single.status(), in_single.misfit(), in_single.unexplained())
+            );
             levels += found.unexplained() / 50.0;
         }
         assert_close(levels, power, 0.04);

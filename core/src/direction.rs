@@ -16,7 +16,7 @@ use num_complex::Complex;
 /// let entry = Direction::new(30f64.to_radians(), 0.0).steering([0.5, 0.0, 0.0]);
 /// assert!(entry.re.abs() < 1e-12 && (entry.im + 1.0).abs() < 1e-12);
 /// ```
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Direction<T> {
     /// The cosine and the sine of each angle, as the parts of a complex number.
     pub(crate) azimuth: Complex<T>,
@@ -35,6 +35,12 @@ pub(crate) struct Phase<T> {
 }
 
 impl<T: Real> Direction<T> {
+    pub(crate) const BLANK: Self = Self {
+        azimuth: Complex::new(T::ZERO, T::ZERO),
+        elevation: Complex::new(T::ZERO, T::ZERO),
+        row_rates: [T::ZERO; 2],
+    };
+
     /// The direction at these angles, in radians.
     pub fn new(azimuth: T, elevation: T) -> Self {
         let phasor = |angle: T| (angle / T::PI).cis_pi();

@@ -165,7 +165,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         let (prior, mut typical) = (&self.prior, self.prior.rcs);
         let typical = typical.first_mut(prior.scatterers);
         for (s, rcs) in typical.iter_mut().enumerate() {
-            let (mean_power, variance) = (rcs.norm_sqr(), prior.rcs_covariance[s][s].re);
+            let (mean_power, variance) = (rcs.norm_sqr(), prior.rcs_covariance(s, s).re);
             let phase = if is_positive(mean_power) { *rcs / mean_power.sqrt() } else { T::one().into() };
             *rcs = phase * (mean_power + variance).sqrt();
         }
@@ -179,5 +179,19 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         self.fill_fisher(angles, rcs, &mut fisher)?;
         fisher.add_prior(prior)?;
         fisher.bound(self.weights())
+    }
+}
+
+#[cfg(feature = "defmt")]
+impl<T: Real + defmt::Format, const S: usize> defmt::Format for Bound<T, S> {
+    fn format(&self, f: defmt::Formatter<'_>) {
+        let roots: [T; S] = core::array::from_fn(|p| self.root(p));
+        let parameters = roots.iter().take_while(|&&root| root > T::zero()).count();
+        defmt::write!(
+            f,
+            "objective={} roots={}",
+            self.objective,
+            roots.get(..parameters).unwrap_or_default()
+        );
     }
 }

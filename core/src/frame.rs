@@ -16,7 +16,27 @@ use num_complex::Complex;
 const BATCH: usize = 8;
 
 /// The running sums of one frame. Its size does not depend on the number of snapshots.
-#[derive(Clone, Debug, Default)]
+///
+/// ```
+/// use isac_core::{Complex, Error, Estimate, Frame, Plan, Search, Searching};
+///
+/// /// Takes a block of ADC counts, and searches in slices between which `other_work` runs.
+/// fn estimate(
+///     frame: &mut Frame<f32, 32, 4>,
+///     plan: &Plan<f32, 32, 5, 4>,
+///     (symbols, counts): (&[Complex<f32>], &[[i16; 2]]),
+///     other_work: fn(),
+/// ) -> Result<Estimate<f32, 5>, Error> {
+///     frame.push_iq(plan, symbols, counts, 1e-7)?;
+///     let mut searching = Searching::new(Search::GLOBAL);
+///     while !searching.is_finished() {
+///         frame.search(plan, plan.prior(), &mut searching, 8)?;
+///         other_work();
+///     }
+///     Ok(searching.estimate())
+/// }
+/// ```
+#[derive(Clone, Debug)]
 pub struct Frame<T: Real, const N: usize, const R: usize> {
     /// Y Sᴴ in the receive slots. Finishing turns it into Z, and puts W (S Sᴴ)^½ in the transmit slots.
     columns: Columns<T, N, R>,
@@ -27,16 +47,36 @@ pub struct Frame<T: Real, const N: usize, const R: usize> {
     snapshots: u32,
     plan_id: u32,
     saturated: bool,
-    /// While a search in slices has the ended frame: what that search needs to know of it.
-    held: Option<FrameSummary<T>>,
+    /// Whether a search in slices has the ended frame, and what that search needs to know of it.
+    held: bool,
+    summary: FrameSummary<T>,
     /// Counts the frames that searches in slices have held, to tell them apart.
     ticket: u32,
+    /// The snapshots came over the link, and must never mix with the caller's own.
+    pub(crate) replayed: bool,
+}
+
+impl<T: Real, const N: usize, const R: usize> Default for Frame<T, N, R> {
+    fn default() -> Self {
+        Self::new()
+    }
 }
 
 impl<T: Real, const N: usize, const R: usize> Frame<T, N, R> {
     /// An empty frame.
-    pub fn new() -> Self {
-        Self::default()
+    pub const fn new() -> Self {
+        Self {
+            columns: Vector::ZEROS,
+            symbol_gram: Vector::ZEROS,
+            energy: T::ZERO,
+            snapshots: 0,
+            plan_id: 0,
+            saturated: false,
+            held: false,
+            summary: FrameSummary::EMPTY,
+            ticket: 0,
+            replayed: false,
+        }
     }
 
     /// The snapshots pushed so far.
@@ -46,12 +86,25 @@ impl<T: Real, const N: usize, const R: usize> Frame<T, N, R> {
 
     /// Drops the snapshots pushed so far.
     pub fn clear(&mut self) {
-        (self.snapshots, self.saturated) = (0, false);
+        (self.snapshots, self.saturated, self.held, self.replayed) = (0, false, false, false);
+    }
+
+    /// Whether the caller's own snapshots are in it, or are being searched.
+    pub(crate) fn is_in_use(&self) -> bool {
+        !self.replayed && (self.snapshots > 0 || self.held)
+    }
+
+    /// The caller's own use of the frame ends a replay.
+    fn evict_replay(&mut self) {
+        if self.replayed {
+            self.clear();
+        }
     }
 
     /// Records that the converter clipped, which [`Self::push_iq`] notices by itself only at the
     /// limits of `i16`.
     pub fn mark_saturated(&mut self) {
+        self.evict_replay();
         self.saturated = true;
     }
 
@@ -106,7 +159,9 @@ impl<T: Real, const N: usize, const R: usize> Frame<T, N, R> {
         let mut widths = [plan.partition.receivers(), plan.partition.elements()].into_iter();
         let width = widths
             .find(|width| width.checked_mul(snapshots) == Some(samples))
+            .filter(|&width| width > 0)
             .ok_or(Error::WrongLength(Field::Samples))?;
+        self.evict_replay();
         self.continue_under(plan)?;
         self.snapshots = self.snapshots.saturating_add(u32::try_from(snapshots).unwrap_or(u32::MAX));
         Ok(width)
@@ -173,7 +228,7 @@ impl<T: Real, const N: usize, const R: usize> Frame<T, N, R> {
     #[inline]
     fn continue_under<const S: usize>(&mut self, plan: &Plan<T, N, S, R>) -> Result<(), Error> {
         if self.snapshots == 0 {
-            (self.plan_id, self.energy, self.held) = (plan.id(), T::zero(), None);
+            (self.plan_id, self.energy, self.held) = (plan.id(), T::zero(), false);
             for j in 0..plan.streams {
                 self.columns[j].span_mut(plan.partition.receive_slots()).fill(Complex::default());
                 self.symbol_gram[j].first_mut(plan.streams).fill(Complex::default());
@@ -224,16 +279,20 @@ impl<T: Real, const N: usize, const R: usize> Frame<T, N, R> {
         searching: &mut Searching<T, S>,
         evaluations: u32,
     ) -> Result<(), Error> {
-        if searching.ticket.is_none() {
-            (self.held, self.ticket) = (Some(self.end(plan, prior)?), self.ticket.wrapping_add(1));
+        if searching.is_finished() {
+            return Ok(());
+        } else if searching.ticket.is_none() {
+            self.summary = self.end(plan, prior)?;
+            (self.held, self.ticket) = (true, self.ticket.wrapping_add(1));
             searching.ticket = Some(self.ticket);
         }
-        let summary = self.held.filter(|_| searching.ticket == Some(self.ticket)).ok_or(Error::OutOfOrder)?;
+        (self.held && searching.ticket == Some(self.ticket)).then_some(()).ok_or(Error::OutOfOrder)?;
         (self.plan_id == plan.id()).then_some(()).ok_or(Error::WrongPlan)?;
         plan.check_prior(prior)?;
         let mut posterior = Posterior::new(plan, prior, &self.columns);
-        posterior.prepare(summary);
+        posterior.prepare(self.summary);
         posterior.resume(searching, evaluations);
+        self.held = !searching.is_finished();
         Ok(())
     }
 
@@ -255,6 +314,7 @@ impl<T: Real, const N: usize, const R: usize> Frame<T, N, R> {
         plan: &Plan<T, N, S, R>,
         prior: &Prior<T, S>,
     ) -> Result<FrameSummary<T>, Error> {
+        self.evict_replay();
         let (snapshots, saturated, same_plan) = (self.snapshots, self.saturated, self.continue_under(plan));
         self.clear();
         same_plan?;

@@ -80,14 +80,15 @@ impl<T: Real, const N: usize> Geometry<T, N> {
                 let from_centre = T::count(2 * element + 1) - T::count(elements);
                 self.coordinates[0][slot.into()] = from_centre * self.spacing * T::of(0.5);
             } else {
-                sound &= self.position(slot.into()).iter().all(|value| value.abs() <= T::of(MAX_DISTANCE));
+                let [right, up, forward] = self.position(slot.into());
+                sound &= right.abs() + up.abs() + forward.abs() <= T::of(MAX_DISTANCE);
             }
         }
         let [mut level, mut any] = [T::zero(); 2];
         for transmitter in 0..partition.transmitters() {
             for receiver in partition.receive_slots() {
-                let [right, up, forward] = [0, 1, 2]
-                    .map(|axis| self.coordinates[axis][transmitter] + self.coordinates[axis][receiver]);
+                let ([a, b, c], [x, y, z]) = (self.position(transmitter), self.position(receiver));
+                let (right, up, forward) = (a + x, b + y, c + z);
                 let horizontal = right * right + forward * forward;
                 (level, any) = (level.max(horizontal), any.max(horizontal + up * up));
             }

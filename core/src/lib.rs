@@ -19,6 +19,8 @@ mod plan;
 mod prior;
 mod real;
 mod response;
+#[cfg(feature = "embedded-storage")]
+mod store;
 mod tracker;
 
 pub use direction::Direction;
@@ -31,4 +33,6 @@ pub use partition::{Partition, Role};
 pub use plan::{FORMAT_VERSION, Plan, PlanParts, User};
 pub use prior::Prior;
 pub use real::Real;
+#[cfg(feature = "embedded-storage")]
+pub use store::{PlanStore, StoreError};
 pub use tracker::{Motion, Tracker};

@@ -1,6 +1,7 @@
 //! Fixed-capacity vectors, matrices and the LDLᴴ factorization, with no path to a panic.
 
 use crate::real::{Elementary, Real};
+use core::cmp::Ordering;
 use core::ops::{Add, AddAssign, Index, IndexMut, Mul, Range, Sub, SubAssign};
 use num_complex::Complex;
 
@@ -14,14 +15,21 @@ pub(crate) type Square<E, const N: usize> = Vector<Vector<E, N>, N>;
 impl<E: Default + Copy, const N: usize> Default for Vector<E, N> {
     #[inline(always)]
     fn default() -> Self {
-        const { assert!(N > 0, "a capacity must be at least 1") };
-        Self([E::default(); N])
+        Self::filled(E::default())
     }
 }
 
 impl<T: Real, const N: usize, const M: usize> Vector<Vector<Complex<T>, N>, M> {
     /// Unlike `default()`, a constant is written in place, with no copy on the stack.
     pub const ZEROS: Self = Self([Vector([Complex::new(T::ZERO, T::ZERO); N]); M]);
+}
+
+impl<E: Copy, const N: usize> Vector<E, N> {
+    #[inline(always)]
+    pub const fn filled(value: E) -> Self {
+        const { assert!(N > 0, "a capacity must be at least 1") };
+        Self([value; N])
+    }
 }
 
 impl<E, const N: usize> Vector<E, N> {
@@ -85,6 +93,34 @@ impl<E, const N: usize> IndexMut<usize> for Vector<E, N> {
     fn index_mut(&mut self, index: usize) -> &mut E {
         debug_assert!(index < N);
         &mut self.0[index.min(N - 1)]
+    }
+}
+
+/// A Hermitian matrix in half the room: real parts on and below the diagonal, imaginary parts above.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Hermitian<T, const N: usize>(Square<T, N>);
+
+impl<T: Real, const N: usize> Hermitian<T, N> {
+    pub const ZEROS: Self = Self(Vector::filled(Vector::filled(T::ZERO)));
+
+    /// The entry, or zero outside the matrix.
+    pub fn get(&self, row: usize, column: usize) -> Complex<T> {
+        let (own, mirrored) = (self.0.get(row, column), self.0.get(column, row));
+        match row.cmp(&column) {
+            Ordering::Greater => Complex::new(own, mirrored),
+            Ordering::Equal => own.into(),
+            Ordering::Less => Complex::new(mirrored, -own),
+        }
+    }
+
+    /// Sets an entry on or below the diagonal.
+    pub fn set(&mut self, row: usize, column: usize, value: Complex<T>) {
+        self.0[column][row] = value.im;
+        self.0[row][column] = value.re;
+    }
+
+    pub fn factor(&self, size: usize, factors: &mut Factors<T, Complex<T>, N>) {
+        factors.refactor(size, |i, j| self.get(i, j));
     }
 }
 

@@ -57,10 +57,10 @@ impl<const N: usize> Partition<N> {
     }
 
     #[inline(always)]
-    pub(crate) fn blank() -> Self {
+    pub(crate) const fn blank() -> Self {
         Self {
-            roles: Vector::default(),
-            slots: Vector::default(),
+            roles: Vector::filled(Role::Off),
+            slots: Vector::filled(0),
             elements: 0,
             transmitters: 0,
             receivers: 0,

@@ -1,5 +1,6 @@
 use crate::error::{Error, Field};
-use crate::linear::{Entry, Factors, Square, Vector};
+use crate::kernels::pieces;
+use crate::linear::{Factors, Hermitian, Square, Vector};
 use crate::real::{Real, is_finite};
 use num_complex::Complex;
 
@@ -11,7 +12,7 @@ pub struct Prior<T: Real, const S: usize> {
     pub(crate) angles: Vector<T, S>,
     pub(crate) angle_covariance: Square<T, S>,
     pub(crate) rcs: Vector<Complex<T>, S>,
-    pub(crate) rcs_covariance: Square<Complex<T>, S>,
+    pub(crate) rcs_covariance: Hermitian<T, S>,
 }
 
 impl<T: Real, const S: usize> Prior<T, S> {
@@ -33,21 +34,24 @@ impl<T: Real, const S: usize> Prior<T, S> {
             angles: Vector::from_slice(angles),
             angle_covariance: Square::from_rows(parameters, angle_covariance),
             rcs: Vector::from_slice(rcs),
-            rcs_covariance: Square::from_rows(scatterers, rcs_covariance),
+            rcs_covariance: Hermitian::ZEROS,
         };
+        for (i, row) in pieces(rcs_covariance, scatterers).enumerate() {
+            row.iter().take(i + 1).enumerate().for_each(|(j, &entry)| prior.rcs_covariance.set(i, j, entry));
+        }
         prior.validate()?;
         Ok(prior)
     }
 
     #[inline(always)]
-    pub(crate) fn blank() -> Self {
+    pub(crate) const fn blank() -> Self {
         Self {
             parameters: 0,
             scatterers: 0,
-            angles: Vector::default(),
-            angle_covariance: Vector::default(),
-            rcs: Vector::default(),
-            rcs_covariance: Vector::ZEROS,
+            angles: Vector::filled(T::ZERO),
+            angle_covariance: Vector::filled(Vector::filled(T::ZERO)),
+            rcs: Vector::filled(Complex::new(T::ZERO, T::ZERO)),
+            rcs_covariance: Hermitian::ZEROS,
         }
     }
 
@@ -56,7 +60,7 @@ impl<T: Real, const S: usize> Prior<T, S> {
         let in_range = self.angles().iter().all(|angle| angle.abs() <= T::PI);
         let definite = mirror(&mut self.angle_covariance, self.parameters);
         Error::check(Field::Angles, self.parameters > 0 && in_range && definite)?;
-        let definite = mirror(&mut self.rcs_covariance, self.scatterers);
+        let definite = self.rcs_factors().definite;
         Error::check(Field::Rcs, self.scatterers > 0 && self.rcs().iter().all(is_finite) && definite)
     }
 
@@ -86,17 +90,22 @@ impl<T: Real, const S: usize> Prior<T, S> {
     }
 
     pub(crate) fn rcs_precision(&self) -> Square<Complex<T>, S> {
-        Factors::<T, Complex<T>, S>::new(&self.rcs_covariance, self.scatterers).inverse()
+        self.rcs_factors().inverse()
+    }
+
+    fn rcs_factors(&self) -> Factors<T, Complex<T>, S> {
+        let mut factors = Factors::default();
+        self.rcs_covariance.factor(self.scatterers, &mut factors);
+        factors
     }
 }
 
-/// Makes the matrix Hermitian from its lower triangle, and tells whether it is positive definite.
-fn mirror<T: Real, E: Entry<T>, const S: usize>(matrix: &mut Square<E, S>, size: usize) -> bool {
+/// Makes the matrix symmetric from its lower triangle, and tells whether it is positive definite.
+fn mirror<T: Real, const S: usize>(matrix: &mut Square<T, S>, size: usize) -> bool {
     for i in 0..size.min(S) {
         for j in 0..i {
-            matrix[j][i] = matrix[i][j].conjugate();
+            matrix[j][i] = matrix[i][j];
         }
-        matrix[i][i] = E::from_real(matrix[i][i].real());
     }
-    Factors::<T, E, S>::new(matrix, size).definite
+    Factors::<T, T, S>::new(matrix, size).definite
 }

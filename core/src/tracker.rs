@@ -14,6 +14,7 @@ const ROUNDING_ACCELERATION: f32 = 0.01;
 
 /// How the angle parameters may move. The unit of time is one frame.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Motion<T> {
     /// The standard deviation of the first rate, in radians per frame.
@@ -24,7 +25,7 @@ pub struct Motion<T> {
 
 impl<T> Motion<T> {
     /// A motion model from its two standard deviations.
-    pub fn new(rate_std: T, acceleration_std: T) -> Self {
+    pub const fn new(rate_std: T, acceleration_std: T) -> Self {
         Self { rate_std, acceleration_std }
     }
 }
@@ -32,6 +33,21 @@ impl<T> Motion<T> {
 /// The angles and their rates, predicted for the next frame.
 ///
 /// The RCS is taken to fluctuate from frame to frame, so its prior stays as it was given.
+///
+/// ```
+/// use isac_core::{Error, Frame, Plan, Search, Tracker};
+///
+/// /// Ends a frame, and tells whether it is time to ask the host for a new plan.
+/// fn follow(
+///     tracker: &mut Tracker<f32, 5>,
+///     plan: &Plan<f32, 32, 5, 4>,
+///     frame: &mut Frame<f32, 32, 4>,
+/// ) -> Result<bool, Error> {
+///     let estimate = frame.estimate(plan, tracker.prior(), Search::GLOBAL)?;
+///     tracker.advance_or_restart(&estimate, plan.prior());
+///     Ok(plan.staleness(tracker.prior().angles())? > 1.5)
+/// }
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct Tracker<T: Real, const S: usize> {
     prior: Prior<T, S>,

@@ -2,19 +2,19 @@
 
 use crate::{Board, ELEMENTS, Echo, Endpoint, Frame, Job, Plan, SCATTERERS, Sample};
 use isac_core::{Error, Role};
-use static_cell::StaticCell;
+use static_cell::ConstStaticCell;
 
 /// The plan to boot with, from `isac plan`.
 const BUILT_IN_PLAN: &[u8] = include_bytes!("../paper-point.isac");
 
-static PLAN: StaticCell<Plan> = StaticCell::new();
-static FRAME: StaticCell<Frame> = StaticCell::new();
-static ENDPOINT: StaticCell<Endpoint> = StaticCell::new();
+static PLAN: ConstStaticCell<Plan> = ConstStaticCell::new(Plan::empty());
+static FRAME: ConstStaticCell<Frame> = ConstStaticCell::new(Frame::new());
+static ENDPOINT: ConstStaticCell<Endpoint> = ConstStaticCell::new(Endpoint::new());
 
 /// Runs for ever, calling `on_job` for each frame. [`estimate`] is the one to pass.
 pub fn run<B: Board>(board: &B, on_job: impl Fn(&B, &Plan, &mut Frame, &Job) -> Result<(), Error>) -> ! {
-    let plan = place(&PLAN, || defmt::unwrap!(Plan::decode(BUILT_IN_PLAN)));
-    let (frame, endpoint) = (place(&FRAME, Frame::new), place(&ENDPOINT, Endpoint::new));
+    let (plan, frame, endpoint) = (PLAN.take(), FRAME.take(), ENDPOINT.take());
+    defmt::unwrap!(plan.load(BUILT_IN_PLAN));
     let mut applied = None;
     loop {
         if applied != Some(plan.id()) {
@@ -35,12 +35,6 @@ pub fn run<B: Board>(board: &B, on_job: impl Fn(&B, &Plan, &mut Frame, &Job) -> 
             board.wait();
         }
     }
-}
-
-/// Not inlined, so that the value's copy on the stack is gone when this returns.
-#[inline(never)]
-fn place<T>(cell: &'static StaticCell<T>, make: impl FnOnce() -> T) -> &'static mut T {
-    cell.init_with(make)
 }
 
 #[inline(never)]

@@ -210,3 +210,12 @@ impl<T: Real, const S: usize> Estimate<T, S> {
             && self.rcs().iter().all(is_finite)
     }
 }
+
+#[cfg(feature = "defmt")]
+impl<T: Real + defmt::Format, const S: usize> defmt::Format for Estimate<T, S> {
+    fn format(&self, f: defmt::Formatter<'_>) {
+        let std = Vector::<T, S>(core::array::from_fn(|p| self.angle_std(p)));
+        let (angles, std) = (self.angles(), std.first(self.parameters));
+        defmt::write!(f, "angles={} std={} status={} {}", angles, std, self.status, self.warnings);
+    }
+}

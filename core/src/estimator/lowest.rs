@@ -18,10 +18,11 @@ impl<T: Real, V: Copy + Default, const K: usize> Lowest<T, V, K> {
         let place = self.keys.first(self.count).iter().take_while(|&&kept| kept <= key).count();
         if place < K && key.is_finite() {
             self.count = K.min(self.count + 1);
-            for i in (place + 1..self.count).rev() {
-                (self.keys[i], self.items[i]) = (self.keys[i - 1], self.items[i - 1]);
+            let mut carried = (key, item);
+            for i in place..self.count {
+                core::mem::swap(&mut self.keys[i], &mut carried.0);
+                core::mem::swap(&mut self.items[i], &mut carried.1);
             }
-            (self.keys[place], self.items[place]) = (key, item);
         }
     }
 

@@ -47,7 +47,7 @@ pub struct Posterior<'a, T: Real, const N: usize, const S: usize, const R: usize
 }
 
 /// What a frame knows beside its correlations.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct FrameSummary<T> {
     pub snapshots: u32,
     /// The rank of the symbols.
@@ -55,6 +55,10 @@ pub(crate) struct FrameSummary<T> {
     /// The whole echo's energy after whitening, in units of the noise's power.
     pub energy: T,
     pub saturated: bool,
+}
+
+impl<T: Real> FrameSummary<T> {
+    pub const EMPTY: Self = Self { snapshots: 0, rank: 0, energy: T::ZERO, saturated: false };
 }
 
 /// The cost's derivatives by the angle parameters, in radians.
@@ -90,16 +94,23 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Posterior<'a, 
             data,
             energy: T::zero(),
             raw_energy: T::zero(),
-            frame: FrameSummary::default(),
+            frame: FrameSummary::EMPTY,
 
             angle_precision: Vector::default(),
             rcs_precision: Vector::ZEROS,
             responses: Responses::new(plan, data),
             evaluations: 0,
-            normal: Factors::default(),
+            normal: const {
+                Factors {
+                    lower: Vector::ZEROS,
+                    inverse_pivots: Vector::filled(T::ZERO),
+                    size: 0,
+                    definite: false,
+                }
+            },
             prior_pull: Vector::default(),
             buffer: Vector::default(),
-            correlations: Vector::default(),
+            correlations: const { Vector::filled([Complex::new(T::ZERO, T::ZERO); 3]) },
             rcs_pull: Vector::default(),
             angle_pull: Vector::default(),
             rcs: Vector::default(),
@@ -112,7 +123,7 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Posterior<'a, 
         self.frame = frame;
         Factors::<T, T, S>::new(&self.prior.angle_covariance, self.parameters())
             .invert_into(&mut self.angle_precision);
-        self.normal.refactor(self.prior.scatterers, |i, j| self.prior.rcs_covariance[i][j]);
+        self.prior.rcs_covariance.factor(self.prior.scatterers, &mut self.normal);
         self.normal.invert_into(&mut self.rcs_precision);
         self.responses.prepare(T::one());
         self.prior_pull =

@@ -56,9 +56,20 @@ impl<T: Real, const S: usize> Searching<T, S> {
         }
     }
 
+    /// Makes this a new search, in place.
+    #[inline(never)]
+    pub fn restart(&mut self, search: Search) {
+        *self = Self::new(search);
+    }
+
     /// Whether [`Self::estimate`] is final.
     pub fn is_finished(&self) -> bool {
         self.stage == Stage::Finished
+    }
+
+    /// The final estimate, once the search has finished.
+    pub fn result(&self) -> Option<&Estimate<T, S>> {
+        self.is_finished().then_some(&self.best)
     }
 
     /// The best estimate so far. Until the search has finished, its status is

@@ -15,6 +15,7 @@ type List<V> = heapless::Vec<V, MAX_SCATTERERS>;
 
 /// How a replayed frame's echo is written, little-endian.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum SampleFormat {
     /// I and Q as `f32`, in √W.
@@ -79,6 +80,7 @@ pub enum Reply {
 
 /// What a device is and runs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Greeting {
     /// Its [`PROTOCOL_VERSION`](super::PROTOCOL_VERSION).
@@ -99,6 +101,7 @@ pub struct Greeting {
 
 /// A device's [`Estimate`](crate::Estimate), with angles in radians.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct EstimateReport {
     /// How the search ended.
@@ -119,6 +122,7 @@ pub struct EstimateReport {
 
 /// The part of a device's estimate that [`EstimateReport`]'s packet has no room for.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Details {
     /// See [`Estimate::misfit`](crate::Estimate::misfit).
@@ -168,6 +172,7 @@ impl EstimateReport {
 
 /// A device's [`Bound`](crate::Bound).
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct BoundReport {
     /// Tr Λ · BCRB, in rad².

@@ -7,6 +7,8 @@
 mod endpoint;
 mod message;
 mod packet;
+mod session;
+mod snapshot;
 
 pub use endpoint::Endpoint;
 pub use message::{BoundReport, Details, EstimateReport, Greeting, Reply, Request, SampleFormat};

@@ -34,7 +34,7 @@ struct Stuffer<'a> {
     line: &'a mut [u8],
     length: usize,
     state: EncoderState,
-    digest: crc::Digest<'static, u32>,
+    digest: crc::Digest<'static, u32, crc::NoTable>,
 }
 
 impl Stuffer<'_> {
@@ -101,8 +101,8 @@ pub struct Deframer {
 
 impl Deframer {
     /// A deframer that has seen nothing.
-    pub fn new() -> Self {
-        Self::default()
+    pub const fn new() -> Self {
+        Self { state: DecoderState::Idle, buffer: Vector::filled(0), length: 0 }
     }
 
     /// Takes the next byte from the line, and returns the packet that it completes, if any.

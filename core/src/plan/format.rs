@@ -65,17 +65,27 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         Ok(buffer.get(..length).unwrap_or_default())
     }
 
-    /// Reads a plan, checking the envelope, every size and every value.
+    /// Reads a plan, checking the envelope, every size and every value. Erased flash may follow it.
     #[inline(always)]
     pub fn decode(bytes: &[u8]) -> Result<Self, Error> {
-        let mut plan = Self::blank();
+        let mut plan = Self::empty();
         plan.fill(bytes)?;
         Ok(plan)
     }
 
-    /// Decodes into a blank plan.
+    /// Replaces this plan with a decoded one, or after an error leaves it as it was. It needs less
+    /// stack than [`Self::decode`].
     #[inline(never)]
-    pub(crate) fn fill(&mut self, bytes: &[u8]) -> Result<(), Error> {
+    pub fn load(&mut self, bytes: &[u8]) -> Result<(), Error> {
+        let mut checked = Self::empty();
+        checked.fill(bytes)?;
+        *self = checked;
+        Ok(())
+    }
+
+    /// Decodes into an empty plan.
+    #[inline(never)]
+    fn fill(&mut self, bytes: &[u8]) -> Result<(), Error> {
         let (version, body, id) = open_envelope(bytes)?;
         let mut reader = Reader(body);
         let extras = if version == 1 { 0 } else { reader.take()? };
@@ -147,7 +157,8 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         writer.reals(prior.angles());
         (0..prior.parameters).for_each(|i| writer.reals(prior.angle_covariance[i].first(i + 1)));
         writer.complexes(prior.rcs());
-        (0..prior.scatterers).for_each(|i| writer.complexes(prior.rcs_covariance[i].first(i + 1)));
+        (0..prior.scatterers)
+            .for_each(|i| (0..=i).for_each(|j| writer.complexes(&[prior.rcs_covariance(i, j)])));
 
         for (axis, _) in extra::COORDINATES.into_iter().enumerate().filter(|(_, bit)| extras & bit != 0) {
             self.positions().for_each(|position| writer.reals(&[position[axis]]));
@@ -218,7 +229,9 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         }
         reader.complexes(prior.rcs.first_mut(prior.scatterers))?;
         for i in 0..prior.scatterers {
-            reader.complexes(prior.rcs_covariance[i].first_mut(i + 1))?;
+            for j in 0..=i {
+                prior.rcs_covariance.set(i, j, Complex::new(reader.real()?, reader.real()?));
+            }
         }
         prior.validate()
     }
@@ -229,14 +242,16 @@ fn open_envelope(bytes: &[u8]) -> Result<(u16, &[u8], u32), Error> {
     if bytes.iter().zip(MAGIC).any(|(&byte, magic)| byte != magic) {
         return Err(Error::NotAPlan);
     }
-    let (checked, crc) = bytes.split_last_chunk::<CRC_BYTES>().ok_or(Error::Truncated)?;
-    let (header, body) = checked.split_first_chunk::<HEADER_BYTES>().ok_or(Error::Truncated)?;
-    let [_, _, _, _, low, high, length @ ..] = *header;
+    let [_, _, _, _, low, high, length @ ..] =
+        *bytes.first_chunk::<HEADER_BYTES>().ok_or(Error::Truncated)?;
     let (version, length) = (u16::from_le_bytes([low, high]), u32::from_le_bytes(length) as usize);
-    let crc = u32::from_le_bytes(*crc);
-    if body.len() < length {
-        Err(Error::Truncated)
-    } else if body.len() > length || CRC.checksum(checked) != crc || version == 0 {
+    let (checked, rest) =
+        bytes.split_at_checked(length.saturating_add(HEADER_BYTES)).ok_or(Error::Truncated)?;
+    let (crc, padding) = rest.split_first_chunk::<CRC_BYTES>().ok_or(Error::Truncated)?;
+    let (body, crc) = (checked.get(HEADER_BYTES..).unwrap_or_default(), u32::from_le_bytes(*crc));
+    // Most flash erases to ones, and some to zeros.
+    let erased = [0xFF, 0].iter().any(|blank| padding.iter().all(|byte| byte == blank));
+    if !erased || CRC.checksum(checked) != crc || version == 0 {
         Err(Error::Damaged)
     } else if version > FORMAT_VERSION {
         Err(Error::NewerVersion(version))

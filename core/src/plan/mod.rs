@@ -29,13 +29,28 @@ pub struct User<T> {
 
 impl<T> User<T> {
     /// A user from its two power ratios.
-    pub fn new(required_sinr: T, planned_sinr: T) -> Self {
+    pub const fn new(required_sinr: T, planned_sinr: T) -> Self {
         Self { required_sinr, planned_sinr }
     }
 }
 
 /// All that a device needs to transmit and to estimate, for up to `N` elements, `S` scatterers
 /// and `R` streams.
+///
+/// ```
+/// use isac_core::{Complex, Plan, Role};
+///
+/// /// Starts a plan that `isac plan` wrote, and forms the transmit samples of one snapshot.
+/// fn start(plan: &mut Plan<f32, 32, 5, 4>, bytes: &[u8]) -> Result<u32, isac_core::Error> {
+///     plan.load(bytes)?;
+///     let (symbols, mut samples) = ([Complex::new(1.0, 0.0); 4], [Complex::default(); 32]);
+///     plan.transmit(&symbols[..plan.streams()], &mut samples[..plan.partition().elements()])?;
+///     Ok(plan.partition().mask(Role::Transmit, 0))
+/// }
+///
+/// let mut plan = Plan::empty();
+/// assert_eq!(start(&mut plan, b"no plan"), Err(isac_core::Error::NotAPlan));
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct Plan<T: Real, const N: usize, const S: usize, const R: usize> {
     pub(crate) partition: Partition<N>,
@@ -66,6 +81,33 @@ pub struct Plan<T: Real, const N: usize, const S: usize, const R: usize> {
 }
 
 impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
+    /// A plan with no elements, to put in a static until [`Self::load`] fills it. It takes no samples.
+    #[inline(always)]
+    pub const fn empty() -> Self {
+        Self {
+            partition: Partition::blank(),
+            prior: Prior::blank(),
+            geometry: Geometry::BLANK,
+            noise_power: T::ZERO,
+            power_budget: T::ZERO,
+            snapshots: 0,
+            streams: 0,
+            columns: Vector::ZEROS,
+            interference_rank: 0,
+            whitening: Vector::filled(T::ZERO),
+            last_strength: T::ZERO,
+            calibration: None,
+            element_errors: [T::ZERO; 2],
+            gains: Vector::filled(T::ZERO),
+            offsets: None,
+            elevations: Vector::filled(T::ZERO),
+            weights: Vector::filled(T::ZERO),
+            users: Vector::filled(User::new(T::ZERO, T::ZERO)),
+            user_count: 0,
+            id: 0,
+        }
+    }
+
     /// Each element's role.
     pub fn partition(&self) -> &Partition<N> {
         &self.partition
@@ -199,33 +241,6 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
     pub(crate) fn check_prior(&self, prior: &Prior<T, S>) -> Result<(), Error> {
         Error::check_length(Field::Angles, prior.parameters, self.prior.parameters)?;
         Error::check_length(Field::Rcs, prior.scatterers, self.prior.scatterers)
-    }
-
-    /// Not yet a plan: all zeros, to be filled in place.
-    #[inline(always)]
-    pub(crate) fn blank() -> Self {
-        Self {
-            partition: Partition::blank(),
-            prior: Prior::blank(),
-            geometry: Geometry::BLANK,
-            noise_power: T::zero(),
-            power_budget: T::zero(),
-            snapshots: 0,
-            streams: 0,
-            columns: Vector::ZEROS,
-            interference_rank: 0,
-            whitening: Vector::default(),
-            last_strength: T::zero(),
-            calibration: None,
-            element_errors: [T::zero(); 2],
-            gains: Vector::default(),
-            offsets: None,
-            elevations: Vector::default(),
-            weights: Vector::default(),
-            users: Vector::default(),
-            user_count: 0,
-            id: 0,
-        }
     }
 
     /// Completes the geometry and checks the values; the sizes were checked as they were read.

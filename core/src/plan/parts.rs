@@ -77,7 +77,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         Error::check_length(Field::Scatterers, parts.gains.len(), prior.scatterers)?;
         Error::check_length(Field::Weights, parts.weights.len(), prior.parameters)?;
 
-        let mut plan = Self { partition: partition.clone(), prior, ..Self::blank() };
+        let mut plan = Self { partition: partition.clone(), prior, ..Self::empty() };
         (plan.geometry.spacing, plan.snapshots) = (parts.spacing, parts.snapshots);
         (plan.noise_power, plan.power_budget) = (parts.noise_power, parts.power_budget);
         plan.element_errors = parts.element_errors;

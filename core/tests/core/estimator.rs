@@ -1,4 +1,4 @@
-use crate::model::{C, Scene, TestPlan, assert_close, frame_of, noise};
+use crate::model::{C, Scene, TestPlan, assert_close, frame_of, narrowed, noise};
 use isac_core::{Complex, Error, Frame, Prior, Role, Search, Searching, Status};
 
 #[test]
@@ -200,11 +200,8 @@ fn slices_of_any_size_give_the_result_of_one_call() {
             [0.0, 0.01 * (seed / 8) as f64],
         );
         let (symbols, echo) = scene.record(0.01 * (seed % 4) as f64, 8);
-        let narrowed = |values: Vec<C>| {
-            values.iter().map(|it| Complex::new(it.re as f32, it.im as f32)).collect::<Vec<_>>()
-        };
         let plan = TestPlan::<f32>::decode(&scene.bytes()).unwrap();
-        let (full, size) = (frame_of(&plan, &narrowed(symbols), &narrowed(echo)), plan.weights().len());
+        let (full, size) = (frame_of(&plan, &narrowed(&symbols), &narrowed(&echo)), plan.weights().len());
         let variance = [1e-5, 1e-2, 0.04][seed as usize % 3];
         let covariance: Vec<_> =
             (0..size * size).map(|k| variance * f32::from(k / size == k % size)).collect();

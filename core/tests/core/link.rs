@@ -1,6 +1,8 @@
-use crate::model::{Scene, TestPlan};
+use crate::model::{Scene, TestPlan, frame_of, narrowed};
 use isac_core::link::{Deframer, Endpoint, MAX_DATA, MAX_PACKET, Reply, Request, SampleFormat, encode};
-use isac_core::{Complex, Error, Field, Frame, Motion, Partition, Plan, PlanParts, Prior, Search};
+use isac_core::{
+    Complex, Error, Field, Frame, Motion, Partition, Plan, PlanParts, Prior, Search, Searching, Status,
+};
 use rand::RngExt;
 
 struct Bench<const S: usize> {
@@ -91,6 +93,7 @@ fn a_plan_takes_effect_whole_or_not_at_all() {
     assert_eq!(bench.plan, old);
     assert!(matches!(bench.ask(Request::CommitPlan), Reply::Greeting(it) if it.plan_id == new.plan.id()));
     assert_eq!(bench.plan, TestPlan::decode(&new.bytes()).unwrap());
+    assert_eq!(bench.endpoint.committed_plan(), Some(&new.bytes()[..]));
 }
 
 #[test]
@@ -154,4 +157,50 @@ fn an_estimate_of_any_size_arrives_whole() {
         assert_eq!((report.angles(), details.other_peak()), (expected.angles(), expected.other_peak()));
         assert_eq!((details.misfit, details.track_lost), (expected.misfit(), false));
     }
+}
+
+#[test]
+fn replayed_and_live_snapshots_never_mix() {
+    let (mut bench, (symbols, echo)) = (Bench::new(), Scene::new(0, false, 1.0).record(0.0, 8));
+    let (plan, symbols, echo) = (bench.plan.clone(), narrowed(&symbols), narrowed(&echo));
+    let expected = frame_of(&plan, &symbols, &echo).estimate(&plan, plan.prior(), Search::LOCAL).unwrap();
+    let begin = Request::BeginFrame { plan_id: plan.id(), format: SampleFormat::Counts(1e-3) };
+
+    // The host leaves a replay unfinished, and tries to go on in the middle of a live frame.
+    bench.transfer(begin, &[0x3F; 4 * 36]);
+    bench.frame.push(&plan, &symbols[..8], &echo[..20]).unwrap();
+    for request in
+        [Request::Data { offset: 4 * 36, bytes: &[0x3F; 36] }, Request::Estimate(Search::LOCAL), begin]
+    {
+        assert_eq!(bench.ask(request), Reply::Refused(Error::OutOfOrder));
+    }
+    bench.ask(Request::Hello);
+    bench.frame.push(&plan, &symbols[8..], &echo[20..]).unwrap();
+    let found = bench.frame.estimate(&plan, plan.prior(), Search::LOCAL).unwrap();
+    assert!(found.angles().iter().zip(expected.angles()).all(|(a, b)| (a - b).abs() < 1e-5));
+
+    bench.transfer(begin, &[0x3F; 36]);
+    assert_eq!(bench.frame.estimate(&plan, plan.prior(), Search::LOCAL).unwrap().status(), Status::NoData);
+}
+
+#[test]
+fn a_byte_starts_no_search_and_slices_give_the_same_reply() {
+    let mut bench = Bench::new();
+    let begin = Request::BeginFrame { plan_id: bench.plan.id(), format: SampleFormat::Counts(1e-3) };
+    bench.transfer(begin, &[0x3F; 36]);
+    let whole = bench.ask(Request::Estimate(Search::GLOBAL));
+
+    bench.transfer(begin, &[0x3F; 36]);
+    let (request, mut searching) =
+        (packet(99, &Request::Estimate(Search::GLOBAL)), Searching::new(Search::LOCAL));
+    let Bench { endpoint, plan, frame, .. } = &mut bench;
+    let slices = (1..).find(|_| {
+        // The host repeats its request while it waits.
+        assert!(
+            request.iter().all(|&byte| endpoint.accept(byte, plan, frame).is_none()) && endpoint.is_busy()
+        );
+        endpoint.work(plan, frame, &mut searching, 4).is_some()
+    });
+    assert!(slices > Some(10) && !endpoint.is_busy());
+    assert_eq!(bench.feed(&request), Some(whole));
 }

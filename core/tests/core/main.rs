@@ -6,5 +6,6 @@ mod format;
 mod geometry;
 mod link;
 mod model;
+mod store;
 mod tracker;
 mod trust;

@@ -158,3 +158,7 @@ pub fn frame_of<T: Real>(plan: &TestPlan<T>, symbols: &[Complex<T>], echo: &[Com
 pub fn assert_close(got: f64, expected: f64, tolerance: f64) {
     assert!((got - expected).abs() <= tolerance, "{got} is not within {tolerance} of {expected}");
 }
+
+pub fn narrowed(values: &[C]) -> Vec<Complex<f32>> {
+    values.iter().map(|value| Complex::new(value.re as f32, value.im as f32)).collect()
+}

@@ -1,6 +1,6 @@
 use crate::geometry::Site;
-use crate::model::{C, Scene, TestPlan, assert_close, frame_of};
-use isac_core::{Complex, Frame, Motion, Search, Tracker};
+use crate::model::{Scene, TestPlan, assert_close, frame_of, narrowed};
+use isac_core::{Frame, Motion, Search, Tracker};
 
 #[test]
 fn without_data_the_variance_follows_the_motion_model() {
@@ -44,13 +44,10 @@ fn a_long_track_in_single_precision_lasts_with_no_acceleration() {
         let mut scene = Scene::new(4, false, 0.3);
         let plan = TestPlan::<f32>::decode(&scene.bytes()).unwrap();
         let mut tracker = Tracker::new(plan.prior(), Motion::new(0.005, acceleration)).unwrap();
-        let narrowed = |values: Vec<C>| {
-            values.iter().map(|it| Complex::new(it.re as f32, it.im as f32)).collect::<Vec<_>>()
-        };
         for frame in 0..30_000 {
             let offset = 1e-5 * f64::from(frame);
             let (symbols, echo) = scene.record(offset, 4);
-            let mut sums = frame_of(&plan, &narrowed(symbols), &narrowed(echo));
+            let mut sums = frame_of(&plan, &narrowed(&symbols), &narrowed(&echo));
             let estimate = sums.estimate(&plan, tracker.prior(), Search::LOCAL).unwrap();
             assert_eq!(tracker.advance(&estimate), Ok(()), "frame {frame}");
             let error = f64::from(estimate.angles()[2]) - 0.7 - offset;

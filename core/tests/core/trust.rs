@@ -1,6 +1,6 @@
 //! An estimate is trusted when the model explains the echo, and only then.
 
-use crate::model::{C, STREAMS, Scene, TestPlan, assert_close, cis, frame_of, noise};
+use crate::model::{C, STREAMS, Scene, TestPlan, assert_close, cis, frame_of, narrowed, noise};
 use isac_core::{Estimate, Frame, Partition, Plan, PlanParts, Prior, Search, Status};
 use std::f64::consts::{PI, SQRT_2};
 
@@ -50,13 +50,6 @@ fn clean_frames_stay_trusted_with_the_noise_a_decibel_off() {
     {
         let (mut scene, power, mut levels) = (Scene::new(1, false, leakage), 10f64.powf(db / 10.0), 0.0);
         let single = TestPlan::<f32>::decode(&scene.bytes()).unwrap();
-        let narrowed = |values: &[C]| {
-            values
-                .iter()
-                .map(|it| [it.re as f32, it.im as f32])
-                .map(|[re, im]| isac_core::Complex::new(re, im))
-                .collect::<Vec<_>>()
-        };
         // A long frame measures the noise so well that only the tolerance can keep it trusted.
         for snapshots in [SNAPSHOTS; 49].into_iter().chain([4000]) {
             let (symbols, echo) = clean(&mut scene, snapshots);

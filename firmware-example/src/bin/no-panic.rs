@@ -8,7 +8,7 @@
 
 use core::hint::black_box;
 use isac_core::link::{Deframer, Request};
-use isac_core::{Frame, Motion, Role, Search, Tracker};
+use isac_core::{Frame, Motion, Role, Search, Searching, Tracker};
 
 // The example's library is left out, since its fault handler logs, and logging can panic.
 #[cfg(target_arch = "arm")]
@@ -35,6 +35,12 @@ fn main() -> ! {
         );
         black_box(&frame.push(plan, black_box(&[]), black_box(&[])));
         black_box(&frame.push_iq(plan, black_box(&[]), black_box(&[]), black_box(0.0)));
+        black_box(&frame.search(
+            plan,
+            black_box(plan.prior()),
+            black_box(&mut Searching::new(Search::GLOBAL)),
+            black_box(1),
+        ));
         let estimate = frame.estimate(plan, black_box(plan.prior()), black_box(Search::GLOBAL));
         if let (Ok(estimate), Ok(mut tracker)) =
             (estimate, Tracker::new(plan.prior(), black_box(Motion::new(0.0, 0.0))))

@@ -1,0 +1,334 @@
+//! What each request does.
+
+use super::message::{MAX_REPORTED_RCS, list};
+use super::snapshot::{push_snapshot, snapshot_bytes};
+use super::{
+    BoundReport, Details, EstimateReport, Greeting, MAX_PACKET, PROTOCOL_VERSION, Reply, Request,
+    SampleFormat, encode,
+};
+use crate::error::{Error, Field};
+use crate::estimator::{Estimate, Search, Searching};
+use crate::frame::Frame;
+use crate::linear::{Vector, copy};
+use crate::plan::{FORMAT_VERSION, Plan};
+use crate::prior::Prior;
+use crate::tracker::{Motion, Tracker};
+
+/// The last reply. Handlers write to it, since a `Reply` to return would hold the stack while the
+/// estimator needs it.
+#[derive(Debug)]
+pub(super) struct Outbox {
+    pub sequence: u16,
+    pub packet: [u8; MAX_PACKET],
+    pub length: usize,
+}
+
+impl Outbox {
+    #[inline(never)]
+    fn put(&mut self, reply: &Reply) -> Result<(), Error> {
+        encode(self.sequence, reply, &mut self.packet).map(|packet| self.length = packet.len())
+    }
+
+    #[inline(never)]
+    pub fn acknowledge(&mut self, outcome: Result<(), Error>) {
+        // Either reply is a few bytes long, so it cannot fail to fit.
+        let _ = self.put(&outcome.map_or_else(Reply::Refused, |()| Reply::Done));
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Transfer {
+    None,
+    Plan {
+        length: usize,
+    },
+    Frame {
+        format: SampleFormat,
+    },
+    /// The staged bytes are the running plan.
+    Committed,
+    /// The frame is whole, and this search of it has been asked for.
+    SearchDue(Search),
+    Searching,
+    /// The frame has been estimated, and the staged bytes are the estimate's [`Details`].
+    Estimated,
+}
+
+#[derive(Debug)]
+pub(super) struct Session<const S: usize, const B: usize> {
+    transfer: Transfer,
+    /// The bytes of the transfer so far.
+    offset: u32,
+    /// The plan so far, the snapshot so far, or the details of the last estimate.
+    staged: Vector<u8, B>,
+    staged_length: usize,
+    tracker: Option<Tracker<f32, S>>,
+}
+
+impl<const S: usize, const B: usize> Session<S, B> {
+    pub const NEW: Self = Self {
+        transfer: Transfer::None,
+        offset: 0,
+        staged: Vector::filled(0),
+        staged_length: 0,
+        tracker: None,
+    };
+
+    pub fn committed_plan(&self) -> Option<&[u8]> {
+        matches!(self.transfer, Transfer::Committed).then(|| self.staged.first(self.staged_length))
+    }
+
+    pub fn is_busy(&self) -> bool {
+        matches!(self.transfer, Transfer::SearchDue(_) | Transfer::Searching)
+    }
+
+    /// Leaves the outbox empty if the reply is a plain `Done`, or needs a search.
+    #[inline(always)]
+    pub fn serve<const N: usize, const R: usize>(
+        &mut self,
+        request: Request<'_>,
+        plan: &mut Plan<f32, N, S, R>,
+        frame: &mut Frame<f32, N, R>,
+        outbox: &mut Outbox,
+    ) -> Result<(), Error> {
+        if self.is_busy() {
+            // The host has given up waiting.
+            self.begin(Transfer::None, frame);
+        }
+        match request {
+            Request::Hello => {
+                self.begin(Transfer::None, frame);
+                self.tracker = None;
+                Self::greet(plan, outbox)?;
+            }
+            Request::BeginPlan(length) => {
+                Error::check_capacity(Field::Bytes, length as usize, B)?;
+                self.begin(Transfer::Plan { length: length as usize }, frame);
+            }
+            Request::BeginFrame { plan_id, format } => {
+                (plan_id == plan.id()).then_some(()).ok_or(Error::WrongPlan)?;
+                Error::check_capacity(Field::Bytes, snapshot_bytes(plan, format), B)?;
+                (!frame.is_in_use()).then_some(()).ok_or(Error::OutOfOrder)?;
+                self.begin(Transfer::Frame { format }, frame);
+                frame.clear();
+                frame.replayed = true;
+            }
+            Request::Data { offset, bytes } => self.take(offset, bytes, plan, frame)?,
+            Request::CommitPlan => self.commit(plan, frame).and_then(|()| Self::greet(plan, outbox))?,
+            Request::Estimate(search) => {
+                let whole = matches!(self.transfer, Transfer::Frame { .. })
+                    && frame.replayed
+                    && self.staged_length == 0;
+                self.transfer = whole.then_some(Transfer::SearchDue(search)).ok_or(Error::OutOfOrder)?;
+            }
+            Request::Bound => Self::bound(plan, outbox)?,
+            Request::Track(motion) => self.track(plan.prior(), motion)?,
+            Request::Details => self.details(outbox)?,
+        }
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn track(&mut self, prior: &Prior<f32, S>, motion: Motion<f32>) -> Result<(), Error> {
+        Tracker::new(prior, motion).map(|tracker| self.tracker = Some(tracker))
+    }
+
+    fn begin<const N: usize, const R: usize>(&mut self, transfer: Transfer, frame: &mut Frame<f32, N, R>) {
+        if frame.replayed {
+            frame.clear();
+        }
+        (self.transfer, self.offset, self.staged_length) = (transfer, 0, 0);
+    }
+
+    #[inline(never)]
+    fn greet<const N: usize, const R: usize>(
+        plan: &Plan<f32, N, S, R>,
+        outbox: &mut Outbox,
+    ) -> Result<(), Error> {
+        outbox.put(&Reply::Greeting(Greeting {
+            protocol: PROTOCOL_VERSION,
+            plan_format: FORMAT_VERSION,
+            elements: N as u32,
+            scatterers: S as u32,
+            streams: R as u32,
+            plan_bytes: B as u32,
+            plan_id: plan.id(),
+        }))
+    }
+
+    #[inline(never)]
+    fn take<const N: usize, const R: usize>(
+        &mut self,
+        offset: u32,
+        bytes: &[u8],
+        plan: &Plan<f32, N, S, R>,
+        frame: &mut Frame<f32, N, R>,
+    ) -> Result<(), Error> {
+        match &mut self.transfer {
+            _ if offset != self.offset => return Err(Error::OutOfOrder),
+            Transfer::Plan { length } if bytes.len() <= *length - self.staged_length => {
+                copy(self.staged.span_mut(self.staged_length..B), bytes);
+                self.staged_length += bytes.len();
+            }
+            &mut Transfer::Frame { format } if frame.replayed => {
+                for &byte in bytes {
+                    *self.staged.0.get_mut(self.staged_length).ok_or(Error::OutOfOrder)? = byte;
+                    self.staged_length += 1;
+                    if self.staged_length == snapshot_bytes(plan, format) {
+                        let length = core::mem::take(&mut self.staged_length);
+                        let snapshot = self.staged.first(length);
+                        as_owner(frame, |frame| push_snapshot(snapshot, format, plan, frame))?;
+                    }
+                }
+            }
+            _ => return Err(Error::OutOfOrder),
+        }
+        self.offset = offset.wrapping_add(bytes.len() as u32);
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn commit<const N: usize, const R: usize>(
+        &mut self,
+        plan: &mut Plan<f32, N, S, R>,
+        frame: &mut Frame<f32, N, R>,
+    ) -> Result<(), Error> {
+        let Transfer::Plan { length } = self.transfer else { return Err(Error::OutOfOrder) };
+        if self.staged_length != length {
+            return Err(Error::OutOfOrder);
+        }
+        self.transfer = Transfer::None;
+        plan.load(self.staged.first(length))?;
+        self.transfer = Transfer::Committed;
+        frame.clear();
+        // A track goes on under a new plan for the same targets.
+        self.tracker.take_if(|tracker| plan.check_prior(tracker.prior()).is_err());
+        Ok(())
+    }
+
+    /// Runs the search that is due to its end, and puts the reply in the outbox.
+    #[inline(always)]
+    pub fn estimate<const N: usize, const R: usize>(
+        &mut self,
+        plan: &Plan<f32, N, S, R>,
+        frame: &mut Frame<f32, N, R>,
+        outbox: &mut Outbox,
+    ) -> Result<(), Error> {
+        let Transfer::SearchDue(search) = core::mem::replace(&mut self.transfer, Transfer::None) else {
+            return Err(Error::OutOfOrder);
+        };
+        let (prior, mut estimate) =
+            (self.tracker.as_ref().map_or(plan.prior(), Tracker::prior), Estimate::blank());
+        frame.replayed = false;
+        frame.estimate_into(plan, prior, search, &mut estimate)?;
+        self.report(&estimate, plan, outbox)
+    }
+
+    /// Does a slice of the search, and after the last puts the reply in the outbox.
+    #[inline(always)]
+    pub fn search<const N: usize, const R: usize>(
+        &mut self,
+        plan: &Plan<f32, N, S, R>,
+        frame: &mut Frame<f32, N, R>,
+        (searching, evaluations): (&mut Searching<f32, S>, u32),
+        outbox: &mut Outbox,
+    ) -> Result<(), Error> {
+        if let Transfer::SearchDue(search) = core::mem::replace(&mut self.transfer, Transfer::None) {
+            searching.restart(search);
+        }
+        frame.replayed.then_some(()).ok_or(Error::OutOfOrder)?;
+        let prior = self.tracker.as_ref().map_or(plan.prior(), Tracker::prior);
+        as_owner(frame, |frame| frame.search(plan, prior, searching, evaluations))?;
+        match searching.result() {
+            Some(estimate) => {
+                frame.clear();
+                self.report(estimate, plan, outbox)
+            }
+            None => {
+                self.transfer = Transfer::Searching;
+                Ok(())
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn report<const N: usize, const R: usize>(
+        &mut self,
+        estimate: &Estimate<f32, S>,
+        plan: &Plan<f32, N, S, R>,
+        outbox: &mut Outbox,
+    ) -> Result<(), Error> {
+        let (mut staleness, mut track_lost) = (None, false);
+        if let Some(tracker) = &mut self.tracker {
+            track_lost = tracker.advance_or_restart(estimate, plan.prior());
+            staleness = Some(plan.staleness(tracker.prior().angles())?);
+        }
+        self.keep_details(estimate, track_lost);
+        Self::send_estimate(estimate, staleness, outbox)
+    }
+
+    #[inline(never)]
+    fn send_estimate(
+        estimate: &Estimate<f32, S>,
+        staleness: Option<f32>,
+        outbox: &mut Outbox,
+    ) -> Result<(), Error> {
+        let rcs = if estimate.rcs().len() <= MAX_REPORTED_RCS { estimate.rcs() } else { &[] };
+        outbox.put(&Reply::Estimate(EstimateReport {
+            status: estimate.status(),
+            warnings: estimate.warnings(),
+            evaluations: estimate.evaluations(),
+            cost: estimate.cost(),
+            staleness,
+            angles: list(estimate.angles().iter().copied()),
+            mean_angles: list(estimate.mean_angles().iter().copied()),
+            angle_std: list((0..estimate.parameters).map(|p| estimate.angle_std(p))),
+            rcs: list(rcs.iter().map(|rcs| [rcs.re, rcs.im])),
+        }))
+    }
+
+    /// The staging area is idle now, and has room: the plan's prior alone is longer.
+    #[inline(never)]
+    fn keep_details(&mut self, estimate: &Estimate<f32, S>, track_lost: bool) {
+        let details = Details {
+            misfit: estimate.misfit(),
+            unexplained: estimate.unexplained(),
+            track_lost,
+            other_peak: list(estimate.other_peak().unwrap_or_default().iter().copied()),
+            rcs: list(estimate.rcs().iter().map(|rcs| [rcs.re, rcs.im])),
+        };
+        if postcard::to_slice(&details, &mut self.staged.0).is_ok() {
+            self.transfer = Transfer::Estimated;
+        }
+    }
+
+    #[inline(never)]
+    fn details(&self, outbox: &mut Outbox) -> Result<(), Error> {
+        let kept = postcard::from_bytes(&self.staged.0)
+            .ok()
+            .filter(|_| matches!(self.transfer, Transfer::Estimated));
+        outbox.put(&Reply::Details(kept.ok_or(Error::OutOfOrder)?))
+    }
+
+    #[inline(never)]
+    fn bound<const N: usize, const R: usize>(
+        plan: &Plan<f32, N, S, R>,
+        outbox: &mut Outbox,
+    ) -> Result<(), Error> {
+        let bound = plan.bound(plan.prior())?;
+        let roots = list((0..plan.prior().parameters).map(|p| bound.root(p)));
+        outbox.put(&Reply::Bound(BoundReport { objective: bound.objective(), roots }))
+    }
+}
+
+/// Uses a replayed frame without ending the replay, as any other use of it would.
+#[inline(always)]
+fn as_owner<V, const N: usize, const R: usize>(
+    frame: &mut Frame<f32, N, R>,
+    work: impl FnOnce(&mut Frame<f32, N, R>) -> V,
+) -> V {
+    frame.replayed = false;
+    let result = work(frame);
+    frame.replayed = true;
+    result
+}

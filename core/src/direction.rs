@@ -81,7 +81,7 @@ impl<T: Real> Direction<T> {
 
 /// The same azimuth within ±π.
 pub(crate) fn wrapped<T: Real>(azimuth: T) -> T {
-    let turns = (azimuth / (T::PI + T::PI)).as_f32();
+    let turns = (azimuth / (T::PI + T::PI)).into_f32();
     let whole = (turns + 0.5f32.copysign(turns)) as i32;
     (azimuth - (T::PI + T::PI) * T::of(whole as f32)).max(-T::PI).min(T::PI)
 }

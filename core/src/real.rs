@@ -31,7 +31,7 @@ pub trait Maths: Sized {
 /// The usual names for those functions. They are kept off [`Maths`], where they would clash with
 /// the methods of other float traits in a caller's generic code.
 pub(crate) trait Elementary: Maths {
-    fn as_f32(self) -> f32 {
+    fn into_f32(self) -> f32 {
         self.single()
     }
 

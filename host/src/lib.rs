@@ -4,27 +4,25 @@
 mod cli;
 mod device;
 mod error;
+mod experiments;
 mod files;
+mod model;
 mod planner;
 mod random;
 mod reading;
 mod report;
 mod samples;
-mod scenario;
-mod simulate;
-mod sweep;
-mod track;
 mod units;
 
 pub use cli::run_program;
 pub use device::{Device, LinkOptions};
 pub use error::{Error, ErrorKind, Result};
+pub use experiments::simulate::{Simulation, Simulator, simulate};
 pub use files::load_plan;
 pub use isac_core::Search;
+pub use model::Scenario;
 pub use planner::{Criterion, Design, Method, Options, plan};
 pub use samples::Samples;
-pub use scenario::Scenario;
-pub use simulate::{Simulation, Simulator, simulate};
 
 const MAX_ELEMENTS: usize = 256;
 const MAX_SCATTERERS: usize = 16;

@@ -178,7 +178,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
         let (low, high) = ((mean - reach).max(centre - visible), (mean + reach).min(centre + visible));
         let steepest = plan.geometry.steepest_slopes[plan.axis_of(parameter) as usize];
         let wanted =
-            ((((high - low) * steepest).as_f32() * SCAN_POINTS_PER_RADIAN) as usize).max(LEAST_SCAN_POINTS);
+            ((((high - low) * steepest).into_f32() * SCAN_POINTS_PER_RADIAN) as usize).max(LEAST_SCAN_POINTS);
         let evaluated = wanted.min(affordable);
         // Half of the wanted points still put one on every lobe.
         it.cut_short |= evaluated < wanted / 2;

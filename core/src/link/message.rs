@@ -62,7 +62,6 @@ pub enum Request<'a> {
 /// From the device to the host.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
-#[expect(clippy::large_enum_variant, reason = "there is no heap to box a report on")]
 pub enum Reply {
     /// The answer to [`Request::Hello`] and to [`Request::CommitPlan`].
     Greeting(Greeting),

@@ -271,7 +271,7 @@ impl Writer<'_> {
     }
 
     fn reals<T: Real>(&mut self, values: &[T]) {
-        values.iter().for_each(|value| self.put(value.as_f32()));
+        values.iter().for_each(|value| self.put(value.into_f32()));
     }
 
     fn complexes<T: Real>(&mut self, values: &[Complex<T>]) {

@@ -9,7 +9,7 @@ mod simulate;
 mod sweep;
 mod track;
 
-use crate::scenario::example_text;
+use crate::model::example_text;
 use crate::{Error, ErrorKind, Result};
 use clap::{CommandFactory, Parser, Subcommand};
 use output::Output;

@@ -1,6 +1,6 @@
 use super::output::{self, Output};
 use super::{inspect, number_in};
-use crate::files::{self, Array};
+use crate::files;
 use crate::{Criterion, Design, Method, Options, Plan, Result, Scenario, load_plan, plan, report};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -48,7 +48,7 @@ pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
     let outputs = [&arguments.output, &arguments.report, &arguments.export].map(Option::as_deref);
     files::check_outputs(&[Some(&arguments.scenario), arguments.beamformer.as_deref()], &outputs)?;
     arguments.export.as_deref().map(files::check_export_path).transpose()?;
-    let load_beams = |path| Array::open(path, "beamformer")?.matrix(scenario.elements(), None);
+    let load_beams = |path| files::open_array(path, "beamformer")?.matrix(scenario.elements(), None);
     let options = Options {
         method: arguments.method,
         criterion: arguments.criterion,

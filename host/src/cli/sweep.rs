@@ -2,10 +2,10 @@
 
 use super::count_to;
 use super::output::{self, Output};
+use crate::experiments::simulate::MAX_TRIALS;
+use crate::experiments::sweep::{self, Figure, Journal, MAX_CELLS, Row, Sweep};
+use crate::model::Source;
 use crate::report::{self, Report};
-use crate::scenario::Source;
-use crate::simulate::MAX_TRIALS;
-use crate::sweep::{self, Figure, Journal, MAX_CELLS, Row, Sweep};
 use crate::{Criterion, Error, Result, files};
 use serde_json::json;
 use std::path::{Path, PathBuf};

@@ -2,7 +2,7 @@ use super::estimate::LinkArguments;
 use super::output::{self, Output};
 use super::plan::load_or_plan;
 use super::{count_to, number_in};
-use crate::track::{Settings, track};
+use crate::experiments::track::{Settings, track};
 use crate::{Result, files, report};
 use std::path::PathBuf;
 

@@ -1,10 +1,8 @@
 //! A numeric array from any of the file formats, in memory or left in its file.
 
-use super::{delimited, extension, mat, npy, raw};
 use crate::{C64, Error, Matrix, Result};
 use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};
-use std::path::{Path, PathBuf};
 
 /// The most values of an array that has to be loaded whole.
 pub(super) const MAX_LOADED_VALUES: usize = 1 << 26;
@@ -70,34 +68,6 @@ pub struct Array {
 }
 
 impl Array {
-    /// Opens `FILE` or `FILE:NAME`. Without a name, a file of several variables must have one
-    /// called `usual_name`.
-    pub fn open(argument: &Path, usual_name: &str) -> Result<Self> {
-        let (path, name) = split_variable(argument);
-        let choice = Choice { path: &path, name: name.as_deref(), usual_name };
-        let format = extension(&path);
-        if name.is_some() && !matches!(&*format, "mat" | "npz") {
-            super::open(&path)?;
-            return Err(Error::at(
-                argument.display(),
-                "only .mat and .npz files have variables; leave out :NAME",
-            ));
-        }
-        let array = match &*format {
-            "npy" => npy::open(&path),
-            "npz" => npy::open_archive(&choice),
-            "mat" => mat::open(&choice),
-            "csv" | "tsv" | "txt" => delimited::open(&path),
-            "json" => delimited::open_json(&path, usual_name),
-            "sigmf-meta" | "sigmf-data" => raw::open_sigmf(&path),
-            _ => raw::open(&path),
-        }?;
-        if array.is_empty() {
-            return Err(array.error("holds no numbers"));
-        }
-        Ok(array)
-    }
-
     /// An array in a file, whose header is held to the file's real length.
     pub(super) fn in_file(
         name: String,
@@ -126,7 +96,7 @@ impl Array {
         self.shape.iter().product()
     }
 
-    fn is_empty(&self) -> bool {
+    pub(super) fn is_empty(&self) -> bool {
         self.shape.contains(&0)
     }
 
@@ -217,44 +187,5 @@ pub(super) fn show_shape(shape: &[usize]) -> String {
         "1".into()
     } else {
         shape.iter().map(usize::to_string).collect::<Vec<_>>().join(" × ")
-    }
-}
-
-fn split_variable(argument: &Path) -> (PathBuf, Option<String>) {
-    match argument.to_str().and_then(|text| text.rsplit_once(':')) {
-        Some((file, name)) if !argument.exists() && Path::new(file).extension().is_some() => {
-            (file.into(), Some(name.into()))
-        }
-        _ => (argument.into(), None),
-    }
-}
-
-/// Which variable of a file is wanted.
-pub(super) struct Choice<'a> {
-    pub path: &'a Path,
-    name: Option<&'a str>,
-    usual_name: &'a str,
-}
-
-impl Choice<'_> {
-    /// The index of the wanted variable among `names`, and how to call it in messages.
-    pub fn among(&self, names: &[String]) -> Result<(usize, String)> {
-        let file = self.path.display();
-        let wanted = self.name.unwrap_or(self.usual_name);
-        let only = (self.name.is_none() && names.len() == 1).then_some(0);
-        if let Some(index) = names.iter().position(|name| name == wanted).or(only) {
-            return Ok((index, format!("{file}:{}", names[index])));
-        }
-        let listed = names.join(", ");
-        Err(Error::at(
-            &file,
-            match (self.name, names.first()) {
-                (_, None) => "holds no numeric array; save the numbers as a plain, full array".into(),
-                (Some(name), _) => format!("has no numeric array called `{name}`; it has {listed}"),
-                (None, Some(first)) => {
-                    format!("has several arrays ({listed}); pick one, as in {file}:{first}")
-                }
-            },
-        ))
     }
 }

@@ -1,17 +1,16 @@
 //! Reading and writing users' files.
 
 mod array;
-mod delimited;
 mod export;
+mod formats;
 mod layout;
-mod mat;
-mod npy;
-mod raw;
 mod recording;
+mod variable;
 
-pub use array::Array;
-pub use export::{Variable, check_export_path, export};
+pub use export::{check_export_path, export};
+pub use formats::open_array;
 pub use recording::{Recording, RecordingOptions};
+pub use variable::Variable;
 
 use crate::{Error, Plan, Result};
 use std::fs::{self, File};

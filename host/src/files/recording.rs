@@ -34,7 +34,7 @@ pub struct Recording {
 impl Recording {
     pub fn open(plan: &Plan, options: &RecordingOptions) -> Result<Self> {
         let (echo, symbols) =
-            (Array::open(&options.echo, "echo")?, Array::open(&options.symbols, "symbols")?);
+            (super::open_array(&options.echo, "echo")?, super::open_array(&options.symbols, "symbols")?);
         let partition = plan.partition();
         let mut rows = vec![partition.receivers(), partition.elements()];
         if let Some(channels) = options.channels {

@@ -1,8 +1,8 @@
 //! The three ways to turn the FIM into one figure.
 
 use super::problem::dense;
+use crate::model::{Targets, Truth};
 use crate::random::{self, Purpose, complex_normal, normal};
-use crate::scenario::{Targets, Truth};
 use crate::units::DEG2;
 use crate::{Plan, Result};
 use nalgebra::{DMatrix, DVector};

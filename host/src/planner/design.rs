@@ -1,9 +1,9 @@
 //! From the optimiser's beams to a plan as it is stored, and all that is reported of it.
 
-use super::admm::Iteration;
+use super::beams::power::{PowerControl, restore};
 use super::criteria::Criteria;
+use super::methods::admm::Iteration;
 use super::options::Criterion;
-use super::power::{PowerControl, restore};
 use super::problem::{Candidate, Problem, letters};
 use crate::units::{DEG2, to_db, to_dbm};
 use crate::{C64, Error, ErrorKind, MAX_STREAMS, Matrix, Plan, Result, Scenario, files};

@@ -1,53 +1,37 @@
 //! The planner: scenario → problem → design. It knows nothing of terminals or plots.
 
-mod admm;
-#[cfg(not(feature = "system-blas"))]
-mod blas;
-mod certificate;
-mod conic;
+mod beams;
 mod criteria;
 mod design;
-mod exhaustive;
-mod feasibility;
-mod forms;
-mod kernels;
-mod lbfgs;
-mod lifted;
+mod methods;
 mod monitor;
-mod objective;
-mod optimiser;
+mod numerics;
 mod options;
-mod power;
 mod problem;
-mod refine;
 mod sdp;
-mod search;
 #[cfg(test)]
 mod tests;
 
 pub use design::Design;
 pub use options::{Criterion, Method, Options};
 
-pub(crate) use admm::Iteration;
 pub(crate) use criteria::Criteria;
 pub(crate) use design::{beamformer, beamformer_rows};
+pub(crate) use methods::admm::Iteration;
 pub(crate) use monitor::Observer;
 pub(crate) use options::FIXED_PARTITIONS;
 
 use crate::units::DEG2;
 use crate::{Error, ErrorKind, Plan, Result, Scenario};
+use beams::{optimiser::Effort, refine};
 use design::{Certificate, Contender, Origin};
 use isac_core::Role;
+use methods::{admm, exhaustive, feasibility, search};
 use monitor::Monitor;
-use optimiser::Effort;
 use problem::{Candidate, Problem};
 use rayon::prelude::*;
+use sdp::certificate;
 use std::time::Instant;
-
-#[cfg(feature = "system-blas")]
-#[allow(unsafe_code)]
-#[link(name = "openblas")]
-unsafe extern "C" {}
 
 /// The most free elements, and scatterers, at which `auto` runs Algorithm 1, and `admm` does.
 const AUTO_ADMM_LIMITS: (usize, usize) = (32, 5);

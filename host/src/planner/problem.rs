@@ -1,6 +1,6 @@
 //! The scenario in the planner's units: W has unit norm, and every noise has unit power.
 
-use crate::scenario::Truth;
+use crate::model::Truth;
 use crate::{C64, Matrix, Scenario};
 use isac_core::Role;
 use nalgebra::DMatrix;

@@ -1,12 +1,14 @@
 //! The planner's inner parts against the core, finite differences and each other.
 
+use super::beams::objective::Objective;
+use super::beams::{optimiser::Effort, power, refine};
+use super::criteria;
 use super::design::assemble;
-use super::forms::Reception;
-use super::objective::Objective;
 use super::problem::{Candidate, Problem, with_role};
-use super::{certificate, criteria, optimiser::Effort, power, refine, sdp};
+use super::sdp::forms::Reception;
+use super::sdp::{self, certificate};
+use crate::model::{Source, example_text};
 use crate::random::{self, Purpose, complex_normal};
-use crate::scenario::{Source, example_text};
 use crate::{C64, Matrix, Scenario};
 use isac_core::Role;
 
@@ -63,7 +65,7 @@ fn the_reduced_sdp_has_the_full_ones_optimum_and_its_beams_attain_it() {
         // Every transmitter is a direction, and every user's block is of full size.
         let basis =
             Matrix::identity(16, 16).select_columns(&with_role(&roles, Role::Transmit).collect::<Vec<_>>());
-        let full = sdp::solve_in(
+        let full = sdp::beams::solve_in(
             &problem,
             &basis,
             basis.ncols(),

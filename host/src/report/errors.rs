@@ -4,8 +4,8 @@ use super::axis::Axis;
 use super::chart::{Chart, Series};
 use super::plan::parameter_axis;
 use super::{Report, Table, figure};
+use crate::experiments::track::{Step, Tracking};
 use crate::planner::Criteria;
-use crate::track::{Step, Tracking};
 use crate::units::mean;
 use crate::{Scenario, Simulation};
 

@@ -3,8 +3,8 @@
 use super::axis::Axis;
 use super::chart::{Chart, Series};
 use super::{Report, Section, Table, figure, figures};
+use crate::model::parameter_names;
 use crate::planner::{Criteria, Iteration, beamformer};
-use crate::scenario::parameter_names;
 use crate::units::{mean, to_db, to_dbm};
 use crate::{C64, Criterion, Design, Plan, Scenario};
 use isac_core::Role;

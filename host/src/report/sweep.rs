@@ -3,7 +3,7 @@
 use super::axis::Axis;
 use super::chart::{Chart, Series};
 use super::{Table, figure};
-use crate::sweep::{AS_PUBLISHED, Row};
+use crate::experiments::sweep::{AS_PUBLISHED, Row};
 
 pub fn sweep_table(key: &str, rows: &[Row]) -> Table {
     let with_interval = |value: Option<f64>, width: Option<f64>| {

@@ -1,7 +1,7 @@
 //! Streams of interleaved samples: bare, or described by SigMF.
 
-use super::array::{Array, Order, Scalar};
 use super::{extension, read_text};
+use crate::files::array::{Array, Order, Scalar};
 use crate::{Error, Result};
 use serde::Deserialize;
 use std::path::Path;

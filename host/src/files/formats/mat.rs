@@ -3,8 +3,9 @@
 //! matfile parses a whole file and trusts its sizes. So the variables are listed here first, and
 //! it is given the wanted one alone, once its size is known to be sane.
 
-use super::array::{Array, Choice, MAX_LOADED_VALUES, Order, Scalar, Storage, count, show_shape};
-use super::export::{Values, Variable};
+use super::choice::Choice;
+use crate::files::array::{Array, MAX_LOADED_VALUES, Order, Scalar, Storage, count, show_shape};
+use crate::files::variable::{Values, Variable};
 use crate::{C64, Error, Result};
 use flate2::read::ZlibDecoder;
 use matfile::{MatFile, NumericData};

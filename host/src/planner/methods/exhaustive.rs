@@ -1,12 +1,12 @@
 //! Every partition of the free elements.
 
-use super::certificate::descent_bound;
-use super::monitor::Monitor;
-use super::optimiser::Effort;
-use super::power::PowerControl;
-use super::problem::{Candidate, Problem};
-use super::refine::{explore, polish_leaders};
-use super::sdp;
+use crate::planner::beams::optimiser::Effort;
+use crate::planner::beams::power::PowerControl;
+use crate::planner::beams::refine::{explore, polish_leaders};
+use crate::planner::monitor::Monitor;
+use crate::planner::problem::{Candidate, Problem};
+use crate::planner::sdp;
+use crate::planner::sdp::certificate::descent_bound;
 use isac_core::Role;
 use rayon::prelude::*;
 

@@ -1,13 +1,13 @@
 //! The paper's Algorithm 1: ADMM over W, the transmit shares a and the receive shares b.
 
 use super::feasibility::repair;
-use super::forms::{Failure, Reception, Scaled, weigh_rows};
 use super::lifted::{Recovered, Subproblem};
-use super::monitor::Monitor;
-use super::optimiser::{Effort, Optimiser};
-use super::problem::{Candidate, Problem};
-use super::refine::{cold_start, polish_leaders, settle};
-use super::sdp::{self, Accuracy};
+use crate::planner::beams::optimiser::{Effort, Optimiser};
+use crate::planner::beams::refine::{cold_start, polish_leaders, settle};
+use crate::planner::monitor::Monitor;
+use crate::planner::problem::{Candidate, Problem};
+use crate::planner::sdp::forms::{Failure, Reception, Scaled, weigh_rows};
+use crate::planner::sdp::{self, Accuracy};
 use crate::random::{self, Purpose, Rng};
 use crate::units::DEG2;
 use crate::{C64, Matrix};

@@ -8,8 +8,8 @@ pub use figures::Figure;
 pub use journal::Journal;
 pub use summary::{Row, csv};
 
+use crate::model::Source;
 use crate::planner::{FIXED_PARTITIONS, plan_as_published};
-use crate::scenario::Source;
 use crate::units::mean;
 use crate::{Criterion, Error, ErrorKind, Method, Options, Result, Scenario, Search, plan, simulate};
 use clap::ValueEnum;

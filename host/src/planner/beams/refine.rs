@@ -1,10 +1,10 @@
 //! The best W for one partition. With self-interference the problem has several basins, which
 //! differ in how many streams they use and in which side nulls the leakage, so each gets a start.
 
-use super::monitor::Monitor;
 use super::optimiser::{Effort, Optimiser};
 use super::power::{PowerControl, restore, serves};
-use super::problem::{Candidate, Problem};
+use crate::planner::monitor::Monitor;
+use crate::planner::problem::{Candidate, Problem};
 use crate::random::{self, Purpose, Rng, complex_normal};
 use crate::{C64, Matrix};
 use isac_core::Role;

@@ -1,7 +1,8 @@
 //! NumPy's .npy and .npz.
 
-use super::array::{Array, Choice, Order, Scalar};
-use super::export::{Values, Variable};
+use super::choice::Choice;
+use crate::files::array::{Array, Order, Scalar};
+use crate::files::variable::{Values, Variable};
 use crate::{Error, Result};
 use npyz::{DType, Endianness, NpyHeader, TypeChar, WriterBuilder};
 use std::fs::File;

@@ -5,11 +5,11 @@
 //! have their own random streams and budgets in evaluations, so threads do not change the result.
 
 use super::feasibility::repair;
-use super::monitor::Monitor;
-use super::optimiser::{Effort, Optimiser};
-use super::power::PowerControl;
-use super::problem::{Candidate, Problem, flip};
-use super::refine::{cold_start, explore, polish_leaders};
+use crate::planner::beams::optimiser::{Effort, Optimiser};
+use crate::planner::beams::power::PowerControl;
+use crate::planner::beams::refine::{cold_start, explore, polish_leaders};
+use crate::planner::monitor::Monitor;
+use crate::planner::problem::{Candidate, Problem, flip};
 use crate::random::{self, Purpose, Rng};
 use isac_core::Role;
 use rand::RngExt;

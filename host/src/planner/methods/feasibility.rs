@@ -1,7 +1,7 @@
 //! Finding a partition that serves the users, or saying why there is none.
 
-use super::power::{PowerControl, USABLE_POWER};
-use super::problem::{Problem, count, flip, letters, with_role};
+use crate::planner::beams::power::{PowerControl, USABLE_POWER};
+use crate::planner::problem::{Problem, count, flip, letters, with_role};
 use crate::units::{from_db, to_db, to_dbm};
 use crate::{Error, ErrorKind, Result};
 use isac_core::Role;

@@ -11,10 +11,10 @@
 //! is valid however roughly G and ν were found; good ones make it tight.
 
 use super::forms::{Scaled, combine};
-use super::optimiser::{Effort, Optimiser};
-use super::problem::{Candidate, Problem, with_role};
-use super::refine::cold_start;
 use crate::Matrix;
+use crate::planner::beams::optimiser::{Effort, Optimiser};
+use crate::planner::beams::refine::cold_start;
+use crate::planner::problem::{Candidate, Problem, with_role};
 use crate::random::{self, Purpose};
 use isac_core::Role;
 

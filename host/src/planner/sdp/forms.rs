@@ -1,7 +1,7 @@
 //! The FIM as a linear function of a covariance, which is how the SDPs need it.
 
 use super::conic::{Block, Program, Terms};
-use super::problem::Problem;
+use crate::planner::problem::Problem;
 use crate::{C64, Matrix};
 use nalgebra::DMatrix;
 

@@ -1,7 +1,7 @@
 //! The least power that serves the users, by uplink-downlink duality.
 
-use super::kernels::{hermitian, invert};
-use super::problem::{Problem, with_role};
+use crate::planner::numerics::kernels::{hermitian, invert};
+use crate::planner::problem::{Problem, with_role};
 use crate::{C64, Matrix};
 use isac_core::Role;
 use nalgebra::{DMatrix, DVector};

@@ -1,7 +1,7 @@
 //! Numbers as text: CSV as MATLAB, NumPy and spreadsheets write it, and nested JSON lists.
 
-use super::array::{Array, Order, Storage};
 use super::read_text;
+use crate::files::array::{Array, Order, Storage};
 use crate::{C64, Error, Result};
 use serde_json::Value;
 use std::path::Path;

@@ -9,9 +9,11 @@
 //!
 //! W is stored stream by stream, on the transmitters only; small matrices row by row.
 
-use super::kernels::{add_outer, add_scaled, apply, combine_rows, hermitian, inner, invert, row};
-use super::problem::{Point, Problem, with_role};
 use crate::C64;
+use crate::planner::numerics::kernels::{
+    add_outer, add_scaled, apply, combine_rows, hermitian, inner, invert, row,
+};
+use crate::planner::problem::{Point, Problem, with_role};
 use isac_core::Role;
 
 pub struct Objective<'a> {

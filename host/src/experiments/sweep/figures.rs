@@ -1,8 +1,8 @@
 //! The paper's result figures, as stored sweeps.
 
 use super::{AS_PUBLISHED, Sweep};
+use crate::model::{Source, example_text};
 use crate::planner::FIXED_PARTITIONS;
-use crate::scenario::{Source, example_text};
 use crate::{Criterion, Error, Result};
 use serde::Deserialize;
 use toml::{Table, Value};

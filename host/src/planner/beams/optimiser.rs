@@ -1,11 +1,11 @@
 //! Optimising W for one partition: L-BFGS on the power sphere, with an augmented Lagrangian for
 //! the users. Full power is always best, since it raises the echo at least as much as the noise.
 
-use super::kernels::{add_real_scaled, add_scaled, apply, real_inner, rescale, row};
-use super::lbfgs::{Lbfgs, Limits};
 use super::objective::Objective;
-use super::problem::{Candidate, Problem};
 use crate::C64;
+use crate::planner::numerics::kernels::{add_real_scaled, add_scaled, apply, real_inner, rescale, row};
+use crate::planner::numerics::lbfgs::{Lbfgs, Limits};
+use crate::planner::problem::{Candidate, Problem};
 use isac_core::Role;
 
 const FIRST_PENALTY: f64 = 10.0;

@@ -1,8 +1,8 @@
 //! Algorithm 1's steps for a and b: a quadratic problem in x ∈ [0, 1]ᴺ, lifted to
 //! [x; 1][x; 1]ᵀ ⪰ 0, and the way back from the lifted matrix.
 
-use super::conic::{Program, Terms};
-use super::forms::{Failure, Scaled};
+use crate::planner::sdp::conic::{Program, Terms};
+use crate::planner::sdp::forms::{Failure, Scaled};
 use crate::random::{Rng, normal};
 use nalgebra::{DMatrix, DVector};
 use std::ops::RangeInclusive;

@@ -1,9 +1,9 @@
 //! Moving targets: the tracker's loop with replanning, beside the same loop under one fixed plan.
 
+use crate::model::Truth;
 use crate::random::{self, Purpose, normal};
 use crate::reading::Reading;
 use crate::samples::Frame;
-use crate::scenario::Truth;
 use crate::units::{degrees, mean};
 use crate::{
     Device, Error, MAX_SCATTERERS, Method, Options, Plan, Result, Samples, Scenario, Search, Simulator, plan,

@@ -113,7 +113,7 @@ impl Checker<'_> {
     }
 
     fn load(&self, key: &str, name: &str, usual_name: &str, rows: usize, columns: usize) -> Result<Matrix> {
-        let matrix = files::Array::open(&self.source.resolve(name), usual_name)
+        let matrix = files::open_array(&self.source.resolve(name), usual_name)
             .and_then(|array| array.matrix(rows, Some(columns)));
         Ok(matrix.map_err(|error| self.source.error(key, error))?.map(|value| self.oriented(value)))
     }

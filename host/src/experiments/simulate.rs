@@ -1,9 +1,9 @@
 //! Monte Carlo frames: the truth from the prior, real symbols, and delayed self-interference.
 
+use crate::model::Truth;
 use crate::planner::beamformer;
 use crate::random::{self, Purpose, Rng, complex_normal, qpsk};
 use crate::samples::{Frame, Samples};
-use crate::scenario::Truth;
 use crate::units::mean;
 use crate::{Error, Estimate, Matrix, Plan, Result, Scenario};
 use isac_core::{Role, Search, Status};

@@ -7,7 +7,7 @@
 use super::certificate::Dual;
 use super::conic::{Program, Terms};
 use super::forms::{Failure, Reception, Scaled, combine, weigh_rows};
-use super::problem::Problem;
+use crate::planner::problem::Problem;
 use crate::{C64, Matrix};
 use isac_core::Role;
 use nalgebra::DVector;

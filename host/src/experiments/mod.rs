@@ -1,0 +1,5 @@
+//! Experiments on simulated frames: independent ones, moving targets, and sweeps.
+
+pub mod simulate;
+pub mod sweep;
+pub mod track;

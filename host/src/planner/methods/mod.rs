@@ -1,0 +1,7 @@
+//! The ways to choose a partition.
+
+pub mod admm;
+pub mod exhaustive;
+pub mod feasibility;
+mod lifted;
+pub mod search;

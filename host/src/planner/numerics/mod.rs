@@ -1,0 +1,11 @@
+//! Linear algebra and optimisation that know nothing of radar.
+
+#[cfg(not(feature = "system-blas"))]
+mod blas;
+pub mod kernels;
+pub mod lbfgs;
+
+#[cfg(feature = "system-blas")]
+#[allow(unsafe_code)]
+#[link(name = "openblas")]
+unsafe extern "C" {}

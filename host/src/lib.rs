@@ -2,6 +2,7 @@
 #![deny(missing_docs, unsafe_code)]
 
 mod cli;
+mod contain;
 mod device;
 mod error;
 mod experiments;

@@ -1,7 +1,7 @@
 //! Linear algebra and optimisation that know nothing of radar.
 
 #[cfg(not(feature = "system-blas"))]
-mod blas;
+mod adapter;
 pub mod kernels;
 pub mod lbfgs;
 

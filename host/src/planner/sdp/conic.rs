@@ -3,6 +3,7 @@
 //! Clarabel is given the dual, which has one variable for each constraint here and none for the
 //! matrices' entries. The matrices come back as its multipliers.
 
+use crate::contain::contain;
 use crate::{C64, Matrix};
 use clarabel::algebra::CscMatrix;
 use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, SolverStatus, SupportedConeT};
@@ -139,10 +140,14 @@ impl Program {
             CscMatrix::zeros((gains.len(), gains.len())),
             CscMatrix::new(self.length, gains.len(), starts, rows, values),
         );
-        let mut solver = DefaultSolver::new(&quadratic, &gains, &linear, &costs, &self.cones, settings)
-            .map_err(|error| error.to_string())?;
-        solver.solve();
-        let solution = solver.solution;
+        // Clarabel panics where a factorization fails.
+        let solution = contain(|| {
+            let mut solver = DefaultSolver::new(&quadratic, &gains, &linear, &costs, &self.cones, settings)
+                .map_err(|error| error.to_string())?;
+            solver.solve();
+            Ok::<_, String>(solver.solution)
+        })
+        .map_err(|why| format!("it broke down: {why}"))??;
         match solution.status {
             SolverStatus::Solved | SolverStatus::AlmostSolved => Ok(Solution {
                 triangles: solution.z,
@@ -178,4 +183,27 @@ fn unpack(triangles: &[f64], block: Block) -> DMatrix<f64> {
         let (i, j) = (i.min(j), i.max(j));
         triangles[block.start + j * (j + 1) / 2 + i] / if i == j { 1.0 } else { SQRT_2 }
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_panic_inside_clarabel_is_a_failure() {
+        // Finite data whose products overflow inside the solver.
+        let solve = |(size, decade): (usize, i32)| {
+            let (mut program, huge) = (Program::default(), 10f64.powi(decade));
+            let block = program.block(size);
+            program.equal(Terms::default().entry(block, 0, 1, 1.0), huge);
+            let cost = (0..size).fold(Terms::default(), |cost, i| cost.entry(block, i, i / 2, huge));
+            program.minimise(&cost, 1e-8).err()
+        };
+        let failures: Vec<_> = [4, 6]
+            .into_iter()
+            .flat_map(|size| [100, 150, 200, 300].map(|decade| (size, decade)))
+            .filter_map(solve)
+            .collect();
+        assert!(failures.iter().any(|why| why.starts_with("it broke down")), "{failures:?}");
+    }
 }

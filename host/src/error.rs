@@ -17,18 +17,21 @@ pub enum ErrorKind {
     Solver,
     /// A file could not be written, or a device did not do as asked.
     Io,
+    /// The caller set the flag to stop.
+    Cancelled,
 }
 
 /// A failure, with a message that says where it is and how to mend it.
 #[derive(Clone, Debug)]
 pub struct Error {
     kind: ErrorKind,
+    field: Option<String>,
     message: String,
 }
 
 impl Error {
     pub(crate) fn new(kind: ErrorKind, message: impl fmt::Display) -> Self {
-        Self { kind, message: message.to_string() }
+        Self { kind, field: None, message: message.to_string() }
     }
 
     pub(crate) fn input(message: impl fmt::Display) -> Self {
@@ -40,6 +43,22 @@ impl Error {
         Self::input(format!("{place}: {message}"))
     }
 
+    /// A bad value in the scenario, such as `targets[0].angle_deg`.
+    pub(crate) fn in_field(field: &str, message: impl fmt::Display) -> Self {
+        Self { field: Some(field.into()), ..Self::at(field, message) }
+    }
+
+    /// A bad setting. Messages write settings as "option `name`" or "option `name = value`", which
+    /// the program turns into its flags.
+    pub(crate) fn in_option(name: &str, message: impl fmt::Display) -> Self {
+        Self { field: Some(name.into()), ..Self::at(format!("option `{name}`"), message) }
+    }
+
+    /// The same failure in other words.
+    pub(crate) fn reworded(self, message: impl fmt::Display) -> Self {
+        Self { message: message.to_string(), ..self }
+    }
+
     pub(crate) fn io(place: impl fmt::Display, message: impl fmt::Display) -> Self {
         Self::new(ErrorKind::Io, format!("{place}: {message}"))
     }
@@ -47,6 +66,11 @@ impl Error {
     /// What kind of failure this is.
     pub fn kind(&self) -> ErrorKind {
         self.kind
+    }
+
+    /// The scenario's field or the option that is at fault, if one is: `radio.power_dbm`, say.
+    pub fn field(&self) -> Option<&str> {
+        self.field.as_deref()
     }
 }
 

@@ -1,4 +1,3 @@
-#!/usr/bin/env python3
 """The signal model of docs/model.md in plain NumPy: slow, literal, and independent of the product.
 
     model.py SCENARIO.toml PLAN.json    recompute what `isac plan --json` claims
@@ -13,11 +12,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 DEG = np.pi / 180
+LIGHT = 299_792_458.0
 
 
 def to_complex(pairs: ArrayLike) -> np.ndarray:
     parts = np.asarray(pairs, float)
     return parts[..., 0] + 1j * parts[..., 1]
+
+
+def to_pairs(values: np.ndarray) -> list:
+    return np.stack([values.real, values.imag], -1).tolist()
 
 
 def watts(dbm: float) -> float:
@@ -26,7 +30,7 @@ def watts(dbm: float) -> float:
 
 @dataclass
 class Scenario:
-    q: np.ndarray  # element positions, in half wavelengths from the array's centre
+    positions: np.ndarray  # elements x (right, up, forward), in wavelengths from their mean
     roles: str
     power: float
     noise: float
@@ -37,18 +41,49 @@ class Scenario:
     mean: np.ndarray  # angle parameters, radians
     covariance: np.ndarray
     weights: np.ndarray
-    layout: np.ndarray  # J: scatterer angles = layout @ angle parameters
+    layout: np.ndarray  # J: scatterers' azimuths = layout @ angle parameters
+    elevation_layout: np.ndarray  # their elevations = elevation_layout @ angle parameters + known_elevations
+    known_elevations: np.ndarray
     gains: np.ndarray  # beta^2 of each scatterer
     rcs_mean: np.ndarray
     rcs_covariance: np.ndarray
+    element_power: float  # the most that one transmitter may send, W
+    receiver_limit: float  # the most self-interference that one receiver may take, W
+    residual: float  # the share of the leaked signal that digital cancellation leaves
+    transmitter_noise: float  # 1 / dynamic range
+    receiver_noise: float
+
+    @property
+    def q(self) -> np.ndarray:
+        """Positions along the row, in half wavelengths."""
+        return 2 * self.positions[:, 0]
+
+
+def element_positions(array: dict) -> np.ndarray:
+    if "positions_wavelengths" in array:
+        positions = np.array([[*np.atleast_1d(p), 0, 0][:3] for p in array["positions_wavelengths"]], float)
+    else:
+        columns = array.get("columns") or array["elements"]
+        index = np.arange(array.get("rows", 1) * columns)
+        positions = np.c_[index % columns, index // columns, 0 * index] * array.get("spacing_wavelengths", 0.5)
+    return positions - positions.mean(0)
+
+
+def echo_law(target: dict, radio: dict) -> tuple[float, complex, float]:
+    """A scatterer's beta^2, and the mean and variance of its RCS."""
+    if "rcs_dbsm" in target:
+        gain = LIGHT / radio["carrier_hz"] / (4 * np.pi) ** 1.5 / target["distance_m"] ** 2
+        return gain, 0j, 10 ** (target["rcs_dbsm"] / 10)
+    gain = 1e-3 * target["distance_m"] ** -target.get("path_loss_exponent", 2.0)
+    return gain, complex(*target["rcs_mean"]), target.get("rcs_variance", np.nan)
 
 
 def load(path: str) -> Scenario:
     """Reads a scenario whose users all have an explicit `channel`."""
     with open(path, "rb") as file:
         doc = tomllib.load(file)
-    n = doc["array"]["elements"]
-    q = (np.arange(n) - (n - 1) / 2) * 2 * doc["array"].get("spacing_wavelengths", 0.5)
+    positions = element_positions(doc["array"])
+    n = len(positions)
     if target := doc.get("extended_target"):
         offsets = target.get("offsets") or np.linspace(-1, 1, target["scatterers"])
         layout = np.c_[np.ones(len(offsets)), offsets]
@@ -57,32 +92,46 @@ def load(path: str) -> Scenario:
         weights = target.get("weights", [1, 1])
         scatterers = [target] * len(offsets)
     else:
-        scatterers = doc["targets"]
+        scatterers = doc.get("targets", [])
         layout = np.eye(len(scatterers))
         mean = [t["angle_deg"] for t in scatterers]
         std = [t.get("angle_std_deg", np.nan) for t in scatterers]
         weights = [t.get("weight", 1) for t in scatterers]
-    gains = np.array([1e-3 * t["distance_m"] ** -t.get("path_loss_exponent", 2.0) for t in scatterers])
+    elevations, elevation_layout = [t.get("elevation_deg", 0) for t in scatterers], 0 * layout
+    if any("elevation_std_deg" in t for t in scatterers):
+        layout, elevation_layout = np.c_[layout, 0 * layout], np.c_[0 * layout, layout]
+        mean, std = mean + elevations, std + [t["elevation_std_deg"] for t in scatterers]
+        weights, elevations = weights + weights, [0] * len(scatterers)
+    gains, rcs_mean, rcs_variance = np.array([echo_law(t, doc["radio"]) for t in scatterers]).reshape(-1, 3).T
+    gains = gains.real
     prior = doc.get("prior", {})
     covariance = np.array(prior.get("angle_covariance_deg2", np.diag(np.square(std)))) * DEG**2
     if "rcs_covariance" in prior:
         rcs_covariance = to_complex(prior["rcs_covariance"])
     else:
-        rcs_covariance = np.diag([t["rcs_variance"] + 0j for t in scatterers])
+        rcs_covariance = np.diag(rcs_variance)
     leakage = np.zeros((n, n), complex)
     interference = doc.get("self_interference", {"model": "none"})
     if interference["model"] != "none":
-        apart = abs(q[:, None] - q)
+        apart = 2 * np.linalg.norm(positions[:, None] - positions, axis=-1)  # half wavelengths
         leakage = np.exp(-1j * np.pi * apart)
         if interference["model"] == "near-field":
             leakage = np.divide(leakage, apart, out=np.zeros_like(leakage), where=apart > 0)
-        leakage *= n * gains[0] * 10 ** (interference["ratio_db"] / 20) / np.linalg.norm(leakage)
-    users, radio = doc.get("users", []), doc["radio"]
+        if "coupling_db" in interference:
+            leakage *= 10 ** (interference["coupling_db"] / 20)
+        else:
+            leakage *= n * gains[0] * 10 ** (interference["ratio_db"] / 20) / np.linalg.norm(leakage)
+    users, radio, waveform = doc.get("users", []), doc["radio"], doc.get("waveform")
+    snapshots = waveform["symbols"] * waveform["subcarriers"] if waveform else radio["snapshots"]
     return Scenario(
-        q, doc["array"].get("roles", "?" * n), watts(radio["power_dbm"]), watts(radio["noise_dbm"]),
-        radio["snapshots"], np.array([to_complex(u["channel"]) for u in users]).reshape(-1, n),
+        positions, doc["array"].get("roles", "?" * n), watts(radio["power_dbm"]), watts(radio["noise_dbm"]),
+        snapshots, np.array([to_complex(u["channel"]) for u in users]).reshape(-1, n),
         np.array([10 ** (u["sinr_db"] / 10) for u in users]), leakage, np.array(mean) * DEG, covariance,
-        np.array(weights, float), layout, gains, to_complex([t["rcs_mean"] for t in scatterers]), rcs_covariance,
+        np.array(weights, float), layout, elevation_layout, np.array(elevations) * DEG, gains,
+        rcs_mean, rcs_covariance,
+        watts(radio.get("element_power_dbm", np.inf)), watts(radio.get("receiver_limit_dbm", np.inf)),
+        10 ** (-interference.get("cancellation_db", 0) / 10),
+        *(10 ** (-radio.get(f"{side}_dynamic_range_db", np.inf) / 10) for side in ("transmitter", "receiver")),
     )
 
 
@@ -91,23 +140,43 @@ def masks(partition: str) -> tuple[np.ndarray, np.ndarray]:
     return roles == "T", roles == "R"
 
 
+def phases(s: Scenario, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each scatterer's steering phase at each element, and its derivatives by azimuth and by elevation."""
+    az, el = s.layout @ theta, s.elevation_layout @ theta + s.known_elevations
+    direction = [-np.sin(az) * np.cos(el), np.sin(el), np.cos(az) * np.cos(el)]
+    by_azimuth = [-np.cos(az) * np.cos(el), 0 * el, -np.sin(az) * np.cos(el)]
+    by_elevation = [np.sin(az) * np.sin(el), np.cos(el), -np.cos(az) * np.sin(el)]
+    phase, slope, rise = (2 * np.pi * (s.positions @ np.array(u)).T for u in (direction, by_azimuth, by_elevation))
+    return phase, slope, rise
+
+
 def responses(s: Scenario, theta: np.ndarray) -> np.ndarray:
     """h h^T of each scatterer."""
-    steering = np.exp(-1j * np.pi * np.outer(np.sin(s.layout @ theta), s.q))
+    steering = np.exp(1j * phases(s, theta)[0])
     return np.einsum("s,si,sj->sij", s.gains, steering, steering)
 
 
 def derivatives(s: Scenario, theta: np.ndarray, alpha: np.ndarray) -> np.ndarray:
     """dG/dxi for xi = [theta, Re alpha, Im alpha]."""
     h = responses(s, theta)
-    dh = -1j * np.pi * np.cos(s.layout @ theta)[:, None, None] * (s.q[:, None] + s.q) * h
-    return np.concatenate([np.einsum("sp,s,sij->pij", s.layout, alpha, dh), h, 1j * h])
+    by_angles = sum(
+        np.einsum("sp,s,sij->pij", layout, alpha, 1j * (slope[:, :, None] + slope[:, None]) * h)
+        for layout, slope in zip((s.layout, s.elevation_layout), phases(s, theta)[1:], strict=True)
+    )
+    return np.concatenate([by_angles, h, 1j * h])
+
+
+def leaked_power(s: Scenario, partition: str, w: np.ndarray) -> np.ndarray:
+    """The self-interference at each receiver before any cancellation, W."""
+    tx, rx = masks(partition)
+    return (abs(s.leakage[np.ix_(rx, tx)] @ w[tx]) ** 2).sum(1)
 
 
 def noise_covariance(s: Scenario, partition: str, w: np.ndarray) -> np.ndarray:
     tx, rx = masks(partition)
-    leaked = s.leakage[np.ix_(rx, tx)] @ w[tx]
-    return s.noise * np.eye(rx.sum()) + leaked @ leaked.conj().T
+    h, w_tx = s.leakage[np.ix_(rx, tx)], w[tx]
+    sent = s.residual * w_tx @ w_tx.conj().T + s.transmitter_noise * np.diag((abs(w_tx) ** 2).sum(1))
+    return h @ sent @ h.conj().T + np.diag(s.noise + s.receiver_noise * leaked_power(s, partition, w))
 
 
 def prior_fim(s: Scenario) -> np.ndarray:
@@ -154,9 +223,7 @@ def simulate(s: Scenario, partition: str, w: np.ndarray, rng: np.random.Generato
     return theta, alpha, symbols, response @ w[tx] @ symbols + noise
 
 
-def posterior_cost(
-    s: Scenario, partition: str, w: np.ndarray, symbols: np.ndarray, echo: np.ndarray
-) -> Callable[[np.ndarray], tuple[float, np.ndarray]]:
+def posterior_cost(s: Scenario, partition: str, w: np.ndarray, symbols: np.ndarray, echo: np.ndarray) -> Callable:
     """Returns theta -> (negative log-posterior minimised over alpha, that alpha)."""
     tx, rx = masks(partition)
     whiten = np.linalg.inv(np.linalg.cholesky(noise_covariance(s, partition, w)))
@@ -182,6 +249,8 @@ def faults(s: Scenario, plan: dict) -> list[str]:
         "too few transmitters or receivers": tx.sum() >= max(len(s.sinr), 1) and rx.sum() >= len(s.mean),
         "an element that does not transmit has a weight": not w[~tx].any(),
         "over the power budget": true["power_w"] <= s.power * (1 + 1e-6),
+        "an element is over its power": (abs(w) ** 2).sum(1).max() <= s.element_power * (1 + 1e-6),
+        "a receiver is over its limit": leaked_power(s, partition, w).max() <= s.receiver_limit * (1 + 1e-6),
         "a user is under its SINR": all(true["sinr_db"] >= 10 * np.log10(s.sinr) - 1e-3),
     } | {f"{key} is misreported": np.allclose(plan[key], value, rtol=1e-4, atol=0) for key, value in true.items()}
     return [name for name, holds in checks.items() if not holds]

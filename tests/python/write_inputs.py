@@ -7,8 +7,10 @@ Prints the MAP angles that SciPy finds in the frames, and the arguments that nam
 import json
 import os
 import sys
+import tarfile
 from pathlib import Path
 
+import hdf5storage
 import numpy as np
 import scipy.io
 import scipy.sparse
@@ -23,11 +25,33 @@ def pairs(values: np.ndarray) -> np.ndarray:
     return np.stack([values.real, values.imag], -1)
 
 
-def sigmf(name: str, values: np.ndarray, datatype: str, channels: int) -> str:
+def sigmf(name: str, values: np.ndarray, datatype: str, channels: int, captures: list | None = None) -> str:
     values.tofile(f"{name}.sigmf-data")
     header = {"core:datatype": datatype, "core:version": "1.2.0", "core:num_channels": channels}
-    Path(f"{name}.sigmf-meta").write_text(json.dumps({"global": header, "captures": [{"core:sample_start": 0}]}))
+    Path(f"{name}.sigmf-meta").write_text(json.dumps({"global": header, "captures": captures or []}))
     return f"{name}.sigmf-meta"
+
+
+def write_sigmf(stream: np.ndarray, counts: np.ndarray, scaled: list[str]) -> list[list[str]]:
+    """SigMF's other forms, from frames x snapshots x channels."""
+    _, snapshots, channels = stream.shape
+    stream = stream.astype("<c8")
+    junk = np.ones((FRAMES, 9, channels), "<c8")
+    starts = [{"core:sample_start": 9 + k * (snapshots + 9)} for k in range(FRAMES)]
+    headed = np.concatenate([junk[:, 0, :3], stream.reshape(FRAMES, -1)], 1)
+    headers = [{"core:sample_start": k * snapshots, "core:header_bytes": 24} for k in range(FRAMES)]
+    parts = [sigmf(f"part{k}", part, "cf32_le", part.shape[2]) for k, part in enumerate(np.split(stream, [1, 3], 2))]
+    streams = [{"name": Path(part).stem, "hash": ""} for part in parts]
+    Path("all.sigmf-collection").write_text(json.dumps({"collection": {"core:streams": streams}}))
+    bursts = sigmf("bursts", np.concatenate([junk, stream], 1), "cf32_le", channels, starts)
+    for name, mode, stems in [("one.sigmf", "w", "bursts*"), ("all.sigmf.gz", "w:gz", "[ap][la][lr]*.sigmf-*")]:
+        with tarfile.open(name, mode) as archive:  # type: ignore[call-overload]
+            for member in Path().glob(stems):
+                archive.add(member, f"folder/{member}")
+    names = [bursts, sigmf("headed", headed, "cf32_le", channels, headers)]
+    names += ["all.sigmf-collection", "one.sigmf", "all.sigmf.gz"]
+    unsigned = sigmf("unsigned", (counts.astype(int) + 32768).astype(">u2"), "cu16_be", channels)
+    return [[name, "symbols.npy"] for name in names] + [[unsigned, "symbols.npy", *scaled]]
 
 
 def write_recordings(echo: np.ndarray, symbols: np.ndarray, receives: np.ndarray) -> list[list[str]]:
@@ -54,6 +78,12 @@ def write_recordings(echo: np.ndarray, symbols: np.ndarray, receives: np.ndarray
         np.save(f"{name}.npy", values)
         forms.append([f"{name}.npy", "symbols.npy", *(scaled if name == "counts" else [])])
 
+    records = np.zeros(echo.shape, [("time", "<f8"), ("Q", ">i4"), ("I", "<i2")])
+    records["I"], records["Q"] = counts[..., 0], counts[..., 1]
+    np.save("records.npy", records)
+    np.savez("noted.npz", y=echo, note="text", rate_hz=1e6, setup={"gain": 3})  # type: ignore[arg-type]
+    forms += [["records.npy", "symbols.npy", *scaled], ["noted.npz", "symbols.npy"]]
+
     np.savez("both.npz", echo=echo, symbols=symbols)
     np.savez_compressed("named.npz", y=echo, s=symbols, note="text")
     np.savez("conjugate.npz", echo=echo.conj(), symbols=symbols.conj())
@@ -66,7 +96,16 @@ def write_recordings(echo: np.ndarray, symbols: np.ndarray, receives: np.ndarray
     scipy.io.savemat("counts.mat", {"adc": counts.astype("i4")})
     forms += [["last.mat"] * 2, ["packed.mat:y", "packed.mat:s"], ["counts.mat", "last.mat", *scaled]]
 
+    for kind in ["i8", "i2"]:
+        scipy.io.savemat(f"{kind}.mat", {"adc": counts.astype(kind)})
+        forms.append([f"{kind}.mat", "last.mat", *scaled])
+    nested = {"note": "text", "run": {"id": 3, "name": "a", "data": last}}
+    scipy.io.savemat("nested.mat", nested, do_compression=True)
+    hdf5storage.savemat("new.mat", nested | last, store_python_metadata=False)
+    forms += [[f"{name}.mat:run.data.{part}" for part in last] for name in ["nested", "new"]] + [["new.mat"] * 2]
+
     stream = echo.transpose(0, 2, 1)
+    forms += write_sigmf(stream, counts.transpose(0, 2, 1, 3), scaled)
     stream.astype("<c8").tofile("echo.cf32")
     symbols.transpose(0, 2, 1).astype("<c8").tofile("symbols.cf32")
     counts.transpose(0, 2, 1, 3).tofile("echo.ci16")

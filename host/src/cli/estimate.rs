@@ -61,6 +61,9 @@ struct Format {
     /// The recording has the opposite sign convention: conjugate echo and symbols
     #[arg(long)]
     conjugate: bool,
+    /// Pass over frames that hold a NaN or an infinity
+    #[arg(long)]
+    skip_invalid: bool,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -116,11 +119,9 @@ impl LinkArguments {
 
 impl Format {
     fn open(&self, plan: &Plan, echo: &Path, symbols: &Path) -> Result<Recording> {
-        let Self { scale, channels, conjugate } = *self;
-        Recording::open(
-            plan,
-            &RecordingOptions { echo: echo.into(), symbols: symbols.into(), scale, channels, conjugate },
-        )
+        let Self { scale, channels, conjugate, skip_invalid } = *self;
+        Recording::open(plan, echo, symbols, &RecordingOptions { scale, channels, conjugate, skip_invalid })
+            .inspect(|recording| output::warn(recording.warnings()))
     }
 }
 
@@ -184,7 +185,11 @@ fn print_frames(
 ) -> Result<()> {
     let (frames, mut misfits) = (recording.frames(), 0);
     for frame in 0..frames {
-        let line = Line { frame, reading: estimate(&recording.frame(frame)?)? };
+        let Some(samples) = recording.frame(frame)? else {
+            output::warn(&[format!("frame {frame} holds a NaN or an infinity, and is skipped")]);
+            continue;
+        };
+        let line = Line { frame, reading: estimate(&samples)? };
         misfits += usize::from(line.reading.warnings.contains(&"misfit"));
         output.result(&line, &line)?;
     }

@@ -10,7 +10,7 @@ mod sweep;
 mod track;
 
 use crate::model::example_text;
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind, Result, files};
 use clap::{CommandFactory, Parser, Subcommand};
 use output::Output;
 use std::process::ExitCode;
@@ -73,13 +73,13 @@ pub fn run_program() -> ExitCode {
         .build();
     let outcome = pool
         .map_err(|error| Error::io("threads", error))
-        .and_then(|pool| pool.install(|| run(command, &Output { json })));
+        .and_then(|pool| pool.install(|| files::guarding_inputs(|| run(command, &Output { json }))));
     let Err(error) = outcome else { return ExitCode::SUCCESS };
-    output::note(format_args!("error: {error}"));
+    output::note(format_args!("error: {}", output::with_flags(&error.to_string())));
     ExitCode::from(match error.kind() {
         ErrorKind::Input => 2,
         ErrorKind::ProvedInfeasible | ErrorKind::NoneFound => 3,
-        ErrorKind::Solver | ErrorKind::Io => 1,
+        ErrorKind::Solver | ErrorKind::Io | ErrorKind::Cancelled => 1,
     })
 }
 

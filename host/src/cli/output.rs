@@ -38,8 +38,19 @@ pub fn note(text: impl Display) {
     let _ = writeln!(io::stderr(), "{text}");
 }
 
+/// The library's message with its settings, written "option `name = value`", as this program's flags.
+pub fn with_flags(message: &str) -> String {
+    let mut pieces = message.split("option `");
+    let mut text = pieces.next().unwrap_or_default().to_owned();
+    for piece in pieces {
+        let (setting, rest) = piece.split_once('`').unwrap_or((piece, ""));
+        text += &format!("--{}{rest}", setting.replace('_', "-").replace(" = ", " "));
+    }
+    text
+}
+
 pub fn warn(warnings: &[String]) {
-    warnings.iter().for_each(|warning| note(format_args!("warning: {warning}")));
+    warnings.iter().for_each(|warning| note(format_args!("warning: {}", with_flags(warning))));
 }
 
 pub fn load_scenario(path: &Path) -> Result<Scenario> {

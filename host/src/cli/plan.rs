@@ -45,8 +45,6 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
     let scenario = output::load_scenario(&arguments.scenario)?;
-    let outputs = [&arguments.output, &arguments.report, &arguments.export].map(Option::as_deref);
-    files::check_outputs(&[Some(&arguments.scenario), arguments.beamformer.as_deref()], &outputs)?;
     arguments.export.as_deref().map(files::check_export_path).transpose()?;
     let load_beams = |path| files::open_array(path, "beamformer")?.matrix(scenario.elements(), None);
     let options = Options {
@@ -60,6 +58,7 @@ pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
         stop: Some(stop_on_interrupt()),
         observer: None,
     };
+    files::check_outputs([&arguments.output, &arguments.report, &arguments.export].into_iter().flatten())?;
     let design = plan_with_progress(&scenario, options)?;
     arguments.output.as_ref().map(|path| design.save(path)).transpose()?;
     arguments.export.as_deref().map(|path| inspect::export(path, design.plan())).transpose()?;
@@ -77,12 +76,16 @@ pub fn plan_with_progress(scenario: &Scenario, options: Options) -> Result<Desig
     Ok(design)
 }
 
-/// The plan in the file, or else the default one for the scenario.
-pub fn load_or_plan(scenario: &Scenario, path: Option<&Path>) -> Result<Box<Plan>> {
-    path.map_or_else(
-        || Ok(Box::new(plan_with_progress(scenario, Options::default())?.plan().clone())),
-        load_plan,
-    )
+/// The plan in the file, or else the default one for the scenario. The command's `outputs` are
+/// checked in between: after the last input has been read, and before the long work.
+pub fn load_or_plan(
+    scenario: &Scenario,
+    path: Option<&Path>,
+    outputs: &[&Option<PathBuf>],
+) -> Result<Box<Plan>> {
+    let loaded = path.map(load_plan).transpose()?;
+    files::check_outputs(outputs.iter().copied().flatten())?;
+    loaded.map_or_else(|| Ok(Box::new(plan_with_progress(scenario, Options::default())?.plan().clone())), Ok)
 }
 
 /// The first Ctrl-C sets the flag, and a second ends the program.

@@ -44,12 +44,8 @@ struct Summary<'a> {
 
 pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
     let scenario = output::load_scenario(&arguments.scenario)?;
-    files::check_outputs(
-        &[Some(&arguments.scenario), arguments.plan.as_deref()],
-        &[arguments.report.as_deref()],
-    )?;
     arguments.export.as_deref().map(files::check_export_path).transpose()?;
-    let plan = load_or_plan(&scenario, arguments.plan.as_deref())?;
+    let plan = load_or_plan(&scenario, arguments.plan.as_deref(), &[&arguments.report, &arguments.export])?;
     arguments.export.as_deref().map(|path| export(path, &scenario, &plan, arguments.trials)).transpose()?;
 
     let bar = output::progress("frames", arguments.trials);

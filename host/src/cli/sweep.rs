@@ -58,6 +58,9 @@ pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
     };
     sweep.check()?;
     files::create_folder(folder)?;
+    files::check_outputs(
+        ["sweep.csv", "sweep.svg", "sweep.html", "journal.jsonl"].map(|name| folder.join(name)),
+    )?;
     let rows = run_to_csv(&sweep, &Journal::open(folder)?, folder, "sweep")?;
 
     let key = &sweep.varied[0].0;

@@ -3,7 +3,7 @@ use super::output::{self, Output};
 use super::plan::load_or_plan;
 use super::{count_to, number_in};
 use crate::experiments::track::{Settings, track};
-use crate::{Result, files, report};
+use crate::{Result, report};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -37,12 +37,8 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
     let scenario = output::load_scenario(&arguments.scenario)?;
-    files::check_outputs(
-        &[Some(&arguments.scenario), arguments.plan.as_deref()],
-        &[arguments.report.as_deref()],
-    )?;
     let mut device = arguments.port.as_deref().map(|port| arguments.link.connect(port)).transpose()?;
-    let plan = load_or_plan(&scenario, arguments.plan.as_deref())?;
+    let plan = load_or_plan(&scenario, arguments.plan.as_deref(), &[&arguments.report])?;
     let Arguments { frames, stale, acceleration_deg, .. } = *arguments;
     let settings = Settings {
         frames,

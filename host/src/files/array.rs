@@ -1,46 +1,75 @@
 //! A numeric array from any of the file formats, in memory or left in its file.
 
-use crate::{C64, Error, Matrix, Result};
+use super::encoding::Encoding;
+use crate::{C64, Error, Result};
 use std::fs::File;
-use std::io::{Read, Seek, SeekFrom};
+use std::io::{self, Read, Seek, SeekFrom};
+use std::ops::Range;
 
 /// The most values of an array that has to be loaded whole.
-pub(super) const MAX_LOADED_VALUES: usize = 1 << 26;
+const MAX_LOADED_VALUES: usize = 1 << 26;
 
-/// How one number is stored.
-#[derive(Clone, Copy)]
-pub(super) struct Scalar {
-    /// `f`, `i` or `u`, as in NumPy.
-    pub kind: char,
-    pub bytes: usize,
-    pub big_endian: bool,
+enum Storage {
+    Memory(Vec<C64>),
+    /// Several files hold a share of the channels each.
+    Files(Vec<Part>),
 }
 
-impl Scalar {
-    pub fn new(kind: char, bytes: usize, big_endian: bool) -> Option<Self> {
-        matches!((kind, bytes), ('f', 4 | 8) | ('i' | 'u', 1 | 2 | 4 | 8)).then_some(Self {
-            kind,
-            bytes,
-            big_endian,
-        })
+/// A stretch of a file that was recorded without a break.
+#[derive(Clone, Copy)]
+pub(super) struct Run {
+    pub offset: u64,
+    /// A sample has a value for each channel of its part.
+    pub samples: usize,
+}
+
+/// Samples in a file.
+pub(super) struct Part {
+    file: File,
+    encoding: Encoding,
+    channels: usize,
+    /// Each run, after the number of samples before it.
+    runs: Vec<(usize, Run)>,
+}
+
+impl Part {
+    pub fn new(file: File, encoding: Encoding, channels: usize, runs: impl IntoIterator<Item = Run>) -> Self {
+        let mut part =
+            Self { file, encoding, channels, runs: runs.into_iter().map(|run| (0, run)).collect() };
+        part.trim_runs(1);
+        part
     }
 
-    pub fn decode(self, bytes: &[u8]) -> f64 {
-        let append = |bits: u64, byte: &u8| bits << 8 | u64::from(*byte);
-        let bits = if self.big_endian { bytes.iter().fold(0, append) } else { bytes.iter().rfold(0, append) };
-        let unused = 64 - 8 * self.bytes;
-        match (self.kind, self.bytes) {
-            ('f', 4) => f32::from_bits(bits as u32).into(),
-            ('f', _) => f64::from_bits(bits),
-            ('i', _) => ((bits << unused) as i64 >> unused) as f64,
-            _ => bits as f64,
+    pub fn run_lengths(&self) -> impl Iterator<Item = usize> {
+        self.runs.iter().map(|(_, run)| run.samples)
+    }
+
+    pub fn is_like(&self, other: &Self) -> bool {
+        let kind = |it: Encoding| (it.real.1.kind, it.stride, it.imaginary.is_some());
+        kind(self.encoding) == kind(other.encoding) && self.run_lengths().eq(other.run_lengths())
+    }
+
+    /// Shortens each run to a multiple of this many samples.
+    fn trim_runs(&mut self, multiple: usize) {
+        let mut total = 0;
+        for (before, run) in &mut self.runs {
+            (*before, run.samples) = (total, run.samples - run.samples % multiple);
+            total += run.samples;
         }
     }
-}
 
-pub(super) enum Storage {
-    Memory(Vec<C64>),
-    File { file: File, offset: u64, scalar: Scalar },
+    fn read(&self, samples: Range<usize>, values: &mut Vec<C64>) -> io::Result<()> {
+        let (mut file, width) = (&self.file, self.encoding.stride * self.channels);
+        let first = self.runs.partition_point(|(before, run)| before + run.samples <= samples.start);
+        for &(before, run) in self.runs[first..].iter().take_while(|(before, _)| *before < samples.end) {
+            let (from, to) = (samples.start.saturating_sub(before), run.samples.min(samples.end - before));
+            let mut bytes = vec![0; (to - from) * width];
+            file.seek(SeekFrom::Start(run.offset + (from * width) as u64))?;
+            file.read_exact(&mut bytes)?;
+            values.extend(bytes.chunks(self.encoding.stride).map(|value| self.encoding.decode(value)));
+        }
+        Ok(())
+    }
 }
 
 /// The order of the values.
@@ -64,28 +93,89 @@ pub struct Array {
     pub(super) order: Order,
     pub(super) complex: bool,
     pub(super) integer: bool,
-    pub(super) storage: Storage,
+    storage: Storage,
+    /// What was left out in reading it.
+    pub(super) warnings: Vec<String>,
 }
 
 impl Array {
+    pub(super) fn in_memory(
+        name: String,
+        (shape, order): (Vec<usize>, Order),
+        complex: bool,
+        values: Vec<C64>,
+    ) -> Self {
+        Self {
+            name,
+            shape,
+            order,
+            complex,
+            integer: false,
+            storage: Storage::Memory(values),
+            warnings: Vec::new(),
+        }
+    }
+
+    /// An array in parts that are alike, of which there is at least one.
+    fn in_parts(name: String, (shape, order): (Vec<usize>, Order), parts: Vec<Part>) -> Self {
+        let (complex, integer) = (parts[0].encoding.imaginary.is_some(), parts[0].encoding.is_integer());
+        Self { name, shape, order, complex, integer, storage: Storage::Files(parts), warnings: Vec::new() }
+    }
+
     /// An array in a file, whose header is held to the file's real length.
     pub(super) fn in_file(
         name: String,
         (shape, order): (Vec<usize>, Order),
-        (scalar, complex): (Scalar, bool),
+        encoding: Encoding,
         (file, offset): (File, u64),
     ) -> Result<Self> {
         let length = file.metadata().map_err(|error| Error::at(&name, error))?.len().saturating_sub(offset);
-        let each = scalar.bytes * (1 + usize::from(complex));
-        if count(&shape).and_then(|count| count.checked_mul(each)).is_none_or(|bytes| bytes as u64 > length) {
+        let fits =
+            |count: &usize| count.checked_mul(encoding.stride).is_some_and(|bytes| bytes as u64 <= length);
+        let Some(samples) = count(&shape).filter(fits) else {
             let claim = format!("its header claims {} values, but {length} bytes follow", show_shape(&shape));
             return Err(Error::at(
                 name,
                 format!("{claim}; the file is cut short or damaged, so save it again"),
             ));
+        };
+        Ok(Self::in_parts(
+            name,
+            (shape, order),
+            vec![Part::new(file, encoding, 1, [Run { offset, samples }])],
+        ))
+    }
+
+    /// A stream of samples, which says how many channels it has or does not.
+    pub(super) fn stream(name: String, parts: Vec<Part>, knows_channels: bool) -> Self {
+        let channels = knows_channels.then(|| parts.iter().map(|part| part.channels).sum());
+        let shape = [parts[0].run_lengths().sum()].into_iter().chain(channels).collect();
+        Self::in_parts(name, (shape, Order::Interleaved), parts)
+    }
+
+    pub(super) fn warn_of_part_sample(&mut self, bytes: usize) {
+        if bytes > 0 {
+            self.warnings.push(format!("{}: ends {bytes} bytes into a sample; is it cut short?", self.name));
         }
-        let storage = Storage::File { file, offset, scalar };
-        Ok(Self { name, shape, order, complex, integer: scalar.kind != 'f', storage })
+    }
+
+    /// The values in each unbroken run of a stream.
+    pub(super) fn run_lengths(&self) -> Vec<usize> {
+        let channels = self.shape.get(1).unwrap_or(&1);
+        match &self.storage {
+            Storage::Files(parts) => parts[0].run_lengths().map(|samples| samples * channels).collect(),
+            Storage::Memory(_) => vec![self.len()],
+        }
+    }
+
+    /// Leaves out of a stream what follows the last whole frame of each run.
+    pub(super) fn trim_to_frames(&mut self, values_in_frame: usize) {
+        if let Storage::Files(parts) = &mut self.storage {
+            parts
+                .iter_mut()
+                .for_each(|part| part.trim_runs(values_in_frame / self.shape.get(1).unwrap_or(&1)));
+            self.shape[0] = parts[0].run_lengths().sum();
+        }
     }
 
     pub(super) fn error(&self, message: impl std::fmt::Display) -> Error {
@@ -109,67 +199,30 @@ impl Array {
         self.shape.iter().enumerate().map(|(axis, &length)| (length, stride(axis))).collect()
     }
 
-    /// Appends `count` values, in storage order from `start`.
+    /// Appends `count` values, in storage order from `start`. Both must be whole samples.
     pub(super) fn read(&self, start: usize, count: usize, values: &mut Vec<C64>) -> Result<()> {
-        match &self.storage {
-            Storage::Memory(all) => values.extend(&all[start..start + count]),
-            Storage::File { file, offset, scalar } => {
-                let (mut file, each) = (file, scalar.bytes * (1 + usize::from(self.complex)));
-                let mut bytes = vec![0; count * each];
-                file.seek(SeekFrom::Start(offset + (start * each) as u64))
-                    .and_then(|_| file.read_exact(&mut bytes))
-                    .map_err(|error| self.error(error))?;
-                values.extend(bytes.chunks(each).map(|value| {
-                    let (re, im) = value.split_at(scalar.bytes);
-                    C64::new(scalar.decode(re), scalar.decode(im))
-                }));
+        let parts = match &self.storage {
+            Storage::Files(parts) => parts,
+            Storage::Memory(all) => {
+                values.extend(&all[start..start + count]);
+                return Ok(());
+            }
+        };
+        let channels: usize = parts.iter().map(|part| part.channels).sum();
+        let samples = start / channels..(start + count) / channels;
+        if let [only] = &parts[..] {
+            return only.read(samples, values).map_err(|error| self.error(error));
+        }
+        let mut shares = vec![Vec::new(); parts.len()];
+        for (part, share) in parts.iter().zip(&mut shares) {
+            part.read(samples.clone(), share).map_err(|error| self.error(error))?;
+        }
+        for sample in 0..samples.len() {
+            for (part, share) in parts.iter().zip(&shares) {
+                values.extend(&share[sample * part.channels..][..part.channels]);
             }
         }
         Ok(())
-    }
-
-    /// The array as a matrix of `rows` rows, and of `columns` columns if those are known.
-    pub fn matrix(&self, rows: usize, columns: Option<usize>) -> Result<Matrix> {
-        const MAX_COLUMNS: usize = 1024;
-        let fit = |axes: &[(usize, usize)]| {
-            let axes: Vec<_> = axes.iter().copied().filter(|&(length, _)| length != 1).collect();
-            let readings = match axes[..] {
-                [(length, step)] if self.order == Order::Interleaved && length.is_multiple_of(rows) => {
-                    vec![((rows, step * length / rows), (length / rows, step))]
-                }
-                [only] => vec![(only, (1, 0))],
-                [first, second] => vec![(first, second), (second, first)],
-                _ => vec![],
-            };
-            let fits = |width| columns.map_or(width <= MAX_COLUMNS, |columns| columns == width);
-            readings.into_iter().find(|(down, across)| down.0 == rows && fits(across.0))
-        };
-        let axes = self.axes();
-        let as_pairs = || match axes.split_last() {
-            Some((&(2, imaginary), rest)) if !self.complex => Some((fit(rest)?, Some(imaginary))),
-            _ => None,
-        };
-        let Some(((down, across), imaginary)) = fit(&axes).map(|reading| (reading, None)).or_else(as_pairs)
-        else {
-            let wanted = match columns {
-                Some(1) => format!("{rows} complex values, one for each element"),
-                Some(columns) => format!("{rows} × {columns} complex values"),
-                None => format!("{rows} rows, one for each element"),
-            };
-            return Err(self.error(format!("has shape {}; expected {wanted}", show_shape(&self.shape))));
-        };
-        let mut values = Vec::new();
-        self.read(0, self.len(), &mut values)?;
-        let matrix =
-            Matrix::from_fn(rows, across.0, |i, j| pick(&values, i * down.1 + j * across.1, imaginary));
-        match matrix.iter().position(|value| !value.is_finite()) {
-            None => Ok(matrix),
-            Some(k) => Err(self.error(format!(
-                "row {}, column {} (counting from 1) is not a finite number; mend or replace it",
-                k % rows + 1,
-                k / rows + 1
-            ))),
-        }
     }
 }
 
@@ -180,6 +233,14 @@ pub(super) fn pick(values: &[C64], index: usize, imaginary: Option<usize>) -> C6
 
 pub(super) fn count(shape: &[usize]) -> Option<usize> {
     shape.iter().try_fold(1usize, |count, &length| count.checked_mul(length))
+}
+
+/// The number of values in a variable that is to be loaded whole.
+pub(super) fn loadable_count(name: &str, shape: &[usize]) -> Result<usize> {
+    count(shape).filter(|&values| values <= MAX_LOADED_VALUES).ok_or_else(|| {
+        let limit = format!("more than the {MAX_LOADED_VALUES} that a .mat variable may have");
+        Error::at(name, format!("claims {} values, {limit}; split it, or use .npy", show_shape(shape)))
+    })
 }
 
 pub(super) fn show_shape(shape: &[usize]) -> String {

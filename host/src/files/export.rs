@@ -7,7 +7,7 @@ use std::path::Path;
 
 pub fn check_export_path(path: &Path) -> Result<()> {
     match &*extension(path) {
-        "npz" | "mat" => super::check_output(path, &[]),
+        "npz" | "mat" => Ok(()),
         _ => Err(Error::at(path.display(), "an export's name must end in .npz or .mat")),
     }
 }

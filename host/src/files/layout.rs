@@ -8,6 +8,14 @@ type Axis = (usize, usize);
 
 const ABSENT: Axis = (1, 0);
 
+/// Where a stream's runs end, from the most likely to the least.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Ending {
+    Frame,
+    Snapshot,
+    Elsewhere,
+}
+
 /// One way to read an array as frames of rows × snapshots.
 #[derive(Clone, Copy, Debug)]
 pub struct Layout {
@@ -16,6 +24,7 @@ pub struct Layout {
     pub snapshots: Axis,
     /// The stride of a last axis of I and Q.
     pub imaginary: Option<usize>,
+    pub ending: Ending,
     transposed: bool,
     frames_last: bool,
 }
@@ -27,24 +36,31 @@ fn layouts(array: &Array, rows: &[usize], planned_snapshots: usize) -> Vec<Layou
         rows: ABSENT,
         snapshots: ABSENT,
         imaginary: None,
+        ending: Ending::Frame,
         transposed: false,
         frames_last: false,
     };
     if array.order == Order::Interleaved {
-        let whole = |&&rows: &&usize| {
-            array.len().is_multiple_of(rows * planned_snapshots)
-                && array.shape.get(1).is_none_or(|&channels| channels == rows)
-        };
+        let runs = array.run_lengths();
         let layout = |&rows: &usize| {
             let frame = rows * planned_snapshots;
+            let ends_in = |unit: usize| runs.iter().all(|values| values % unit == 0);
             Layout {
-                frames: (array.len() / frame, frame),
+                frames: (runs.iter().map(|values| values / frame).sum(), frame),
                 rows: (rows, 1),
                 snapshots: (planned_snapshots, rows),
+                ending: if ends_in(frame) {
+                    Ending::Frame
+                } else if ends_in(rows) {
+                    Ending::Snapshot
+                } else {
+                    Ending::Elsewhere
+                },
                 ..plain
             }
         };
-        return rows.iter().filter(whole).map(layout).collect();
+        let allowed = rows.iter().filter(|&rows| array.shape.get(1).is_none_or(|channels| channels == rows));
+        return allowed.map(layout).filter(|layout| layout.frames.0 > 0).collect();
     }
     let all = array.axes();
     let mut forms = vec![(&all[..], None)];
@@ -87,8 +103,20 @@ pub fn choose(
     let of_symbols = layouts(symbols, &[streams], planned_snapshots);
     let mut pairs = Vec::new();
     for e in layouts(echo, echo_rows, planned_snapshots) {
-        let agree = |s: &&Layout| s.snapshots.0 == e.snapshots.0 && [1, e.frames.0].contains(&s.frames.0);
+        // An echo that was cut off in its last frame has one whole frame fewer than was sent.
+        let cut_off = e.ending != Ending::Frame
+            && echo.run_lengths().iter().rev().skip(1).all(|&values| values >= e.frames.1);
+        let counts = [1, e.frames.0, e.frames.0 + usize::from(cut_off)];
+        let agree = |s: &&Layout| s.snapshots.0 == e.snapshots.0 && counts.contains(&s.frames.0);
         pairs.extend(of_symbols.iter().filter(agree).map(|&s| (e, s)));
+    }
+    keep_least(&mut pairs, |(e, _)| e.ending);
+    if pairs.iter().any(|(e, _)| echo.order == Order::Interleaved && e.rows != pairs[0].0.rows) {
+        let [receivers, elements] = [echo_rows[0], echo_rows[echo_rows.len() - 1]];
+        return Err(echo.error(format!(
+            "can be read in more than one way: as {receivers} channels, the receivers, or as {elements}, all the elements. \
+             Say which with option `channels = {receivers}` or option `channels = {elements}`"
+        )));
     }
     keep_least(&mut pairs, |(e, s)| {
         let real_only = u8::from(e.imaginary.is_none()) + u8::from(s.imaginary.is_none());
@@ -111,10 +139,12 @@ pub fn choose(
     } else {
         "can be read in more than one way"
     };
-    let hint = if echo.order == Order::Interleaved && echo.shape.len() == 1 {
-        "; --channels says how many a raw file has"
-    } else {
-        ""
+    let hint = match (echo.order, echo.shape.get(1)) {
+        (Order::Interleaved, Some(_)) => {
+            ". A SigMF file's shape is samples × core:num_channels, and each capture must hold a frame"
+        }
+        (Order::Interleaved, None) => ". A raw file holds all channels of one snapshot after another",
+        _ => "",
     };
     Err(Error::input(format!(
         "the echo {} (shape {}) and the symbols {} (shape {}) {problem}. Expected an echo of {rows} (receivers or \

@@ -1,20 +1,26 @@
 //! Reading and writing users' files.
 
 mod array;
+mod encoding;
 mod export;
 mod formats;
 mod layout;
+mod matrix;
+mod output;
 mod recording;
 mod variable;
 
 pub use export::{check_export_path, export};
 pub use formats::open_array;
+#[cfg(feature = "cli")]
+pub use output::guarding_inputs;
+pub use output::{check_outputs, create_folder, write};
 pub use recording::{Recording, RecordingOptions};
 pub use variable::Variable;
 
 use crate::{Error, Plan, Result};
 use std::fs::{self, File};
-use std::io::{Read, Write};
+use std::io::Read;
 use std::path::Path;
 
 const MAX_TEXT_BYTES: u64 = 16 << 20;
@@ -25,6 +31,7 @@ fn open(path: &Path) -> Result<File> {
     if fs::metadata(path).map_err(unreadable)?.is_dir() {
         return Err(Error::at(path.display(), "is a folder; name a file"));
     }
+    output::note_input(path);
     File::open(path).map_err(unreadable)
 }
 
@@ -41,73 +48,22 @@ fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>> {
 
 /// Reads text in UTF-8, UTF-16 or a legacy code page, with any line endings and pasted hard spaces.
 pub fn read_text(path: &Path) -> Result<String> {
-    let bytes = read_bytes(path, MAX_TEXT_BYTES)?;
+    decode_text(path, &read_bytes(path, MAX_TEXT_BYTES)?)
+}
+
+fn decode_text(path: &Path, bytes: &[u8]) -> Result<String> {
     let unmarked = match bytes[..] {
         [1..=255, 0, ..] => encoding_rs::UTF_16LE,
         [0, 1..=255, ..] => encoding_rs::UTF_16BE,
-        _ if str::from_utf8(&bytes).is_ok() => encoding_rs::UTF_8,
+        _ if str::from_utf8(bytes).is_ok() => encoding_rs::UTF_8,
         // Keys and numbers are ASCII, so a wrong code page spoils no more than comments and names.
         _ => encoding_rs::WINDOWS_1252,
     };
-    let (text, ..) = unmarked.decode(&bytes);
+    let (text, ..) = unmarked.decode(bytes);
     if text.contains('\0') {
         return Err(Error::at(path.display(), "is not text; is it the right file? Save text as UTF-8"));
     }
     Ok(text.replace("\r\n", "\n").replace('\r', "\n").replace('\u{a0}', " "))
-}
-
-/// Replaces the file whole, or leaves it as it was.
-pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
-    let attempt = || {
-        // Renaming would replace a link or a device such as /dev/null, instead of writing to it.
-        let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
-        let existing = fs::metadata(&target).ok();
-        if existing.as_ref().is_some_and(|existing| !existing.is_file()) {
-            return fs::write(&target, bytes);
-        }
-        let mut file = tempfile::Builder::new().make_in(folder_of(&target), |path| File::create_new(path))?;
-        if let Some(existing) = existing {
-            file.as_file().set_permissions(existing.permissions())?;
-        }
-        file.write_all(bytes)?;
-        file.as_file().sync_all()?;
-        file.persist(&target).map(drop).map_err(|failure| failure.error)
-    };
-    attempt().map_err(|error| Error::io(path.display(), format!("cannot be written ({error})")))
-}
-
-/// Refuses, before any long work, an output that cannot be written or that is `taken` by another file.
-fn check_output(path: &Path, taken: &[&Path]) -> Result<()> {
-    let real = |path: &Path| fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
-    let problem = if path.is_dir() {
-        "is a folder; name a file"
-    } else if !folder_of(path).is_dir() {
-        "its folder does not exist; create it first"
-    } else if taken.iter().any(|other| real(other) == real(path)) {
-        "is named twice, and would be overwritten; choose another name for the output"
-    } else {
-        return Ok(());
-    };
-    Err(Error::at(path.display(), problem))
-}
-
-/// Checks each output that is given against the inputs, and against the outputs before it.
-pub fn check_outputs(inputs: &[Option<&Path>], outputs: &[Option<&Path>]) -> Result<()> {
-    let mut taken: Vec<_> = inputs.iter().copied().flatten().collect();
-    for &path in outputs.iter().flatten() {
-        check_output(path, &taken)?;
-        taken.push(path);
-    }
-    Ok(())
-}
-
-pub fn create_folder(path: &Path) -> Result<()> {
-    fs::create_dir_all(path)
-        .map_err(|error| Error::io(path.display(), format!("cannot be made a folder ({error})")))
-}
-
-fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
 fn extension(path: &Path) -> String {

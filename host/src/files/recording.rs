@@ -1,47 +1,60 @@
 //! Recorded frames, read a batch at a time.
 
-use super::array::{Array, pick};
-use super::layout::{self, Layout};
+use super::array::{Array, Order, pick};
+use super::layout::{self, Ending, Layout};
 use crate::samples::Samples;
 use crate::{C64, Error, MAX_SNAPSHOTS, Matrix, Plan, Result};
 use isac_core::Role;
 use std::ops::Range;
-use std::path::PathBuf;
+use std::path::Path;
 
 /// About how many values are in memory at once.
 const BATCH_VALUES: usize = 1 << 18;
 
+/// How to read a recording. Start from `default()` and set the fields.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
 pub struct RecordingOptions {
-    pub echo: PathBuf,
-    pub symbols: PathBuf,
-    /// √W in one unit of the echo.
+    /// The √W in one unit of the echo, which integer samples need.
     pub scale: Option<f64>,
     /// The rows of the echo, where its shape leaves that open.
     pub channels: Option<usize>,
     /// The data have the opposite sign convention.
     pub conjugate: bool,
+    /// Pass over frames that hold a NaN or an infinity, in place of failing.
+    pub skip_invalid: bool,
 }
 
+/// An echo and its symbols in files, read a batch of frames at a time.
 pub struct Recording {
     echo: Frames,
     symbols: Frames,
     /// The rows of the echo that belong to receivers.
     receivers: Vec<usize>,
-    scale: f64,
-    conjugate: bool,
+    options: RecordingOptions,
+    warnings: Vec<String>,
 }
 
 impl Recording {
-    pub fn open(plan: &Plan, options: &RecordingOptions) -> Result<Self> {
+    /// Opens the two arrays, each as `FILE` or `FILE:NAME`, and finds how they hold frames of `plan`.
+    pub fn open(
+        plan: &Plan,
+        echo: impl AsRef<Path>,
+        symbols: impl AsRef<Path>,
+        options: &RecordingOptions,
+    ) -> Result<Self> {
+        if options.scale.is_some_and(|scale| !(1e-30..=1e30).contains(&scale)) {
+            return Err(Error::in_option("scale", "give a number from 1e-30 to 1e30"));
+        }
         let (echo, symbols) =
-            (super::open_array(&options.echo, "echo")?, super::open_array(&options.symbols, "symbols")?);
+            (super::open_array(echo.as_ref(), "echo")?, super::open_array(symbols.as_ref(), "symbols")?);
         let partition = plan.partition();
         let mut rows = vec![partition.receivers(), partition.elements()];
         if let Some(channels) = options.channels {
             if !rows.contains(&channels) {
                 let message =
                     format!("the plan has {} receivers and {} elements; give one of those", rows[0], rows[1]);
-                return Err(Error::at("--channels", message));
+                return Err(Error::in_option("channels", message));
             }
             rows = vec![channels];
         }
@@ -50,39 +63,70 @@ impl Recording {
         if of_echo.snapshots.0 > MAX_SNAPSHOTS {
             return Err(echo.error(format!("has frames of more than {MAX_SNAPSHOTS} snapshots; split them")));
         } else if echo.integer && options.scale.is_none() {
-            return Err(echo.error("holds integer counts; say with --scale how many √W one count is"));
+            return Err(echo.error("holds integer counts; say with option `scale` how many √W one count is"));
         }
         let receives =
             |&row: &usize| of_echo.rows.0 == partition.receivers() || partition.roles()[row] == Role::Receive;
-        Ok(Self {
-            receivers: (0..of_echo.rows.0).filter(receives).collect(),
-            echo: Frames::new(echo, of_echo),
-            symbols: Frames::new(symbols, of_symbols),
-            scale: options.scale.unwrap_or(1.0),
-            conjugate: options.conjugate,
-        })
+        let receivers = (0..of_echo.rows.0).filter(receives).collect();
+        let (echo, symbols) = (Frames::new(echo, of_echo), Frames::new(symbols, of_symbols));
+        let warnings = [&echo.array.warnings[..], &symbols.array.warnings].concat();
+        Ok(Self { echo, symbols, receivers, options: options.clone(), warnings })
     }
 
+    /// What was left out, such as the start of a last frame.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// The number of whole frames.
     pub fn frames(&self) -> usize {
         self.echo.layout.frames.0
     }
 
-    pub fn frame(&mut self, index: usize) -> Result<Samples> {
+    /// One frame, or `None` for one that the options say to skip.
+    pub fn frame(&mut self, index: usize) -> Result<Option<Samples>> {
+        if index >= self.frames() {
+            return Err(self
+                .echo
+                .array
+                .error(format!("has {} frames, so there is no frame {index}", self.frames())));
+        }
         let mut echo = self.echo.frame(index)?.select_rows(&self.receivers);
         let mut symbols = self.symbols.frame(index % self.symbols.layout.frames.0)?;
-        if self.conjugate {
+        for (frames, values, rows) in
+            [(&self.echo, &echo, Some(&self.receivers)), (&self.symbols, &symbols, None)]
+        {
+            let Some(k) = values.iter().position(|value| !value.is_finite()) else { continue };
+            let (row, snapshot) = (k % values.nrows(), k / values.nrows());
+            let (row, shared) = (rows.map_or(row, |rows| rows[row]), frames.layout.frames.0 < self.frames());
+            let mend = if shared {
+                "mend it, as every frame needs it"
+            } else {
+                "mend it, or pass over such frames with option `skip_invalid`"
+            };
+            let problem = format!(
+                "frame {index}, row {row}, snapshot {snapshot} (counting from 0) is NaN or infinite; {mend}"
+            );
+            return if self.options.skip_invalid && !shared {
+                Ok(None)
+            } else {
+                Err(frames.array.error(problem))
+            };
+        }
+        if self.options.conjugate {
             echo.conjugate_mut();
             symbols.conjugate_mut();
         }
+        let scale = self.options.scale.unwrap_or(1.0);
         let integer = self.echo.array.integer;
         let saturated = is_clipped(&echo, integer);
         let fits_i16 = integer && echo.iter().all(|value| value.re.abs().max(value.im.abs()) <= 32_768.0);
-        Ok(Samples {
+        Ok(Some(Samples {
             symbols,
-            echo: echo.scale(self.scale),
+            echo: echo.scale(scale),
             saturated,
-            count_size: fits_i16.then_some(self.scale),
-        })
+            count_size: fits_i16.then_some(scale),
+        }))
     }
 }
 
@@ -113,7 +157,17 @@ struct Frames {
 }
 
 impl Frames {
-    fn new(array: Array, mut layout: Layout) -> Self {
+    fn new(mut array: Array, mut layout: Layout) -> Self {
+        if array.order == Order::Interleaved && layout.ending != Ending::Frame {
+            let (runs, frame) = (array.run_lengths(), layout.frames.1);
+            let left_out = runs.iter().map(|values| values % frame).sum::<usize>().div_ceil(layout.rows.0);
+            let place = if runs.len() == 1 { "it ends" } else { "its captures end" };
+            array.warnings.push(format!(
+                "{}: {place} in part of a frame of {} snapshots; {left_out} snapshots are left out",
+                array.name, layout.snapshots.0
+            ));
+            array.trim_to_frames(frame);
+        }
         if layout.frames.0 == 1 {
             layout.frames.1 = array.len();
         }
@@ -136,16 +190,8 @@ impl Frames {
         let (start, down, across) =
             ((index - self.loaded.start) * frame_stride, in_batch(rows.1), in_batch(snapshots.1));
         let imaginary = imaginary.map(in_batch);
-        let frame = Matrix::from_fn(rows.0, snapshots.0, |i, j| {
+        Ok(Matrix::from_fn(rows.0, snapshots.0, |i, j| {
             pick(&self.values, start + i * down + j * across, imaginary)
-        });
-        match frame.iter().position(|value| !value.is_finite()) {
-            None => Ok(frame),
-            Some(k) => Err(self.array.error(format!(
-                "frame {index}, row {}, snapshot {} (counting from 0) is NaN or infinite; mend it, or drop the frame",
-                k % rows.0,
-                k / rows.0
-            ))),
-        }
+        }))
     }
 }

@@ -6,6 +6,8 @@ mod estimation;
 mod firmware;
 mod line_faults;
 mod manual;
+mod matrices;
+mod outputs;
 mod planning;
 mod recordings;
 mod released;

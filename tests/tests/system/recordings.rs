@@ -34,7 +34,7 @@ fn every_form_of_a_recording_gives_scipys_angles() {
     };
     let (forms, expected): (Vec<Vec<String>>, _) =
         (serde_json::from_value(written["forms"].clone()).unwrap(), numbers(&written["angles_deg"]));
-    assert!(forms.len() >= 20);
+    assert!(forms.len() >= 33);
     for form in forms {
         assert_close(
             &angles(&format!("--echo {} --symbols {}", form[0], form[1..].join(" "))),
@@ -48,14 +48,14 @@ fn every_form_of_a_recording_gives_scipys_angles() {
 #[test]
 fn bad_recordings_are_refused_or_flagged() {
     let (scratch, ..) = prepared();
-    scratch.write("new.mat", format!("{:600}", "MATLAB 7.3 MAT-file"));
+    scratch.write("hollow.mat", format!("{:600}", "MATLAB 7.3 MAT-file"));
     let with = |echo: &str| format!("estimate plan --echo {echo} --symbols symbols.npy");
     for (echo, words) in [
-        ("nan.npy", &["nan.npy", "frame 3, row 2, snapshot 7"][..]),
+        ("nan.npy", &["nan.npy", "frame 3, row 2, snapshot 7", "--skip-invalid"][..]),
         ("short.npy", &["5 × 7 × 32", "8 × 32 or 12 × 32"]),
         ("huge.npy", &["claims", "cut short"]),
         ("objects.npy", &["astype"]),
-        ("new.mat", &["7.3", "'-v7'"]),
+        ("hollow.mat", &["7.3", "'-v7'"]),
         ("named.npz", &["several", "named.npz:y"]),
         ("last.mat:nothing", &["`nothing`", "echo, symbols"]),
         ("echo.ci16", &["--scale"]),
@@ -72,18 +72,67 @@ fn bad_recordings_are_refused_or_flagged() {
     assert_eq!(scratch.json(&with("zero.npy"))["status"], "no-data");
     assert!(scratch.json(&with("clipped.npy"))["warnings"].to_string().contains("saturated"));
     assert_eq!(scratch.json_lines(&with("real.npy")).len(), 5);
+    let kept: Vec<_> = scratch
+        .json_lines(&with("nan.npy --skip-invalid"))
+        .iter()
+        .map(|line| line["frame"].clone())
+        .collect();
+    assert_eq!(kept, [0, 1, 2, 4]);
+}
+
+#[test]
+fn a_raw_file_is_read_up_to_its_last_whole_frame_unless_it_fits_two_readings() {
+    let (scratch, ..) = prepared();
+    let whole = scratch.json_lines("estimate plan --echo echo.cf32 --symbols symbols.cf32");
+    let (echo, symbols) =
+        ["echo.cf32", "symbols.cf32"].map(|name| std::fs::read(scratch.path(name)).unwrap()).into();
+    let (frame, cut) = (echo.len() / 5, "estimate plan --echo cut.cf32 --symbols symbols.cf32");
+    for extra in [frame / 2, 1003] {
+        scratch.write("cut.cf32", &echo[..4 * frame + extra]);
+        assert_eq!(scratch.json_lines(cut), whole[..4]);
+        scratch.refuses(cut, 0, &["warning: cut.cf32", "part of a frame"]);
+    }
+    // Three frames of the 8 receivers are as long as two of the 12 elements.
+    scratch.write("cut.cf32", &echo[..3 * frame]);
+    scratch.write("symbols.cf32", &symbols[..symbols.len() / 5]);
+    scratch.refuses(cut, 2, &["more than one way", "--channels 8", "--channels 12"]);
+    assert_eq!(scratch.json_lines(&format!("{cut} --channels 8"))[0], whole[0]);
+
+    // With half of the elements receiving, two frames are as long as one.
+    scratch.run("plan s.toml --partition even -o even", 0);
+    let streams = scratch.json("inspect even")["streams"].as_u64().unwrap() as usize;
+    scratch.write("cut.cf32", &echo[..12 * 32 * 8]);
+    scratch.write("symbols.cf32", &symbols[..streams * 32 * 8]);
+    scratch.refuses(&cut.replace("plan", "even"), 2, &["more than one way"]);
 }
 
 #[test]
 fn damaged_files_never_crash_the_readers() {
     use rand::{RngExt, SeedableRng};
     let (scratch, mut rng) = (prepared().0, rand_chacha::ChaCha8Rng::seed_from_u64(0));
-    for name in ["plain.npy", "both.npz", "last.mat", "packed.mat", "counts.mat", "four.mat"] {
+    for name in [
+        "plain.npy",
+        "both.npz",
+        "last.mat",
+        "packed.mat",
+        "counts.mat",
+        "four.mat",
+        "records.npy",
+        "new.mat",
+        "one.sigmf",
+    ] {
         let sound = std::fs::read(scratch.path(name)).unwrap();
         for round in 0..60 {
             let mut bytes = sound.clone();
             (0..2).for_each(|_| {
-                bytes[rng.random_range(0..if name.ends_with("mat") { 260 } else { 128 })] = rng.random()
+                let header = if name == "new.mat" {
+                    6000
+                } else if name.ends_with("mat") {
+                    260
+                } else {
+                    128
+                };
+                bytes[rng.random_range(0..header)] = rng.random()
             });
             bytes.truncate(if round % 4 == 0 { rng.random_range(0..sound.len()) } else { sound.len() });
             scratch.write(&format!("bad-{name}"), bytes);

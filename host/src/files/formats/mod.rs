@@ -1,13 +1,16 @@
 //! The data formats, each of which gives an [`Array`].
 
 mod choice;
-mod delimited;
+pub(super) mod columns;
+mod json;
 pub mod mat;
 pub mod npy;
 mod raw;
+mod sigmf;
+pub(super) mod table;
 
 use super::array::Array;
-use super::{extension, open, read_text};
+use super::{extension, open};
 use crate::{Error, Result};
 use choice::Choice;
 use std::path::{Path, PathBuf};
@@ -17,21 +20,32 @@ use std::path::{Path, PathBuf};
 pub fn open_array(argument: &Path, usual_name: &str) -> Result<Array> {
     let (path, name) = split_variable(argument);
     let choice = Choice { path: &path, name: name.as_deref(), usual_name };
-    let format = extension(&path);
-    if name.is_some() && !matches!(&*format, "mat" | "npz") {
+    let packed = path.file_stem().is_some_and(|stem| extension(stem.as_ref()) == "sigmf");
+    let format = match &*extension(&path) {
+        "gz" if packed => "sigmf".into(),
+        "xz" | "zip" if packed => {
+            return Err(Error::at(
+                path.display(),
+                "unpack it, and name the .sigmf or .sigmf-meta file in it",
+            ));
+        }
+        other => other.to_owned(),
+    };
+    if name.is_some() && !matches!(&*format, "mat" | "npz" | "sigmf") {
         open(&path)?;
         return Err(Error::at(
             argument.display(),
-            "only .mat and .npz files have variables; leave out :NAME",
+            "only .mat, .npz and .sigmf files have variables; leave out :NAME",
         ));
     }
     let array = match &*format {
         "npy" => npy::open(&path),
         "npz" => npy::open_archive(&choice),
         "mat" => mat::open(&choice),
-        "csv" | "tsv" | "txt" => delimited::open(&path),
-        "json" => delimited::open_json(&path, usual_name),
-        "sigmf-meta" | "sigmf-data" => raw::open_sigmf(&path),
+        "csv" | "tsv" | "txt" => table::open(&path),
+        "json" => json::open(&path, usual_name),
+        "sigmf-meta" | "sigmf-data" | "sigmf-collection" => sigmf::open(&path),
+        "sigmf" => sigmf::open_archive(&choice),
         _ => raw::open(&path),
     }?;
     if array.is_empty() {

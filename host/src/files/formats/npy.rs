@@ -1,7 +1,10 @@
 //! NumPy's .npy and .npz.
 
-use super::choice::Choice;
-use crate::files::array::{Array, Order, Scalar};
+use super::choice::{Choice, Content};
+use super::columns::{Meaning, meanings};
+use crate::contain::contain;
+use crate::files::array::{Array, Order};
+use crate::files::encoding::{Encoding, Scalar};
 use crate::files::variable::{Values, Variable};
 use crate::{Error, Result};
 use npyz::{DType, Endianness, NpyHeader, TypeChar, WriterBuilder};
@@ -10,6 +13,8 @@ use std::io::{self, Cursor, Read, Seek};
 use std::path::Path;
 
 const MAX_HEADER_BYTES: usize = 4096;
+const MAX_BRACKET_DEPTH: i32 = 6;
+const MAX_RECORD_BYTES: usize = 1024;
 const MAX_UNPACKED_BYTES: u64 = 4 << 30;
 
 pub fn open(path: &Path) -> Result<Array> {
@@ -25,9 +30,16 @@ pub fn open_archive(choice: &Choice) -> Result<Array> {
     };
     let mut archive = zip::ZipArchive::new(super::open(choice.path)?).map_err(|error| damaged(&error))?;
     let names = archive.file_names().filter_map(|name| Some(name.ok()?.strip_suffix(".npy")?.to_owned()));
-    let names: Vec<_> = names.collect();
-    let (index, name) = choice.among(&names)?;
-    let entry = archive.by_name(&format!("{}.npy", names[index])).map_err(|error| damaged(&error))?;
+    let (names, mut variables) = (names.collect::<Vec<_>>(), Vec::new());
+    for name in names {
+        let entry = archive.by_name(&format!("{name}.npy")).map_err(|error| damaged(&error))?;
+        let (header, _) = read_header(entry).map_err(|why| damaged(&format!("{name}: {why}")))?;
+        let count = header.shape().iter().product::<u64>() as usize;
+        variables
+            .push((name, encoding(&header.dtype()).map_or_else(Content::Other, |_| Content::Numbers(count))));
+    }
+    let (index, name) = choice.among(&variables)?;
+    let entry = archive.by_name(&format!("{}.npy", variables[index].0)).map_err(|error| damaged(&error))?;
     let size = entry.size();
     if size > MAX_UNPACKED_BYTES {
         return Err(Error::at(name, "claims more than 4 GiB; save it with numpy.save, which has no limit"));
@@ -41,32 +53,66 @@ pub fn open_archive(choice: &Choice) -> Result<Array> {
 }
 
 fn from_file(name: String, file: File) -> Result<Array> {
-    let damaged = |why: &dyn std::fmt::Display| {
+    let (header, offset) = read_header(&file).map_err(|why| {
         Error::at(&name, format!("is not a sound .npy array ({why}); save it again with numpy.save"))
-    };
+    })?;
+    let encoding = encoding(&header.dtype()).map_err(|what| Error::at(&name, format!("is {what}")))?;
+    let order = if header.order() == npyz::Order::C { Order::C } else { Order::Fortran };
+    let shape = header.shape().iter().map(|&length| length as usize).collect();
+    Array::in_file(name, (shape, order), encoding, (file, offset))
+}
+
+/// The header, and where the values start.
+fn read_header(file: impl Read) -> Result<(NpyHeader, u64), String> {
     let mut start = Vec::new();
-    (&file).take(MAX_HEADER_BYTES as u64).read_to_end(&mut start).map_err(|error| damaged(&error))?;
-    check_claims(&start).map_err(|why| damaged(&why))?;
+    file.take(MAX_HEADER_BYTES as u64).read_to_end(&mut start).map_err(|error| error.to_string())?;
+    check_claims(&start)?;
     let mut cursor = Cursor::new(start);
-    let header = NpyHeader::from_reader(&mut cursor).map_err(|_| damaged(&"its header cannot be read"))?;
-    let unsupported = || {
-        let kind = header.dtype().descr();
-        Error::at(&name, format!("holds values of type {kind}; convert them with .astype(numpy.complex64)"))
+    let header = contain(|| NpyHeader::from_reader(&mut cursor).ok()).ok().flatten();
+    Ok((header.ok_or("its header cannot be read")?, cursor.position()))
+}
+
+/// An error says what the array is instead, and how to convert it.
+fn encoding(dtype: &DType) -> Result<Encoding, String> {
+    let DType::Record(fields) = dtype else {
+        return plain_encoding(dtype)
+            .ok_or(format!("of type {}; if it holds numbers, save it with .astype(complex)", dtype.descr()));
     };
-    let DType::Plain(element) = header.dtype() else { return Err(unsupported()) };
+    let names: Vec<_> = fields.iter().map(|field| field.name.clone()).collect();
+    let (mut stride, mut numeric) = (0usize, Vec::new());
+    for (field, meaning) in fields.iter().zip(meanings(&names)) {
+        numeric.extend(plain_encoding(&field.dtype).map(|encoding| (meaning, stride, encoding)));
+        stride = field.dtype.num_bytes().and_then(|bytes| stride.checked_add(bytes)).unwrap_or(usize::MAX);
+    }
+    let only = |wanted: Meaning| {
+        let mut found =
+            numeric.iter().filter(|(meaning, _, it)| *meaning == wanted && it.imaginary.is_none());
+        found.next().filter(|_| found.next().is_none()).map(|&(_, start, it)| (start, it.real.1))
+    };
+    match (only(Meaning::Real), only(Meaning::Imaginary), &numeric[..]) {
+        (Some(real), imaginary @ Some(_), _) if stride <= MAX_RECORD_BYTES => {
+            Ok(Encoding { stride, real, imaginary, zero: 0.0 })
+        }
+        (.., &[(Meaning::Unknown | Meaning::Real, _, only)]) if fields.len() == 1 => Ok(only),
+        _ => Err(format!(
+            "made of records with the fields {}; call two of them re and im (or real and imag, or I and Q), or save a plain complex array",
+            names.join(", ")
+        )),
+    }
+}
+
+fn plain_encoding(dtype: &DType) -> Option<Encoding> {
+    let DType::Plain(element) = dtype else { return None };
     let size = element.size_field() as usize;
     let (kind, bytes) = match element.type_char() {
         TypeChar::Complex => ('f', size / 2),
         TypeChar::Float => ('f', size),
         TypeChar::Int => ('i', size),
         TypeChar::Uint => ('u', size),
-        _ => return Err(unsupported()),
+        _ => return None,
     };
-    let scalar = Scalar::new(kind, bytes, element.endianness() == Endianness::Big).ok_or_else(unsupported)?;
-    let order = if header.order() == npyz::Order::C { Order::C } else { Order::Fortran };
-    let shape = header.shape().iter().map(|&length| length as usize).collect();
-    let complex = element.type_char() == TypeChar::Complex;
-    Array::in_file(name, (shape, order), (scalar, complex), (file, cursor.position()))
+    let scalar = Scalar::new(kind, bytes, element.endianness() == Endianness::Big)?;
+    Some(Encoding::packed(scalar, element.type_char() == TypeChar::Complex))
 }
 
 /// npyz allocates the header's claimed length, multiplies the shape unchecked, and takes
@@ -79,10 +125,14 @@ fn check_claims(start: &[u8]) -> Result<(), &'static str> {
     };
     let text =
         String::from_utf8_lossy(text.get(..length as usize).ok_or("its header is cut short or too long")?);
-    if text.matches(['(', '[', '{']).count() > 8 {
-        return Err("it holds records, not plain numbers");
+    let depths = text.chars().scan(0, |depth, c| {
+        *depth += i32::from("([{".contains(c)) - i32::from(")]}".contains(c));
+        Some(*depth)
+    });
+    if depths.max() > Some(MAX_BRACKET_DEPTH) {
+        return Err("its records are nested too deeply");
     }
-    let shape = text.split_once("shape").and_then(|(_, rest)| rest.split(')').next()).unwrap_or_default();
+    let shape = text.rsplit_once("shape").and_then(|(_, rest)| rest.split(')').next()).unwrap_or_default();
     let lengths = shape.split(|c: char| !c.is_ascii_digit()).filter_map(|digits| digits.parse::<f64>().ok());
     if lengths.map(|length| length.max(1.0)).product::<f64>() > 1e17 {
         return Err("its header claims an impossible size");

@@ -1,0 +1,75 @@
+//! How numbers lie in bytes.
+
+use crate::C64;
+
+/// How one number is stored.
+#[derive(Clone, Copy)]
+pub(super) struct Scalar {
+    /// `f`, `i` or `u`, as in NumPy.
+    pub kind: char,
+    pub bytes: usize,
+    pub big_endian: bool,
+}
+
+impl Scalar {
+    pub fn new(kind: char, bytes: usize, big_endian: bool) -> Option<Self> {
+        matches!((kind, bytes), ('f', 2 | 4 | 8) | ('i' | 'u', 1 | 2 | 4 | 8)).then_some(Self {
+            kind,
+            bytes,
+            big_endian,
+        })
+    }
+
+    pub fn decode(self, bytes: &[u8]) -> f64 {
+        let append = |bits: u64, byte: &u8| bits << 8 | u64::from(*byte);
+        let bits = if self.big_endian { bytes.iter().fold(0, append) } else { bytes.iter().rfold(0, append) };
+        let unused = 64 - 8 * self.bytes;
+        match (self.kind, self.bytes) {
+            ('f', 2) => half_float(bits),
+            ('f', 4) => f32::from_bits(bits as u32).into(),
+            ('f', _) => f64::from_bits(bits),
+            ('i', _) => ((bits << unused) as i64 >> unused) as f64,
+            _ => bits as f64,
+        }
+    }
+}
+
+fn half_float(bits: u64) -> f64 {
+    let (exponent, fraction) = ((bits >> 10 & 31) as i32, (bits & 1023) as f64 / 1024.0);
+    let size = match exponent {
+        0 => fraction * 2f64.powi(-14),
+        31 => f64::NAN,
+        _ => (1.0 + fraction) * 2f64.powi(exponent - 15),
+    };
+    if bits >> 15 == 1 { -size } else { size }
+}
+
+/// How one real or complex value is stored.
+#[derive(Clone, Copy)]
+pub(super) struct Encoding {
+    /// The bytes from one value to the next.
+    pub stride: usize,
+    /// Each part, with its place in those bytes.
+    pub real: (usize, Scalar),
+    pub imaginary: Option<(usize, Scalar)>,
+    /// The stored number that stands for zero.
+    pub zero: f64,
+}
+
+impl Encoding {
+    /// One number, or the real and then the imaginary part.
+    pub fn packed(scalar: Scalar, complex: bool) -> Self {
+        let imaginary = complex.then_some((scalar.bytes, scalar));
+        Self { stride: scalar.bytes * (1 + usize::from(complex)), real: (0, scalar), imaginary, zero: 0.0 }
+    }
+
+    pub fn is_integer(self) -> bool {
+        self.real.1.kind != 'f'
+    }
+
+    pub fn decode(self, bytes: &[u8]) -> C64 {
+        let part =
+            |(start, scalar): (usize, Scalar)| scalar.decode(&bytes[start..start + scalar.bytes]) - self.zero;
+        C64::new(part(self.real), self.imaginary.map_or(0.0, part))
+    }
+}

@@ -54,6 +54,10 @@ impl Error {
         Self { field: Some(name.into()), ..Self::at(format!("option `{name}`"), message) }
     }
 
+    pub(crate) fn of_kind(self, kind: ErrorKind) -> Self {
+        Self { kind, ..self }
+    }
+
     /// The same failure in other words.
     pub(crate) fn reworded(self, message: impl fmt::Display) -> Self {
         Self { message: message.to_string(), ..self }

@@ -3,6 +3,9 @@
 /// deg² in one rad².
 pub const DEG2: f64 = (180.0 / std::f64::consts::PI) * (180.0 / std::f64::consts::PI);
 
+/// In metres a second.
+pub const LIGHT_SPEED: f64 = 299_792_458.0;
+
 pub fn from_db(db: f64) -> f64 {
     10f64.powf(db / 10.0)
 }

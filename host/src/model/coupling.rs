@@ -1,0 +1,86 @@
+use super::aperture::Aperture;
+use super::checker::{per_element, require, required};
+use crate::units::from_db;
+use crate::{C64, Error, Matrix, Result};
+use serde::{Deserialize, Serialize};
+use std::f64::consts::TAU;
+
+/// How the coupling between two elements falls with their distance.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case", try_from = "String")]
+#[non_exhaustive]
+pub enum CouplingModel {
+    /// There is none.
+    None,
+    /// It does not fall, as in the paper.
+    Uniform,
+    /// Its amplitude falls as one over the distance.
+    NearField,
+}
+
+impl TryFrom<String> for CouplingModel {
+    type Error = String;
+
+    fn try_from(name: String) -> Result<Self, String> {
+        match &*name.trim().to_lowercase().replace('_', "-") {
+            "none" => Ok(Self::None),
+            "uniform" => Ok(Self::Uniform),
+            "near-field" => Ok(Self::NearField),
+            other => Err(format!("`{other}` is no model; use \"uniform\", \"near-field\" or \"none\"")),
+        }
+    }
+}
+
+/// What leaks from the transmitters straight into the receivers. Give a `model` with its strength,
+/// or a measured `matrix`; by default nothing leaks.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields, expecting = "a table [self_interference]")]
+#[non_exhaustive]
+pub struct SelfInterference {
+    /// The shape of the coupling.
+    pub model: Option<CouplingModel>,
+    /// Its power over that of the first scatterer's two-way response.
+    pub ratio_db: Option<f64>,
+    /// A row for each element: entry (m, n) leads from transmitter n to receiver m.
+    pub matrix: Option<Vec<Vec<C64>>>,
+}
+
+impl SelfInterference {
+    /// The coupling matrix H, given the amplitude of the first scatterer's two-way response.
+    pub(super) fn check(&self, array: &Aperture, first_gain: f64) -> Result<Option<Matrix>> {
+        let elements = array.positions.len();
+        let model = match (self.model, &self.matrix, self.ratio_db) {
+            (None, Some(rows), None) => return measured(rows, elements).map(Some),
+            (Some(CouplingModel::None), None, _) | (None, None, None) => return Ok(None),
+            (Some(model), None, _) => model,
+            _ => {
+                return Err(Error::in_field(
+                    "self_interference",
+                    "give either model with ratio_db, or file alone",
+                ));
+            }
+        };
+        let shape = Matrix::from_fn(elements, elements, |m, n| {
+            let apart = array.distance(m, n);
+            let size = match model {
+                CouplingModel::NearField if m == n => 0.0,
+                CouplingModel::NearField => 0.5 / apart,
+                _ => 1.0,
+            };
+            C64::from_polar(size, -TAU * apart)
+        });
+        let ratio = from_db(required("self_interference.ratio_db", self.ratio_db, -200.0..=200.0)?);
+        Ok(Some(shape.scale(elements as f64 * first_gain * ratio.sqrt() / shape.norm())))
+    }
+}
+
+fn measured(rows: &[Vec<C64>], elements: usize) -> Result<Matrix> {
+    const FIELD: &str = "self_interference.matrix";
+    require(
+        rows.len() == elements,
+        FIELD,
+        format_args!("has {} rows; give one for each of the {elements} elements", rows.len()),
+    )?;
+    let rows = rows.iter().enumerate().map(|(m, row)| per_element(&format!("{FIELD}[{m}]"), row, elements));
+    Ok(Matrix::from_row_slice(elements, elements, &rows.collect::<Result<Vec<_>>>()?.concat()))
+}

@@ -1,0 +1,126 @@
+//! The checked targets: scatterers, the angle parameters that place them, and the prior of both.
+
+use crate::random::{Rng, complex_normal, normal};
+use crate::{C64, Matrix, Prior, Result};
+use isac_core::Direction;
+use nalgebra::{DMatrix, DVector};
+
+#[derive(Clone, Debug)]
+pub(crate) struct Scatterers {
+    pub prior: Prior,
+    /// In radians, or empty where the elevations are estimated.
+    pub known_elevations: Vec<f64>,
+    /// An extended target's scatterers lie at centre + spread · offset.
+    pub offsets: Option<Vec<f64>>,
+    /// The amplitude β² of each scatterer's two-way response.
+    pub gains: Vec<f64>,
+    pub weights: Vec<f64>,
+    /// Of the first scatterer, in metres.
+    pub distance: f64,
+    /// Cholesky's factors of the prior's covariances.
+    pub(super) angle_root: DMatrix<f64>,
+    pub(super) rcs_root: Matrix,
+}
+
+/// One value of all that is to be estimated.
+#[derive(Clone, Debug)]
+pub(crate) struct Truth {
+    /// The angle parameters, in radians.
+    pub angles: Vec<f64>,
+    pub rcs: Vec<C64>,
+}
+
+impl Scatterers {
+    pub fn parameters(&self) -> usize {
+        self.prior.angles().len()
+    }
+
+    pub fn count(&self) -> usize {
+        self.gains.len()
+    }
+
+    /// How many of each scatterer's angles are estimated: its azimuth, and perhaps its elevation.
+    pub fn axes(&self) -> usize {
+        1 + usize::from(self.known_elevations.is_empty())
+    }
+
+    /// How many of the first parameters are azimuths.
+    pub fn azimuths(&self) -> usize {
+        if self.offsets.is_some() { 1 } else { self.count() }
+    }
+
+    /// The paper's J, which maps the angle parameters to the scatterers' azimuths and then to any
+    /// estimated elevations.
+    pub fn layout(&self) -> DMatrix<f64> {
+        match &self.offsets {
+            Some(offsets) => DMatrix::from_fn(offsets.len(), 2, |s, p| if p == 0 { 1.0 } else { offsets[s] }),
+            None => DMatrix::identity(self.parameters(), self.parameters()),
+        }
+    }
+
+    /// Each scatterer's azimuth and elevation at these angle parameters.
+    pub fn angles(&self, parameters: &[f64]) -> Vec<[f64; 2]> {
+        let angles = self.layout() * DVector::from_column_slice(parameters);
+        let elevation =
+            |s: usize| self.known_elevations.get(s).copied().unwrap_or_else(|| angles[self.count() + s]);
+        (0..self.count()).map(|s| [angles[s], elevation(s)]).collect()
+    }
+
+    pub fn directions(&self, parameters: &[f64]) -> Vec<Direction<f64>> {
+        self.angles(parameters)
+            .into_iter()
+            .map(|[azimuth, elevation]| Direction::new(azimuth, elevation))
+            .collect()
+    }
+
+    pub fn parameter_names(&self) -> Vec<String> {
+        parameter_names(self.offsets.is_some(), self.count(), self.axes() == 2)
+    }
+
+    pub fn mean(&self) -> Truth {
+        Truth { angles: self.prior.angles().to_vec(), rcs: self.prior.rcs().to_vec() }
+    }
+
+    pub fn draw(&self, rng: &mut Rng) -> Truth {
+        let angles = DVector::from_fn(self.parameters(), |_, _| normal(rng));
+        self.at(&angles, &DVector::from_fn(self.gains.len(), |_, _| complex_normal(rng)))
+    }
+
+    /// The point of the prior at these standard normal coordinates.
+    pub fn at(&self, angles: &DVector<f64>, rcs: &DVector<C64>) -> Truth {
+        Truth {
+            angles: (&self.angle_root * angles)
+                .iter()
+                .zip(self.prior.angles())
+                .map(|(offset, mean)| offset + mean)
+                .collect(),
+            rcs: (&self.rcs_root * rcs)
+                .iter()
+                .zip(self.prior.rcs())
+                .map(|(offset, mean)| offset + mean)
+                .collect(),
+        }
+    }
+
+    /// Moves the prior's mean angles.
+    pub fn move_to(&mut self, angles: &[f64]) -> Result<()> {
+        let (angle_covariance, rcs_covariance) =
+            (&self.angle_root * self.angle_root.transpose(), &self.rcs_root * self.rcs_root.adjoint());
+        self.prior = Prior::new(
+            angles,
+            angle_covariance.as_slice(),
+            self.prior.rcs(),
+            rcs_covariance.transpose().as_slice(),
+        )?;
+        Ok(())
+    }
+}
+
+pub(crate) fn parameter_names(extended: bool, scatterers: usize, with_elevations: bool) -> Vec<String> {
+    let kinds: &[&str] = if with_elevations { &[" azimuth", " elevation"] } else { &[""] };
+    if extended {
+        vec!["centre".into(), "spread".into()]
+    } else {
+        kinds.iter().flat_map(|kind| (1..=scatterers).map(move |n| format!("target {n}{kind}"))).collect()
+    }
+}

@@ -1,0 +1,209 @@
+//! A whole site: as it is given, and once it has been checked.
+
+use super::aperture::Aperture;
+use super::checker::{Doubts, require};
+use super::prior::Listed;
+use super::scatterers::Scatterers;
+use super::users::Link;
+use super::{Array, Covariances, ExtendedTarget, Radio, SelfInterference, Target, User, ambiguity};
+use crate::random::{self, Purpose};
+use crate::units::to_db;
+use crate::{C64, Error, MAX_USERS, Matrix, Result};
+use isac_core::Role;
+use serde::{Deserialize, Serialize};
+use std::sync::Arc;
+
+/// Beyond this ratio of any signal to the noise, doubles no longer carry the noise.
+const MAX_DYNAMIC_RANGE_DB: f64 = 140.0;
+
+/// All the values of a scenario, not yet checked.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Setup {
+    /// Seeds drawn channels, the search and simulated frames.
+    #[serde(default)]
+    pub seed: u64,
+    /// Measured channels, calibration and coupling have the opposite sign convention.
+    #[serde(default)]
+    pub conjugate_inputs: bool,
+    /// The elements.
+    pub array: Array,
+    /// Their transmitters and receivers.
+    pub radio: Radio,
+    /// What leaks between them.
+    #[serde(default)]
+    pub self_interference: SelfInterference,
+    /// Up to 16 users.
+    #[serde(default)]
+    pub users: Vec<User>,
+    /// Up to 16 point targets, or 8 whose elevations are estimated.
+    #[serde(default)]
+    pub targets: Vec<Target>,
+    /// Or one extended target.
+    pub extended_target: Option<ExtendedTarget>,
+    /// Correlations between the targets.
+    #[serde(default)]
+    pub prior: Covariances,
+}
+
+impl Setup {
+    /// A site with no users, no targets yet and no self-interference.
+    pub fn new(array: Array, radio: Radio) -> Self {
+        let (self_interference, users, targets, prior) = Default::default();
+        Self {
+            seed: 0,
+            conjugate_inputs: false,
+            array,
+            radio,
+            self_interference,
+            users,
+            targets,
+            extended_target: None,
+            prior,
+        }
+    }
+
+    /// The same with every measured value in our sign convention.
+    fn in_our_convention(&self) -> Self {
+        let mut ours = self.clone();
+        let channels = ours.users.iter_mut().flat_map(|user| &mut user.channel);
+        let measured = channels
+            .chain(&mut ours.array.calibration)
+            .chain(ours.self_interference.matrix.iter_mut().flatten());
+        measured
+            .flatten()
+            .filter(|_| self.conjugate_inputs)
+            .for_each(|value: &mut C64| *value = value.conj());
+        ours
+    }
+}
+
+/// A checked scenario, with its channels drawn or loaded.
+#[derive(Clone, Debug)]
+pub struct Scenario {
+    setup: Arc<Setup>,
+    /// For messages and titles.
+    pub(crate) name: String,
+    pub(crate) seed: u64,
+    pub(crate) array: Aperture,
+    /// `None` is the planner's choice.
+    pub(crate) roles: Vec<Option<Role>>,
+    /// In watts.
+    pub(crate) power: f64,
+    pub(crate) noise_power: f64,
+    pub(crate) snapshots: usize,
+    pub(crate) users: Vec<Link>,
+    /// The coupling H from each element to each other.
+    pub(crate) leakage: Option<Matrix>,
+    pub(crate) targets: Scatterers,
+    pub(crate) warnings: Vec<String>,
+}
+
+impl Scenario {
+    /// Checks every value. An error's [`field`](Error::field) names the one at fault.
+    pub fn new(setup: Setup) -> Result<Self> {
+        Self::named("scenario", setup, |field, doubt| format!("{field}: {doubt}"))
+    }
+
+    /// The same, with `word` to make a warning of each field and doubt.
+    pub(crate) fn named(name: &str, given: Setup, word: impl Fn(&str, &str) -> String) -> Result<Self> {
+        let (setup, doubts) = (given.in_our_convention(), &mut Doubts::default());
+        let radio = setup.radio.check(doubts)?;
+        let array = setup.array.check(radio.wavelength, doubts)?;
+        let listed = match (&setup.targets[..], &setup.extended_target) {
+            ([], Some(target)) => Listed::extended(target, &array, radio.wavelength)?,
+            ([_, ..], None) => Listed::points(&setup.targets, &array, radio.wavelength)?,
+            _ => {
+                return Err(Error::in_field(
+                    "extended_target",
+                    "give either [[targets]] or [extended_target]",
+                ));
+            }
+        };
+        let targets = listed.check(&setup.prior, doubts)?;
+        let count = setup.users.len();
+        require(
+            count <= MAX_USERS,
+            "users",
+            format_args!("there are {count}, and the limit is {MAX_USERS}"),
+        )?;
+        let user = |(k, user): (usize, &User)| {
+            let rng = &mut random::stream(setup.seed, Purpose::Channel, k as u64);
+            user.check(&format!("users[{k}]"), &array, radio.noise_power, rng, doubts)
+        };
+        let users = setup.users.iter().enumerate().map(user).collect::<Result<_>>()?;
+        ambiguity::warn(&array, &targets, doubts);
+        let scenario = Self {
+            name: name.into(),
+            seed: setup.seed,
+            roles: setup.array.check_roles(array.positions.len())?,
+            power: radio.power,
+            noise_power: radio.noise_power,
+            snapshots: radio.snapshots,
+            leakage: setup.self_interference.check(&array, targets.gains[0])?,
+            warnings: doubts.0.iter().map(|(field, doubt)| word(field, doubt)).collect(),
+            setup: Arc::new(given),
+            users,
+            array,
+            targets,
+        };
+        scenario.check_dynamic_range().map(|()| scenario)
+    }
+
+    /// The values that it was made from, with those of any files that it named.
+    pub fn setup(&self) -> &Setup {
+        &self.setup
+    }
+
+    /// Values that are allowed but look like slips, such as radians for degrees, and directions
+    /// that the array cannot tell apart.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// Each element's `[right, up, forward]`, in wavelengths from their mean.
+    pub fn positions(&self) -> &[[f64; 3]] {
+        &self.array.positions
+    }
+
+    pub(crate) fn elements(&self) -> usize {
+        self.roles.len()
+    }
+
+    /// `estimate` less `truth` for each angle parameter, the short way round where azimuths wrap.
+    pub(crate) fn errors(&self, estimate: &[f64], truth: &[f64]) -> Vec<f64> {
+        let error = |p: usize| estimate[p] - truth[p];
+        (0..truth.len())
+            .map(|p| if p < self.targets.azimuths() { self.array.wrapped(error(p)) } else { error(p) })
+            .collect()
+    }
+
+    fn check_dynamic_range(&self) -> Result<()> {
+        let (targets, aperture) =
+            (&self.targets, (0..self.elements()).map(|n| self.array.gain(n).norm_sqr()).sum::<f64>());
+        let strength = |s: usize| {
+            targets.gains[s].powi(2)
+                * (targets.prior.rcs()[s].norm_sqr() + targets.prior.rcs_covariance(s, s).re)
+        };
+        let echo =
+            (0..targets.gains.len()).map(strength).sum::<f64>() * aperture.powi(2) * self.snapshots as f64
+                / 4.0;
+        let leak = self.leakage.as_ref().map_or(0.0, |leakage| leakage.norm_squared() / 4.0);
+        let users =
+            self.users.iter().map(|user| ("a user's signal", user.channel.norm_squared() / user.noise_power));
+        let at_array = [("the echo", echo), ("the self-interference", leak)]
+            .map(|(what, gain)| (what, gain / self.noise_power));
+        for (what, gain) in users.chain(at_array) {
+            let db = to_db(gain * self.power);
+            if db > MAX_DYNAMIC_RANGE_DB {
+                let problem = format!(
+                    "{what} would be {db:.0} dB above the noise, and the limit is {MAX_DYNAMIC_RANGE_DB} dB; check the \
+                     units of the powers, and that measured gains include the path loss"
+                );
+                return Err(Error::in_field("radio.noise_dbm", problem));
+            }
+        }
+        Ok(())
+    }
+}

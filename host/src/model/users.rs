@@ -1,0 +1,102 @@
+use super::aperture::Aperture;
+use super::checker::{Doubts, path_loss, per_element, required, within};
+use super::radio::NOISE_DBM;
+use super::targets::{ELEVATION_DEG, check_azimuth};
+use crate::random::{Rng, complex_normal};
+use crate::units::{from_db, from_dbm};
+use crate::{C64, Error, Result};
+use isac_core::Direction;
+use nalgebra::DVector;
+use serde::{Deserialize, Serialize};
+
+/// A user with one antenna. Give either a measured `channel`, or `angle_deg` and `distance_m` to
+/// draw a Rician one.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a table [[users]]")]
+#[non_exhaustive]
+pub struct User {
+    /// The signal-to-interference-plus-noise ratio (SINR) that the user needs.
+    pub sinr_db: f64,
+    /// The user's noise. Default: the radio's.
+    pub noise_dbm: Option<f64>,
+    /// The gain from each element, path loss included.
+    pub channel: Option<Vec<C64>>,
+    /// The azimuth of the line of sight.
+    pub angle_deg: Option<f64>,
+    /// Its elevation. Default 0.
+    pub elevation_deg: Option<f64>,
+    /// Its length.
+    pub distance_m: Option<f64>,
+    /// Default 2.6.
+    pub path_loss_exponent: Option<f64>,
+    /// The line of sight's power over the scattered power. Default 3.
+    pub rician_k_db: Option<f64>,
+}
+
+/// A checked user, with the channel drawn.
+#[derive(Clone, Debug)]
+pub(crate) struct Link {
+    pub channel: DVector<C64>,
+    /// As a power ratio.
+    pub sinr: f64,
+    pub noise_power: f64,
+    /// Azimuth and elevation in radians, known only for a drawn channel.
+    pub angles: Option<[f64; 2]>,
+}
+
+impl User {
+    /// A user on a channel with a gain from each element.
+    pub fn measured(sinr_db: f64, channel: Vec<C64>) -> Self {
+        Self { sinr_db, channel: Some(channel), ..Self::default() }
+    }
+
+    /// A user on a channel that is drawn from the scenario's seed.
+    pub fn drawn(sinr_db: f64, angle_deg: f64, distance_m: f64) -> Self {
+        Self { sinr_db, angle_deg: Some(angle_deg), distance_m: Some(distance_m), ..Self::default() }
+    }
+
+    pub(super) fn check(
+        &self,
+        name: &str,
+        array: &Aperture,
+        noise_power: f64,
+        rng: &mut Rng,
+        doubts: &mut Doubts,
+    ) -> Result<Link> {
+        let field = |field: &str| format!("{name}.{field}");
+        let geometry =
+            [self.angle_deg, self.elevation_deg, self.distance_m, self.path_loss_exponent, self.rician_k_db];
+        let (channel, angles) = match (&self.channel, geometry.iter().any(Option::is_some)) {
+            (Some(gains), false) => {
+                (per_element(&field("channel"), gains, array.positions.len())?.into(), None)
+            }
+            (None, true) => {
+                let azimuth = required(&field("angle_deg"), self.angle_deg, f64::MIN..=f64::MAX)?;
+                let azimuth = check_azimuth(&field("angle_deg"), azimuth, array)?;
+                let elevation =
+                    within(&field("elevation_deg"), self.elevation_deg.unwrap_or(0.0), ELEVATION_DEG)?
+                        .to_radians();
+                let loss = path_loss(name, self.distance_m, self.path_loss_exponent.unwrap_or(2.6))?;
+                let factor =
+                    from_db(within(&field("rician_k_db"), self.rician_k_db.unwrap_or(3.0), -200.0..=200.0)?);
+                let scattered =
+                    DVector::from_fn(array.positions.len(), |n, _| array.gain(n) * complex_normal(rng));
+                let direct = array.steering(&Direction::new(azimuth, elevation)).scale(factor.sqrt());
+                ((direct + scattered).scale((loss / (1.0 + factor)).sqrt()), Some([azimuth, elevation]))
+            }
+            _ => {
+                return Err(Error::in_field(
+                    name,
+                    "give exactly one of: channel; channel_file; angle_deg with distance_m",
+                ));
+            }
+        };
+        if self.sinr_db > 50.0 {
+            doubts
+                .add(&field("sinr_db"), "this looks like a plain ratio, but the key is in dB (100 is 20 dB)");
+        }
+        let own_noise = self.noise_dbm.map(|dbm| within(&field("noise_dbm"), dbm, NOISE_DBM)).transpose()?;
+        let sinr = from_db(within(&field("sinr_db"), self.sinr_db, -100.0..=120.0)?);
+        Ok(Link { channel, sinr, noise_power: own_noise.map_or(noise_power, from_dbm), angles })
+    }
+}

@@ -4,27 +4,34 @@ mod array;
 mod encoding;
 mod export;
 mod formats;
+mod frames;
 mod layout;
 mod matrix;
 mod output;
+mod plan;
+mod positions;
 mod recording;
+mod scenario;
 mod variable;
 
-pub use export::{check_export_path, export};
+#[cfg(feature = "cli")]
+pub use export::check_export_path;
 pub use formats::open_array;
+pub use frames::export_frames;
 #[cfg(feature = "cli")]
 pub use output::guarding_inputs;
 pub use output::{check_outputs, create_folder, write};
+pub use plan::{export_plan, load_plan};
 pub use recording::{Recording, RecordingOptions};
-pub use variable::Variable;
+pub use scenario::example_text;
+use variable::Variable;
 
-use crate::{Error, Plan, Result};
+use crate::{Error, Result};
 use std::fs::{self, File};
 use std::io::Read;
 use std::path::Path;
 
 const MAX_TEXT_BYTES: u64 = 16 << 20;
-const MAX_PLAN_BYTES: u64 = 1 << 20;
 
 fn open(path: &Path) -> Result<File> {
     let unreadable = |error| Error::at(path.display(), format!("cannot be read ({error}); check the path"));
@@ -68,21 +75,4 @@ fn decode_text(path: &Path, bytes: &[u8]) -> Result<String> {
 
 fn extension(path: &Path) -> String {
     path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
-}
-
-/// Reads a plan file of this or any earlier release.
-pub fn load_plan(path: impl AsRef<Path>) -> Result<Box<Plan>> {
-    let path = path.as_ref();
-    Plan::decode(&read_bytes(path, MAX_PLAN_BYTES)?).map(Box::new).map_err(|error| {
-        let mend = match error {
-            isac_core::Error::NotAPlan => "make one with `isac plan SCENARIO -o PLAN`",
-            isac_core::Error::NewerVersion(_) => "update isac",
-            _ => "copy it again in binary mode, or plan again",
-        };
-        Error::at(path.display(), format!("{error}; {mend}"))
-    })
-}
-
-pub fn encode_plan(plan: &Plan) -> Result<Vec<u8>> {
-    Ok(plan.encode(&mut vec![0; plan.encoded_len()])?.to_vec())
 }

@@ -13,7 +13,7 @@ pub struct Table {
     pub columns: Vec<Vec<C64>>,
     pub complex: bool,
     /// The lines above the numbers.
-    preamble: Vec<String>,
+    pub preamble: Vec<String>,
 }
 
 /// The table as complex values, read as its header says.

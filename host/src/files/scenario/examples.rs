@@ -1,0 +1,18 @@
+use crate::{Error, Result};
+
+/// The scenarios that `isac init` prints.
+const EXAMPLES: [(&str, &str); 5] = [
+    ("point", include_str!("../../../scenarios/point.toml")),
+    ("extended", include_str!("../../../scenarios/extended.toml")),
+    ("panel", include_str!("../../../scenarios/panel.toml")),
+    ("paper-point", include_str!("../../../scenarios/paper-point.toml")),
+    ("paper-extended", include_str!("../../../scenarios/paper-extended.toml")),
+];
+
+pub fn example_text(name: &str) -> Result<&'static str> {
+    let found = EXAMPLES.iter().find(|(known, _)| *known == name).map(|(_, text)| *text);
+    let known = || EXAMPLES.map(|(name, _)| name).join(", ");
+    found.ok_or_else(|| {
+        Error::input(format!("there is no example called `{name}`; choose one of {}", known()))
+    })
+}

@@ -1,0 +1,47 @@
+//! The scenario file: TOML for a [`Setup`](crate::model::Setup), which may name other files for its arrays.
+
+mod examples;
+mod linked;
+mod text;
+
+pub use examples::example_text;
+
+use crate::model::keys;
+use crate::{Result, Scenario};
+use linked::Linked;
+use std::path::Path;
+use text::Text;
+
+impl Scenario {
+    /// Reads a scenario file.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        read(&path.display().to_string(), &super::read_text(path)?, path.parent().unwrap_or(path))
+    }
+
+    /// Reads a scenario from TOML text. Files that it names are relative to the working folder.
+    pub fn parse(text: &str) -> Result<Self> {
+        read("scenario", text, Path::new(""))
+    }
+
+    /// One of the scenarios of `isac init`, such as `paper-point`.
+    pub fn example(name: &str) -> Result<Self> {
+        read(name, example_text(name)?, Path::new(""))
+    }
+}
+
+fn read(name: &str, text: &str, folder: &Path) -> Result<Scenario> {
+    let text = Text::new(name, text);
+    let mut keys = text.parse()?;
+    let linked = Linked::take_from(&mut keys, folder).map_err(|error| text.locate(error))?;
+    let mut setup = keys::to_setup(keys).map_err(|error| text.locate(error))?;
+    let doubts = linked.load_into(&mut setup).map_err(|error| text.locate(error))?;
+    let word = |field: &str, doubt: &str| {
+        let key = linked.key_for(field);
+        text.at_key(key, &format!("{key}: {doubt}"))
+    };
+    let mut scenario =
+        Scenario::named(name, setup, word).map_err(|error| text.locate(linked.under_its_key(error)))?;
+    scenario.warnings.extend(doubts.iter().map(|(key, doubt)| word(key, doubt)));
+    Ok(scenario)
+}

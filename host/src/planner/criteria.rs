@@ -1,7 +1,7 @@
-//! The three ways to turn the FIM into one figure.
+//! The three ways to turn the FIM into one number.
 
 use super::problem::dense;
-use crate::model::{Targets, Truth};
+use crate::model::{Scatterers, Truth};
 use crate::random::{self, Purpose, complex_normal, normal};
 use crate::units::DEG2;
 use crate::{Plan, Result};
@@ -12,26 +12,33 @@ use serde::Serialize;
 const REPORTED_DRAWS: usize = 1024;
 pub const OPTIMISED_DRAWS: usize = 32;
 
+/// A bound on the errors of the angle parameters.
 #[derive(Clone, Debug, Serialize)]
-pub struct Figures {
+#[non_exhaustive]
+pub struct Bounds {
+    /// The weighted sum of their variances.
     pub objective_deg2: f64,
+    /// The standard deviation of each: the azimuths, then any elevations.
     pub root_bcrb_deg: Vec<f64>,
 }
 
+/// A plan's bound, with the prior taken into account in three ways. F_L is the Fisher information
+/// of a frame, F_P that of the prior, and E the mean over the prior.
 #[derive(Clone, Debug, Serialize)]
 #[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
 pub struct Criteria {
-    /// (F_L(prior mean) + F_P)⁻¹
-    pub at_mean: Figures,
-    /// (E[F_L] + F_P)⁻¹
-    pub expected: Figures,
-    /// E[(F_L + F_P)⁻¹]
-    pub averaged: Figures,
+    /// The paper's: (F_L at the prior mean + F_P)⁻¹.
+    pub at_mean: Bounds,
+    /// Van Trees' lower bound: (E F_L + F_P)⁻¹.
+    pub expected: Bounds,
+    /// Nearest to the real error: E (F_L + F_P)⁻¹.
+    pub averaged: Bounds,
 }
 
 /// Draws in mirrored pairs, scaled so that each angle has exactly the prior's variance. They do
 /// not depend on the scenario's seed, so the figures of different plans compare.
-pub fn draws(targets: &Targets, count: usize) -> Vec<Truth> {
+pub fn draws(targets: &Scatterers, count: usize) -> Vec<Truth> {
     let mut rng = random::stream(0, Purpose::Criteria, count as u64);
     let mut angles = DMatrix::from_fn(targets.parameters(), count / 2, |_, _| normal(&mut rng));
     angles.row_iter_mut().for_each(|mut row| row.scale_mut((count as f64 / 2.0).sqrt() / row.norm()));
@@ -43,9 +50,9 @@ pub fn draws(targets: &Targets, count: usize) -> Vec<Truth> {
 }
 
 impl Criteria {
-    pub fn new(plan: &Plan, targets: &Targets) -> Result<Self> {
+    pub(crate) fn new(plan: &Plan, targets: &Scatterers) -> Result<Self> {
         let (prior, parameters) = (&targets.prior, targets.parameters());
-        let figures = |variances: &[f64]| Figures {
+        let bounds = |variances: &[f64]| Bounds {
             objective_deg2: variances
                 .iter()
                 .zip(&targets.weights)
@@ -67,6 +74,6 @@ impl Criteria {
         });
         let bound = plan.bound(prior)?;
         let at_mean: Vec<_> = (0..parameters).map(|p| bound.covariance(p, p)).collect();
-        Ok(Self { at_mean: figures(&at_mean), expected: figures(&expected), averaged: figures(&averaged) })
+        Ok(Self { at_mean: bounds(&at_mean), expected: bounds(&expected), averaged: bounds(&averaged) })
     }
 }

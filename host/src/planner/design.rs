@@ -5,11 +5,12 @@ use super::criteria::Criteria;
 use super::methods::admm::Iteration;
 use super::options::Criterion;
 use super::problem::{Candidate, Problem, letters};
+use crate::model::Layout;
 use crate::units::{DEG2, to_db, to_dbm};
-use crate::{C64, Error, ErrorKind, MAX_STREAMS, Matrix, Plan, Result, Scenario, files};
+use crate::{C64, Error, ErrorKind, MAX_STREAMS, Matrix, Plan, Result, Scenario, rows};
 use isac_core::{Partition, PlanParts, Role, User};
 use serde::Serialize;
-use std::path::Path;
+use std::sync::Arc;
 
 /// The averaged objective is this many times the at-mean one when the latter is far too hopeful.
 const HOPEFUL_RATIO: f64 = 3.0;
@@ -20,7 +21,7 @@ const HOPEFUL_RATIO: f64 = 3.0;
 #[derive(Clone, Debug, Serialize)]
 pub struct Design {
     pub(crate) partition: String,
-    beamformer: Vec<Vec<[f64; 2]>>,
+    beamformer: Vec<Vec<C64>>,
     pub(crate) objective_deg2: f64,
     pub(crate) root_bcrb_deg: Vec<f64>,
     pub(crate) sinr_db: Vec<f64>,
@@ -29,7 +30,7 @@ pub struct Design {
     #[serde(flatten)]
     pub(crate) origin: Origin,
     #[serde(skip)]
-    plan: Box<Plan>,
+    plan: Arc<Plan>,
     #[serde(skip)]
     bytes: Vec<u8>,
 }
@@ -51,25 +52,31 @@ pub(crate) struct Origin {
 
 /// What a stage or a fixed partition reached.
 #[derive(Clone, Debug, Serialize)]
-pub(crate) struct Contender {
+#[non_exhaustive]
+pub struct Contender {
+    /// The stage or the fixed partition.
     pub name: String,
+    /// Its partition, in letters.
     pub partition: String,
-    /// At the mean.
+    /// Its objective at the prior mean.
     pub objective_deg2: f64,
+    /// Each angle parameter's root-BCRB there.
     pub root_bcrb_deg: Vec<f64>,
-    /// By the criterion that was optimised.
+    /// Its objective by the criterion that was optimised.
     pub optimised_deg2: f64,
 }
 
+/// What is proved of a plan's objective at the prior mean.
 #[derive(Clone, Debug, Serialize)]
-pub(crate) struct Certificate {
-    /// No W gives this partition a lower at-mean objective.
+#[non_exhaustive]
+pub struct Certificate {
+    /// No beams give this partition a lower objective.
     pub lower_bound_deg2: f64,
     /// objective / bound − 1, unless the bound is zero.
     pub gap: Option<f64>,
-    /// `clarabel`, or `descent` where the SDP was not solved.
+    /// `clarabel`, or `descent` where the semidefinite program was not solved.
     pub source: &'static str,
-    /// No partition and no W give a lower one.
+    /// No partition and no beams give a lower one. Known where every partition was bounded.
     pub all_partitions_lower_bound_deg2: Option<f64>,
 }
 
@@ -84,19 +91,59 @@ impl Design {
         &self.bytes
     }
 
-    /// Writes the plan file, atomically.
-    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        files::write(path.as_ref(), &self.bytes)
-    }
-
-    /// Tr Λ · BCRB at the prior mean, in deg².
+    /// The objective at the prior mean: the weighted sum of the angles' Bayesian Cramér-Rao bounds (BCRB).
     pub fn objective_deg2(&self) -> f64 {
         self.objective_deg2
     }
 
-    /// Each angle parameter's root-BCRB at the prior mean, in degrees.
+    /// Each angle parameter's root-BCRB at the prior mean: the azimuths, then any elevations.
     pub fn root_bcrb_deg(&self) -> &[f64] {
         &self.root_bcrb_deg
+    }
+
+    /// A letter for each element: `T` transmits, `R` receives and `-` is off.
+    pub fn partition(&self) -> &str {
+        &self.partition
+    }
+
+    /// The beamformer W as it is stored, in √W: for each element, a weight for each stream.
+    pub fn beamformer(&self) -> &[Vec<C64>] {
+        &self.beamformer
+    }
+
+    /// Each user's signal-to-interference-plus-noise ratio.
+    pub fn sinr_db(&self) -> &[f64] {
+        &self.sinr_db
+    }
+
+    /// The power that the array sends.
+    pub fn power_w(&self) -> f64 {
+        self.power_w
+    }
+
+    /// The criterion that was minimised.
+    pub fn criterion(&self) -> Criterion {
+        self.origin.criterion
+    }
+
+    /// The bounds by every criterion.
+    pub fn criteria(&self) -> &Criteria {
+        &self.criteria
+    }
+
+    /// How far the plan is from the best that can be proved possible.
+    pub fn certificate(&self) -> Option<&Certificate> {
+        self.origin.certificate.as_ref()
+    }
+
+    /// What the feasible fixed partitions reach, if the planner chose the partition.
+    pub fn fixed_partitions(&self) -> &[Contender] {
+        &self.origin.fixed_partitions
+    }
+
+    /// Whether the time limit or the flag to stop ended the search.
+    pub fn stopped_early(&self) -> bool {
+        self.origin.stopped_early
     }
 
     /// What the user should know about this plan.
@@ -126,26 +173,35 @@ impl Design {
     pub(super) fn from_beamformer(
         scenario: &Scenario,
         roles: &[Role],
-        beams: &Matrix,
+        rows: &[Vec<C64>],
         mut origin: Origin,
     ) -> Result<Self> {
-        let (streams, users) = (beams.ncols(), scenario.users.len());
-        if !(users..=MAX_STREAMS).contains(&streams) {
-            let mend = format!("give one for each of the {users} users, and at most {MAX_STREAMS} in all");
-            return Err(Error::at("--beamformer", format!("has {streams} columns; {mend}")));
-        } else if beams.row_iter().zip(roles).any(|(row, role)| *role != Role::Transmit && row.norm() > 0.0) {
-            origin
-                .warnings
-                .push("--beamformer has weights on elements that do not transmit; they are left out".into());
+        let (streams, users, elements) =
+            (rows.first().map_or(0, Vec::len), scenario.users.len(), roles.len());
+        if rows.len() != elements || rows.iter().any(|row| row.len() != streams) {
+            return Err(Error::in_option(
+                "beamformer",
+                format!("give {elements} rows of one length, one for each element"),
+            ));
         }
-        let exact = assemble(scenario, roles, beams).map_err(|error| Error::at("--beamformer", error))?;
+        let beams = &Matrix::from_fn(elements, streams, |n, j| rows[n][j]);
+        if !(users.max(1)..=MAX_STREAMS).contains(&streams) {
+            let mend = format!("give one for each of the {users} users, and at most {MAX_STREAMS} in all");
+            return Err(Error::in_option("beamformer", format!("has {streams} columns; {mend}")));
+        } else if beams.row_iter().zip(roles).any(|(row, role)| *role != Role::Transmit && row.norm() > 0.0) {
+            origin.warnings.push(
+                "option `beamformer` has weights on elements that do not transmit; they are left out".into(),
+            );
+        }
+        let exact =
+            assemble(scenario, roles, beams).map_err(|error| Error::in_option("beamformer", error))?;
         let mut faults = Vec::new();
         if exact.power() > scenario.power * (1.0 + 5e-7) {
             faults.push(format!("it uses {:.6} dBm, over radio.power_dbm", to_dbm(exact.power())));
         } else if exact.power() == 0.0 {
-            return Err(Error::at(
-                "--beamformer",
-                "is zero on every transmitter; check it against --partition",
+            return Err(Error::in_option(
+                "beamformer",
+                "is zero on every transmitter; check it against the partition",
             ));
         }
         for (k, user) in exact
@@ -157,8 +213,10 @@ impl Design {
             faults.push(format!("it gives users[{k}] {:.4} dB, under its sinr_db", to_db(user.planned_sinr)));
         }
         if !faults.is_empty() {
-            let message =
-                format!("--beamformer is infeasible: {}; change it or the scenario", faults.join(", and "));
+            let message = format!(
+                "option `beamformer` is infeasible: {}; change it or the scenario",
+                faults.join(", and ")
+            );
             return Err(Error::new(ErrorKind::ProvedInfeasible, message));
         }
         Self::new(scenario, &exact, origin)
@@ -168,8 +226,11 @@ impl Design {
         let criteria = Criteria::new(exact, &scenario.targets)?;
         let (at_mean, averaged) = (&criteria.at_mean, criteria.averaged.objective_deg2);
         if averaged > HOPEFUL_RATIO * at_mean.objective_deg2 {
-            let mend =
-                if origin.criterion == Criterion::AtMean { "; plan with --criterion averaged" } else { "" };
+            let mend = if origin.criterion == Criterion::AtMean {
+                "; plan with option `criterion = averaged`"
+            } else {
+                ""
+            };
             let ratio = averaged / at_mean.objective_deg2;
             origin.warnings.push(format!("the at-mean bound is too hopeful: averaged over the prior it is {ratio:.1} times as large{mend}"));
         }
@@ -177,15 +238,15 @@ impl Design {
             certificate.gap = Some(at_mean.objective_deg2 / certificate.lower_bound_deg2 - 1.0)
                 .filter(|gap| gap.is_finite());
         }
-        let bytes = files::encode_plan(exact)?;
+        let bytes = encode(exact)?;
         Ok(Self {
             partition: exact.partition().to_string(),
-            beamformer: beamformer_rows(exact),
+            beamformer: rows(&beamformer(exact)),
             objective_deg2: at_mean.objective_deg2,
             root_bcrb_deg: at_mean.root_bcrb_deg.clone(),
             sinr_db: exact.users().iter().map(|user| to_db(user.planned_sinr)).collect(),
             power_w: exact.power(),
-            plan: Box::new(Plan::decode(&bytes)?),
+            plan: Arc::new(Plan::decode(&bytes)?),
             criteria,
             origin,
             bytes,
@@ -211,13 +272,13 @@ impl Contender {
     }
 }
 
+pub(crate) fn encode(plan: &Plan) -> Result<Vec<u8>> {
+    Ok(plan.encode(&mut vec![0; plan.encoded_len()])?.to_vec())
+}
+
 /// W, N × streams, in √W.
 pub(crate) fn beamformer(plan: &Plan) -> Matrix {
     Matrix::from_fn(plan.partition().elements(), plan.streams(), |n, j| plan.beamformer(n, j))
-}
-
-pub(crate) fn beamformer_rows(plan: &Plan) -> Vec<Vec<[f64; 2]>> {
-    beamformer(plan).row_iter().map(|row| row.iter().map(|weight| [weight.re, weight.im]).collect()).collect()
 }
 
 /// The plan with W rounded as it will be stored, and all else exact.
@@ -235,6 +296,9 @@ pub(super) fn assemble(scenario: &Scenario, roles: &[Role], beams: &Matrix) -> R
         (parts.noise_power, parts.power_budget) = (scenario.noise_power, scenario.power);
         (parts.beamformer, parts.self_interference) = (beams.as_slice(), &interference);
         parts.calibration = scenario.array.calibration.as_deref().unwrap_or_default();
+        parts.positions =
+            if scenario.array.layout == Layout::EvenRow { &[] } else { &scenario.array.positions };
+        (parts.elevations, parts.element_errors) = (&targets.known_elevations, scenario.array.errors);
         parts.offsets = targets.offsets.as_deref().unwrap_or_default();
         (parts.gains, parts.weights, parts.users) = (&targets.gains, &targets.weights, users);
         Plan::new(Partition::new(roles)?, targets.prior.clone(), &parts).map(Box::new)

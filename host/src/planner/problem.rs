@@ -1,35 +1,38 @@
 //! The scenario in the planner's units: W has unit norm, and every noise has unit power.
 
 use crate::model::Truth;
-use crate::{C64, Matrix, Scenario};
+use crate::{Matrix, Scenario};
 use isac_core::Role;
 use nalgebra::DMatrix;
-use std::f64::consts::PI;
 
 /// The targets at one value of their parameters.
 #[derive(Clone)]
 pub struct Point {
-    /// N × 2S: each scatterer's steering vector and its derivative by sin θ. Both carry the root of
-    /// the two-way gain, so they serve for transmitting and for receiving.
+    /// For each scatterer a block of columns: its steering vector, then that vector's derivative by
+    /// each estimated angle. All carry the root of the two-way gain, so they serve for transmitting
+    /// and for receiving.
     pub steering: Matrix,
-    /// S × P: α_s cos θ_s J_sp, which turns derivatives by sin θ_s into those by the parameters.
+    /// Row x, column p: how much of derivative x the echo gains for a radian of parameter p. The rows
+    /// of the steering vectors themselves are zero.
     pub sensitivity: Matrix,
 }
 
 #[derive(Clone)]
 pub struct Problem<'a> {
     pub scenario: &'a Scenario,
-    /// N × K
+    /// Elements × users.
     pub channels: Matrix,
     pub sinr: Vec<f64>,
     pub leakage: Option<Matrix>,
     pub mean: Point,
     /// The objective is the mean of the bounds at these.
     pub points: Vec<Point>,
-    /// F_P
+    /// The prior's Fisher information F_P.
     pub prior_information: DMatrix<f64>,
-    /// The elements whose role is the planner's choice.
+    /// The elements whose role is the planner's choice, along the array's longest axis.
     pub free: Vec<usize>,
+    /// Whether the array has only that axis.
+    pub is_line: bool,
 }
 
 impl<'a> Problem<'a> {
@@ -47,8 +50,14 @@ impl<'a> Problem<'a> {
                 .map(|h| h.scale((scenario.power / scenario.noise_power).sqrt())),
             mean: Point::new(scenario, &scenario.targets.mean()),
             points: truths.iter().map(|truth| Point::new(scenario, truth)).collect(),
+            is_line: scenario.array.is_line(),
             prior_information: dense(&scenario.targets.prior.fisher()),
-            free: (0..elements).filter(|&n| scenario.roles[n].is_none()).collect(),
+            free: scenario
+                .array
+                .elements_along(0)
+                .into_iter()
+                .filter(|&n| scenario.roles[n].is_none())
+                .collect(),
         }
     }
 
@@ -70,7 +79,17 @@ impl<'a> Problem<'a> {
     }
 
     pub fn scatterers(&self) -> usize {
-        self.mean.sensitivity.nrows()
+        self.scenario.targets.count()
+    }
+
+    /// The columns of [`Point::steering`] for one scatterer.
+    pub fn block(&self) -> usize {
+        1 + self.scenario.targets.axes()
+    }
+
+    /// The columns of [`Point::steering`] in all.
+    pub fn basis(&self) -> usize {
+        self.mean.steering.ncols()
     }
 
     pub fn weights(&self) -> &[f64] {
@@ -95,7 +114,7 @@ impl<'a> Problem<'a> {
     /// The most sensing streams worth trying. An optimum's rank grows as the root of the number
     /// of quantities that it trades off.
     pub fn most_sensing_streams(&self) -> usize {
-        ((2 * self.scatterers()).isqrt() + 2).saturating_sub(self.users() / 2).max(2)
+        (self.basis().isqrt() + 2).saturating_sub(self.users() / 2).max(2)
     }
 
     pub fn least_sensing_streams(&self) -> usize {
@@ -106,19 +125,20 @@ impl<'a> Problem<'a> {
 impl Point {
     fn new(scenario: &Scenario, truth: &Truth) -> Self {
         let (targets, array) = (&scenario.targets, &scenario.array);
-        let (angles, layout) = (targets.scatterer_angles(&truth.angles), targets.layout());
+        let (layout, block) = (targets.layout(), 1 + targets.axes());
         let amplitude = (scenario.snapshots as f64 * scenario.power / scenario.noise_power).sqrt();
-        let mut steering = Matrix::zeros(scenario.elements(), 2 * angles.len());
-        for (s, &angle) in angles.iter().enumerate() {
-            for (n, value) in
-                array.steering(angle).scale((amplitude * targets.gains[s]).sqrt()).iter().enumerate()
-            {
-                steering[(n, 2 * s)] = *value;
-                steering[(n, 2 * s + 1)] = value * C64::new(0.0, -PI * array.positions[n]);
+        let mut steering = Matrix::zeros(scenario.elements(), block * targets.count());
+        let mut sensitivity = Matrix::zeros(steering.ncols(), targets.parameters());
+        for (s, direction) in targets.directions(&truth.angles).iter().enumerate() {
+            let size = (amplitude * targets.gains[s]).sqrt();
+            steering.set_column(block * s, &array.steering(direction).scale(size));
+            for axis in 0..targets.axes() {
+                steering.set_column(block * s + 1 + axis, &array.steering_slope(direction, axis).scale(size));
+                let shares = layout.row(axis * targets.count() + s);
+                sensitivity.set_row(block * s + 1 + axis, &shares.map(|share| truth.rcs[s] * share));
             }
         }
-        let sensitivity = |s: usize, p: usize| truth.rcs[s] * angles[s].cos() * layout[(s, p)];
-        Self { steering, sensitivity: Matrix::from_fn(layout.nrows(), layout.ncols(), sensitivity) }
+        Self { steering, sensitivity }
     }
 }
 

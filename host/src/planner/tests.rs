@@ -7,7 +7,7 @@ use super::design::assemble;
 use super::problem::{Candidate, Problem, with_role};
 use super::sdp::forms::Reception;
 use super::sdp::{self, certificate};
-use crate::model::{Source, example_text};
+use crate::model::{Array, CouplingModel};
 use crate::random::{self, Purpose, complex_normal};
 use crate::{C64, Matrix, Scenario};
 use isac_core::Role;
@@ -15,16 +15,21 @@ use isac_core::Role;
 const ROLES: &str = "TRTTRRTTTRRTTTRT";
 
 fn scenario(name: &str) -> (Scenario, Vec<Role>) {
-    let mut source = Source::parse(name, example_text(name).unwrap()).unwrap();
-    source.set("array.elements", &16.into()).unwrap();
-    source.set("users", &2.into()).unwrap();
-    source.set("self_interference.model", &"near-field".into()).unwrap();
-    (source.scenario().unwrap(), ROLES.chars().filter_map(Role::from_letter).collect())
+    let mut setup = Scenario::example(name).unwrap().setup().clone();
+    setup.array = if name == "panel" { Array::panel(4, 4) } else { Array::row(16) };
+    setup.users.truncate(2);
+    for target in &mut setup.targets {
+        if target.rcs_dbsm.take().is_some() {
+            *target = target.clone().with_rcs(C64::I, 0.1);
+        }
+    }
+    setup.self_interference.model = Some(CouplingModel::NearField);
+    (Scenario::new(setup).unwrap(), ROLES.chars().filter_map(Role::from_letter).collect())
 }
 
 #[test]
 fn the_objective_is_the_cores_and_its_gradient_matches_finite_differences() {
-    for name in ["point", "extended"] {
+    for name in ["point", "extended", "panel"] {
         let ((scenario, roles), mut rng) = (scenario(name), random::stream(0, Purpose::Beams, 0));
         let truths = criteria::draws(&scenario.targets, 4);
         let problem = Problem::new(&scenario, &truths);
@@ -58,7 +63,7 @@ fn the_objective_is_the_cores_and_its_gradient_matches_finite_differences() {
 
 #[test]
 fn the_reduced_sdp_has_the_full_ones_optimum_and_its_beams_attain_it() {
-    for name in ["point", "extended"] {
+    for name in ["point", "extended", "panel"] {
         let (scenario, roles) = scenario(name);
         let problem = Problem::new(&scenario, &[]).relaxed();
         let reduced = sdp::solve_quiet(&problem, &roles).unwrap();

@@ -1,5 +1,6 @@
 //! The best beamformer W for one partition.
 
+mod bound;
 pub mod objective;
 pub mod optimiser;
 pub mod power;

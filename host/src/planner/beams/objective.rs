@@ -9,11 +9,12 @@
 //!
 //! W is stored stream by stream, on the transmitters only; small matrices row by row.
 
+use super::bound::PointBound;
 use crate::C64;
 use crate::planner::numerics::kernels::{
     add_outer, add_scaled, apply, combine_rows, hermitian, inner, invert, row,
 };
-use crate::planner::problem::{Point, Problem, with_role};
+use crate::planner::problem::{Problem, with_role};
 use isac_core::Role;
 
 pub struct Objective<'a> {
@@ -43,25 +44,13 @@ struct Scratch {
     sent: Vec<C64>,
     leaked: Vec<C64>,
     solved: Vec<C64>,
-    /// G_a and G_b, and the objective's derivatives by them.
-    transmit_gram: Vec<C64>,
-    receive_gram: Vec<C64>,
-    by_transmit: Vec<C64>,
-    by_receive: Vec<C64>,
-    /// The Gram matrix of each scatterer's response and its derivative.
-    gram: Vec<C64>,
-    /// D⁻¹
-    normal: Vec<C64>,
-    /// For each parameter, its derivative of the echo less what the RCS can mimic, in that basis.
-    directions: Vec<C64>,
-    images: Vec<C64>,
-    bound: Vec<f64>,
     by_stream: Vec<C64>,
+    bound: PointBound,
 }
 
 impl<'a> Objective<'a> {
     pub fn new(problem: &'a Problem<'a>, streams: usize) -> Self {
-        let (n, m, p) = (problem.elements(), 2 * problem.scatterers(), problem.parameters());
+        let (n, m) = (problem.elements(), problem.basis());
         let zeros = |length| vec![C64::ZERO; length];
         let leaks = if problem.leakage.is_some() { n * n } else { 0 };
         Self {
@@ -79,16 +68,8 @@ impl<'a> Objective<'a> {
                 sent: zeros(m * streams),
                 leaked: zeros(m * streams),
                 solved: zeros(m * streams),
-                transmit_gram: zeros(m * m),
-                receive_gram: zeros(m * m),
-                by_transmit: zeros(m * m),
-                by_receive: zeros(m * m),
-                gram: zeros(m * m),
-                normal: zeros(m * m / 4),
-                directions: zeros(p * m),
-                images: zeros(p * m),
                 by_stream: zeros(streams),
-                bound: vec![0.0; p * p],
+                bound: PointBound::new(problem),
             },
         }
     }
@@ -99,7 +80,7 @@ impl<'a> Objective<'a> {
         self.transmitters.extend(with_role(roles, Role::Transmit));
         self.receivers.clear();
         self.receivers.extend(with_role(roles, Role::Receive));
-        let (nt, nr, m) = (self.transmitters.len(), self.receivers.len(), 2 * self.problem.scatterers());
+        let (nt, nr, m) = (self.transmitters.len(), self.receivers.len(), self.problem.basis());
         let gather = |to: &mut [C64], from: &[C64], at: &[usize]| {
             to.iter_mut().zip(at).for_each(|(to, &n)| *to = from[n])
         };
@@ -151,7 +132,7 @@ impl<'a> Objective<'a> {
     #[inline(always)]
     fn evaluate_streams(&mut self, beams: &[C64], gradient: &mut [C64], r: usize) -> f64 {
         let (problem, nt) = (self.problem, self.transmitters.len());
-        let (m, leaks) = (2 * problem.scatterers(), problem.leakage.is_some());
+        let (m, leaks) = (problem.basis(), problem.leakage.is_some());
         gradient.fill(C64::ZERO);
         if leaks {
             self.couple(beams);
@@ -168,28 +149,29 @@ impl<'a> Objective<'a> {
             let (steering, rest) = table.split_at(m * nt);
             let (leakage, plain_gram) = rest.split_at(m * nt);
             apply(&mut it.sent, steering, beams, [m, r, nt]);
-            hermitian(&mut it.transmit_gram, m, |x, y| inner(row(&it.sent, x, r), row(&it.sent, y, r)));
+            hermitian(&mut it.bound.transmit_gram, m, |x, y| inner(row(&it.sent, x, r), row(&it.sent, y, r)));
             if leaks {
                 apply(&mut it.leaked, leakage, beams, [m, r, nt]);
                 for x in 0..m {
                     apply(&mut it.solved[x * r..], &self.woodbury, row(&it.leaked, x, r), [r, 1, r]);
                 }
                 let removed = |x, y| inner(row(&it.leaked, y, r), row(&it.solved, x, r));
-                hermitian(&mut it.receive_gram, m, |x, y| plain_gram[x * m + y] - removed(x, y));
+                hermitian(&mut it.bound.receive_gram, m, |x, y| plain_gram[x * m + y] - removed(x, y));
             } else {
-                it.receive_gram.copy_from_slice(plain_gram);
+                it.bound.receive_gram.copy_from_slice(plain_gram);
             }
 
-            let Some(value) = it.weighted_bound(problem, point) else { return f64::INFINITY };
+            let Some(value) = it.bound.evaluate(problem, point, 4.0 * share) else { return f64::INFINITY };
             total += share * value;
-            it.differentiate(problem, 4.0 * share);
 
             for x in 0..m {
                 let factors = &mut it.by_stream[..r];
-                combine_rows(factors, &it.sent, row(&it.by_transmit, x, m), |factor| -factor);
+                combine_rows(factors, &it.sent, row(&it.bound.by_transmit, x, m), |factor| -factor);
                 add_outer(gradient, factors, row(steering, x, nt));
                 if leaks {
-                    combine_rows(factors, &it.solved, row(&it.by_receive, x, m), |factor| factor.conj());
+                    combine_rows(factors, &it.solved, row(&it.bound.by_receive, x, m), |factor| {
+                        factor.conj()
+                    });
                     add_outer(gradient, factors, row(leakage, x, nt));
                     for (k, solved) in row(&it.solved, x, r).iter().enumerate() {
                         add_scaled(&mut self.by_woodbury[k * r..][..r], -solved.conj(), factors);
@@ -201,110 +183,5 @@ impl<'a> Objective<'a> {
             add_outer(gradient, row(&self.by_woodbury, k, r), row(&self.coupled, k, nt));
         }
         total
-    }
-}
-
-impl Scratch {
-    /// Tr Λ (F_θθ + Σ_θ⁻¹ − F_θα F_αα⁻¹ F_θαᵀ)⁻¹ from the two Gram matrices.
-    fn weighted_bound(&mut self, problem: &Problem, point: &Point) -> Option<f64> {
-        let (scatterers, parameters) = (problem.scatterers(), problem.parameters());
-        let (m, prior) = (2 * scatterers, &problem.prior_information);
-        for (i, j) in lower_blocks(scatterers) {
-            let ([a00, a01, a10, a11], [b00, b01, b10, b11]) =
-                (block(&self.transmit_gram, m, i, j), block(&self.receive_gram, m, i, j));
-            let slopes = b11 * a00 + b10 * a01 + b01 * a10 + b00 * a11;
-            let rcs_prior = C64::new(
-                prior[(parameters + i, parameters + j)],
-                prior[(parameters + scatterers + i, parameters + j)],
-            );
-            let normal = b00 * a00 + rcs_prior * 0.5;
-            set_block(
-                &mut self.gram,
-                m,
-                i,
-                j,
-                [normal, b01 * a00 + b00 * a01, b10 * a00 + b00 * a10, slopes],
-            );
-            (self.normal[j * scatterers + i], self.normal[i * scatterers + j]) = (normal.conj(), normal);
-        }
-        invert(&mut self.normal, scatterers).then_some(())?;
-        for p in 0..parameters {
-            let (direction, image) = (&mut self.directions[p * m..][..m], &mut self.images[p * m..][..m]);
-            // `image` is (gram · direction)*, summed along rows because the matrix is Hermitian.
-            image.fill(C64::ZERO);
-            for s in 0..scatterers {
-                direction[2 * s + 1] = point.sensitivity[(s, p)];
-                if direction[2 * s + 1] != C64::ZERO {
-                    add_scaled(image, direction[2 * s + 1].conj(), row(&self.gram, 2 * s + 1, m));
-                }
-            }
-            for s in 0..scatterers {
-                direction[2 * s] = -(0..scatterers)
-                    .map(|k| self.normal[s * scatterers + k] * image[2 * k].conj())
-                    .sum::<C64>();
-            }
-            for q in 0..=p {
-                let data: f64 = image.iter().zip(row(&self.directions, q, m)).map(|(a, b)| (a * b).re).sum();
-                self.bound[p * parameters + q] = 2.0 * data + prior[(p, q)];
-                self.bound[q * parameters + p] = self.bound[p * parameters + q];
-            }
-        }
-        invert(&mut self.bound, parameters).then_some(())?;
-        Some(
-            problem
-                .weights()
-                .iter()
-                .enumerate()
-                .map(|(p, weight)| weight * self.bound[p * parameters + p])
-                .sum(),
-        )
-    }
-
-    /// The derivatives by G_a and G_b, times −`scale` / 2.
-    fn differentiate(&mut self, problem: &Problem, scale: f64) {
-        let (m, parameters) = (2 * problem.scatterers(), problem.parameters());
-        // Row x: the columns of the bound, times Λ^½, in the basis of responses.
-        for (p, weight) in problem.weights().iter().enumerate() {
-            let root = (weight * scale).sqrt();
-            for x in 0..m {
-                let terms =
-                    (0..parameters).map(|q| self.directions[q * m + x] * self.bound[p * parameters + q]);
-                self.images[x * parameters + p] = terms.sum::<C64>() * root;
-            }
-        }
-        hermitian(&mut self.gram, m, |x, y| {
-            inner(row(&self.images, x, parameters), row(&self.images, y, parameters))
-        });
-        for (i, j) in lower_blocks(m / 2) {
-            let [w00, w01, w10, w11] = block(&self.gram, m, i, j);
-            let through = |[g00, g01, g10, g11]: [C64; 4]| {
-                [
-                    w00 * g00 + w01 * g01 + w10 * g10 + w11 * g11,
-                    w01 * g00 + w11 * g10,
-                    w10 * g00 + w11 * g01,
-                    w11 * g00,
-                ]
-            };
-            set_block(&mut self.by_receive, m, i, j, through(block(&self.transmit_gram, m, i, j)));
-            set_block(&mut self.by_transmit, m, i, j, through(block(&self.receive_gram, m, i, j)));
-        }
-    }
-}
-
-fn lower_blocks(size: usize) -> impl Iterator<Item = (usize, usize)> {
-    (0..size).flat_map(|i| (0..=i).map(move |j| (i, j)))
-}
-
-/// The 2 × 2 block of two scatterers.
-#[inline(always)]
-fn block(matrix: &[C64], size: usize, i: usize, j: usize) -> [C64; 4] {
-    std::array::from_fn(|k| matrix[(2 * i + k / 2) * size + 2 * j + k % 2])
-}
-
-#[inline(always)]
-fn set_block(matrix: &mut [C64], size: usize, i: usize, j: usize, values: [C64; 4]) {
-    for (k, value) in values.into_iter().enumerate() {
-        let (x, y) = (2 * i + k / 2, 2 * j + k % 2);
-        (matrix[y * size + x], matrix[x * size + y]) = (value.conj(), value);
     }
 }

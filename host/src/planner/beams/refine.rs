@@ -20,8 +20,9 @@ const CLOSE: f64 = 0.02;
 pub fn cold_start(problem: &Problem, roles: &[Role], sensing_streams: usize, rng: &mut Rng) -> Candidate {
     let (elements, streams) = (problem.elements(), problem.users() + sensing_streams);
     let mut noise = |rows| Matrix::from_fn(rows, streams, |_, _| complex_normal(rng));
-    let towards_targets = problem.mean.steering.columns_with_step(0, problem.scatterers(), 1).conjugate()
-        * noise(problem.scatterers());
+    let towards_targets =
+        problem.mean.steering.columns_with_step(0, problem.scatterers(), problem.block() - 1).conjugate()
+            * noise(problem.scatterers());
     let mut beams = towards_targets.normalize() + noise(elements).normalize().scale(0.5);
     if let Some(roomy) = PowerControl::new(problem).roomy_beams(roles) {
         beams += roomy.resize_horizontally(streams, C64::ZERO).scale(0.5);

@@ -29,8 +29,9 @@ pub fn run(problem: &Problem, incumbent: Candidate, monitor: &Monitor) -> Outcom
     let complete = batches.all(|first| {
         let cutoff = pool[0].value + 1e-3;
         let visit = |code: usize| {
-            let roles =
-                problem.partition(|n| problem.free.binary_search(&n).is_ok_and(|bit| code >> bit & 1 == 1));
+            let roles = problem.partition(|n| {
+                problem.free.iter().position(|&m| m == n).is_some_and(|bit| code >> bit & 1 == 1)
+            });
             let possible =
                 problem.has_enough(&roles) && PowerControl::new(problem).least_power(&roles, 1.0, 1.0) <= 1.0;
             if !possible || monitor.is_stopped() {

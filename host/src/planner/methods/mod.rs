@@ -4,4 +4,5 @@ pub mod admm;
 pub mod exhaustive;
 pub mod feasibility;
 mod lifted;
+mod moves;
 pub mod search;

@@ -5,11 +5,12 @@
 //! have their own random streams and budgets in evaluations, so threads do not change the result.
 
 use super::feasibility::repair;
+use super::moves;
 use crate::planner::beams::optimiser::{Effort, Optimiser};
 use crate::planner::beams::power::PowerControl;
 use crate::planner::beams::refine::{cold_start, explore, polish_leaders};
 use crate::planner::monitor::Monitor;
-use crate::planner::problem::{Candidate, Problem, flip};
+use crate::planner::problem::{Candidate, Problem};
 use crate::random::{self, Purpose, Rng};
 use isac_core::Role;
 use rand::RngExt;
@@ -43,13 +44,26 @@ const COOLING: f64 = 0.05;
 /// The most arithmetic for a search of up to 64 elements, and for any, in complex multiplications.
 const MAX_WORK: (f64, f64) = (1.5e10, 1.5e11);
 
+/// About how many complex multiplications one evaluation takes.
+fn evaluation_work(problem: &Problem) -> f64 {
+    /// The coupling's table takes about n³ / 16, and serves some 16 evaluations.
+    const TABLE_SHARE: f64 = 1.0 / 250.0;
+    /// The passes over W of one step of L-BFGS.
+    const SOLVER_PASSES: f64 = 15.0;
+    let (n, m, streams) = (problem.elements() as f64, problem.basis() as f64, problem.users() as f64 + 1.0);
+    // About 0.4 n elements transmit, so the coupling times W takes a sixth of n² for each stream.
+    let leakage = if problem.leakage.is_some() { n * n * (streams / 6.0 + n * TABLE_SHARE) } else { 0.0 };
+    let (products, grams) = (2.0 * m * n * streams, m * m * (6.0 * streams + m));
+    leakage + problem.points.len() as f64 * (products + grams) + SOLVER_PASSES * n * streams
+}
+
 /// The basic budget in evaluations of the objective, and the most budgets that may be spent.
 fn budget(problem: &Problem) -> (f64, f64) {
-    let (n, m, streams) =
-        (problem.elements() as f64, 2.0 * problem.scatterers() as f64, problem.users() as f64 + 1.0);
-    let (free, points) = (problem.free.len() as f64, problem.points.len() as f64);
-    let leakage = if problem.leakage.is_some() { n * n * (streams / 6.0 + n / 250.0) } else { 0.0 };
-    let each = leakage + points * m * (2.0 * n * streams + m * (6.0 * streams + m)) + 15.0 * n * streams;
+    let (free, points, each) =
+        (problem.free.len() as f64, problem.points.len() as f64, evaluation_work(problem));
+    let n = problem.elements() as f64;
+    // Found by trial: small arrays need a fixed number, larger ones about as many as the cube of
+    // their free elements, and none more than a few hundred for each partition that there is.
     let wanted = (3.0 * free.min(50.0) * free * free).max(30_000.0).min(400.0 * free.exp2()) / points.sqrt();
     let affordable = (MAX_WORK.0 * (n / 64.0).max(1.0).powi(2) * points.sqrt()).min(MAX_WORK.1) / each;
     let basic = wanted.min(MAX_WORK.1 / each).min(2.0 * affordable);
@@ -164,19 +178,19 @@ fn anneal(
     let mut current = optimiser.improve(start, Effort::ROUGH);
     optimiser.measure();
     let (mut best, mut roles, mut scores) = (current.clone(), current.roles.clone(), Scores::new());
-    let mut moves = 0;
+    let mut proposals = 0;
     loop {
         // Moves count too, so that a chain with nowhere to go still ends.
-        let progress = (optimiser.evaluations() + moves) as f64 / evaluations as f64;
+        let progress = (optimiser.evaluations() + proposals) as f64 / evaluations as f64;
         if progress >= 1.0 || monitor.is_stopped() {
             return best;
         }
-        moves += 1;
+        proposals += 1;
         let temperature =
             heat * COOLING.powf(progress) * optimiser.leverage() * 2.0 / problem.elements() as f64;
         let threshold = current.value - temperature * (1.0 - rng.random::<f64>()).ln();
         roles.copy_from_slice(&current.roles);
-        propose(&mut roles, &problem.free, rng);
+        moves::propose(problem, &mut roles, rng);
         let known = scores.entry(&roles);
         if *known > threshold {
             continue;
@@ -195,19 +209,6 @@ fn anneal(
             }
         }
     }
-}
-
-/// Flips one element, exchanges two, or moves one to the nearest place with the other role.
-fn propose(roles: &mut [Role], free: &[usize], rng: &mut Rng) {
-    let first = rng.random_range(0..free.len());
-    let differs = |&index: &usize| roles[free[index]] != roles[free[first]];
-    let partner = match rng.random_range(0..3) {
-        0 => None,
-        1 => (0..8).map(|_| rng.random_range(0..free.len())).find(differs),
-        _ if rng.random() => (first..free.len()).find(differs),
-        _ => (0..first).rfind(differs),
-    };
-    partner.into_iter().chain([first]).for_each(|index| flip(&mut roles[free[index]]));
 }
 
 /// The last scores of recent partitions, in a table that overwrites on collision.

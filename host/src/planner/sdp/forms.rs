@@ -10,16 +10,17 @@ pub type Failure = String;
 
 /// The C_i of ∂G/∂ξ_i = B C_i Aᵀ at the prior mean, for ξ = [θ, Re α, Im α].
 pub fn derivatives(problem: &Problem) -> Vec<Matrix> {
-    let (scatterers, size) = (problem.scatterers(), 2 * problem.scatterers());
-    let by_angle =
-        |p| {
-            Matrix::from_fn(size, size, |x, y| {
-                if x ^ y == 1 { problem.mean.sensitivity[(x / 2, p)] } else { C64::ZERO }
-            })
+    let (block, size) = (problem.block(), problem.basis());
+    // A response's derivative pairs the scatterer's steering vector with its derivative, both ways round.
+    let by_angle = |p| {
+        let paired = |x: usize, y: usize| {
+            if y == x - x % block { problem.mean.sensitivity[(x, p)] } else { C64::ZERO }
         };
+        Matrix::from_fn(size, size, |x, y| paired(x, y) + paired(y, x))
+    };
     let by_rcs = |unit: C64| {
-        (0..scatterers)
-            .map(move |s| Matrix::from_fn(size, size, |x, y| unit * f64::from(x == 2 * s && y == x)))
+        (0..problem.scatterers())
+            .map(move |s| Matrix::from_fn(size, size, |x, y| unit * f64::from(x == block * s && y == x)))
     };
     (0..problem.parameters()).map(by_angle).chain(by_rcs(C64::ONE)).chain(by_rcs(C64::I)).collect()
 }

@@ -1,0 +1,239 @@
+//! One run of the planner: its stages, what each reached, and the finish.
+
+use super::beams::optimiser::Effort;
+use super::beams::refine;
+use super::design::{Certificate, Contender, Design, Origin, beamformer};
+use super::methods::{admm, exhaustive, feasibility, search};
+use super::monitor::Monitor;
+use super::options::{Method, Options};
+use super::partitions::{self, FIXED_PARTITIONS};
+use super::problem::{Candidate, Problem, letters};
+use super::sdp::{self, certificate};
+use crate::units::DEG2;
+use crate::{Error, ErrorKind, Plan, Result};
+use isac_core::Role;
+use rayon::prelude::*;
+
+/// The most free elements, and scatterers, at which `auto` runs Algorithm 1, and `admm` does.
+const AUTO_ADMM_LIMITS: (usize, usize) = (32, 5);
+const ADMM_LIMITS: (usize, usize) = (64, 10);
+/// The most free elements for `exhaustive`, at the mean and averaged.
+const EXHAUSTIVE_LIMITS: (usize, usize) = (20, 16);
+
+pub fn solver_failed(why: &str) -> Error {
+    let message =
+        format!("the solver failed ({why}), though a feasible plan exists; try option `method = search`");
+    Error::new(ErrorKind::Solver, message)
+}
+
+fn fits(problem: &Problem, (elements, scatterers): (usize, usize)) -> bool {
+    problem.free.len() <= elements && problem.elements() <= 2 * elements && problem.basis() <= 2 * scatterers
+}
+
+/// Refuses a problem that is too large for the method.
+pub fn check_size(problem: &Problem, method: Method) -> Result<()> {
+    let (free, (elements, scatterers)) = (problem.free.len(), ADMM_LIMITS);
+    let most = if problem.points.len() > 1 { EXHAUSTIVE_LIMITS.1 } else { EXHAUSTIVE_LIMITS.0 };
+    let limit = match method {
+        Method::Exhaustive if free > most => {
+            format!("takes at most {most} free elements, and there are {free}; fix some in array.roles, or")
+        }
+        Method::Admm if !fits(problem, ADMM_LIMITS) => {
+            format!(
+                "takes at most {elements} free elements (of {}) and {} scatterers;",
+                2 * elements,
+                2 * scatterers / problem.block()
+            )
+        }
+        _ => return Ok(()),
+    };
+    Err(Error::in_option("method", format!("{} {limit} use option `method = search`", method.name())))
+}
+
+pub struct Run<'a> {
+    problem: &'a Problem<'a>,
+    monitor: Monitor,
+    origin: Origin,
+    /// What each stage and fixed partition reached.
+    reached: Vec<(&'static str, Candidate)>,
+    global_bound: Option<f64>,
+}
+
+impl<'a> Run<'a> {
+    pub fn design(
+        problem: &'a Problem<'a>,
+        options: &Options,
+        monitor: Monitor,
+        origin: Origin,
+    ) -> Result<Design> {
+        let mut run = Self { problem, monitor, origin, reached: Vec::new(), global_bound: None };
+        let given = options.partition.as_ref().map(|text| partitions::parse(problem, text)).transpose()?;
+        match (given, &options.beamformer) {
+            (None, None) => run.choose_partition(options)?,
+            (Some(roles), None) => {
+                feasibility::check(problem, &roles)?;
+                run.record("given", refine::polish(problem, &roles, &[], &run.monitor))?;
+            }
+            (None, Some(_)) if !problem.free.is_empty() => {
+                return Err(Error::in_option(
+                    "beamformer",
+                    "needs option `partition`, unless array.roles fixes every role",
+                ));
+            }
+            (given, Some(beams)) => {
+                let roles = given
+                    .map_or_else(|| partitions::parse(problem, &letters(&problem.partition(|_| true))), Ok)?;
+                run.origin.winner = "given".into();
+                run.certify(&roles);
+                return Design::from_beamformer(problem.scenario, &roles, beams, run.origin);
+            }
+        }
+        run.finish()
+    }
+
+    fn choose_partition(&mut self, options: &Options) -> Result<()> {
+        let (problem, method) = (self.problem, options.method);
+        check_size(problem, method)?;
+        let earlier = options.start.as_deref().map(|plan| self.adopt(plan)).transpose()?;
+        let feasible = feasibility::find(problem)?;
+        if problem.free.is_empty() {
+            return self
+                .record("given", refine::polish(problem, &feasible, earlier.as_slice(), &self.monitor));
+        }
+        if let Some(earlier) = earlier {
+            let found = refine::polish(problem, &earlier.roles.clone(), &[earlier], &self.monitor);
+            self.record("earlier plan", found)?;
+        }
+        let fixed = FIXED_PARTITIONS.par_iter().filter_map(|&name| {
+            Some((name, refine::polish(problem, &partitions::named(problem, name)?, &[], &self.monitor)?))
+        });
+        let fixed: Vec<_> = fixed.collect();
+        for (name, found) in &fixed {
+            self.origin.fixed_partitions.push(Contender::new(problem, name, found)?);
+        }
+        self.reached.extend(fixed);
+
+        if method == Method::Admm || method == Method::Auto && fits(problem, AUTO_ADMM_LIMITS) {
+            self.run_admm(&feasible, method == Method::Admm)?;
+        } else if method == Method::Auto {
+            let (elements, scatterers) = AUTO_ADMM_LIMITS;
+            let size = format!(
+                "above {elements} free elements (of {}) or {} scatterers",
+                2 * elements,
+                2 * scatterers / problem.block()
+            );
+            self.origin.warnings.push(format!("Algorithm 1 was skipped: its lifted SDPs are slow {size}"));
+        }
+        if method != Method::Admm {
+            let seeds: Vec<_> = self.reached.iter().map(|(_, found)| found.clone()).collect();
+            // Beside the seconds of Algorithm 1, a longer search costs little.
+            let effort = options.effort * if self.origin.trace.is_empty() { 1.0 } else { 2.0 };
+            self.record("search", search::search(problem, &seeds, &feasible, effort, &self.monitor))?;
+        }
+        if self.reached.is_empty() {
+            self.record("least power", refine::polish(problem, &feasible, &[], &self.monitor))?;
+        }
+        if method == Method::Exhaustive {
+            let outcome = exhaustive::run(problem, self.leader()?.1.clone(), &self.monitor);
+            self.global_bound = outcome.bound;
+            self.record("exhaustive", outcome.best)?;
+        }
+        Ok(())
+    }
+
+    /// An earlier plan as a start. Its partition yields to the roles that are fixed now.
+    fn adopt(&self, plan: &Plan) -> Result<Candidate> {
+        let (problem, before) = (self.problem, plan.partition().roles());
+        if before.len() != problem.elements() {
+            let sizes =
+                format!("the plan has {} elements and the scenario {}", before.len(), problem.elements());
+            return Err(Error::in_option("start", format!("{sizes}; give a plan for the same array")));
+        }
+        let beams = beamformer(plan).resize_horizontally(plan.streams().max(problem.users()), 0.0.into());
+        Ok(Candidate::new(problem, &problem.partition(|n| before[n] == Role::Transmit), beams))
+    }
+
+    fn run_admm(&mut self, feasible: &[Role], alone: bool) -> Result<()> {
+        let monitor = self.monitor.with_share_of_time(if alone { 1.0 } else { 0.3 });
+        let outcome = admm::run(self.problem, feasible, &monitor);
+        if let Some(why) = &outcome.failure {
+            let done = outcome.trace.len();
+            self.origin.warnings.push(format!(
+                "Algorithm 1 ended after {done} iterations, when an SDP was not solved ({why})"
+            ));
+        }
+        self.origin.stopped_early |= monitor.is_stopped();
+        self.origin.trace = outcome.trace;
+        self.record("admm", outcome.best)
+    }
+
+    fn record(&mut self, stage: &'static str, found: Option<Candidate>) -> Result<()> {
+        if let Some(found) = found {
+            self.origin.stages.push(Contender::new(self.problem, stage, &found)?);
+            self.reached.push((stage, found));
+        }
+        Ok(())
+    }
+
+    /// The best so far, under the name of the first to reach its partition.
+    fn leader(&self) -> Result<(&'static str, &Candidate)> {
+        let best = self.reached.iter().min_by(|a, b| a.1.value.total_cmp(&b.1.value));
+        let (name, best) = best.ok_or_else(|| solver_failed("the FIM is singular to rounding"))?;
+        Ok((
+            self.reached.iter().find(|(_, other)| other.roles == best.roles).map_or(name, |(first, _)| first),
+            best,
+        ))
+    }
+
+    /// Sets the certificate, and returns the SDP's W if it was solved.
+    fn certify(&mut self, roles: &[Role]) -> Option<Candidate> {
+        let relaxed = self.problem.relaxed();
+        let stopped = self.monitor.is_stopped();
+        let solved = if stopped { None } else { sdp::solve_quiet(&relaxed, roles).ok() };
+        let by_descent = certificate::descent_bound(
+            &relaxed,
+            roles,
+            if stopped { Effort::CAREFUL } else { Effort::FINAL },
+        );
+        let by_clarabel = solved.as_ref().map(|solved| solved.dual.bound(&relaxed, roles));
+        let (bound, source) = by_clarabel
+            .filter(|bound| bound * 1.001 >= by_descent)
+            .map_or((by_descent, "descent"), |bound| (bound, "clarabel"));
+        let over_all = if self.problem.free.is_empty() {
+            Some(bound)
+        } else {
+            self.global_bound.map(|least| least.min(bound))
+        };
+        self.origin.certificate = Some(Certificate {
+            lower_bound_deg2: bound * DEG2,
+            gap: None,
+            source,
+            all_partitions_lower_bound_deg2: over_all.map(|bound| bound * DEG2),
+        });
+        solved.map(|solved| Candidate::new(self.problem, roles, solved.beams))
+    }
+
+    /// Solves the SDP for the leading partition, for its bound and as one more start for W.
+    fn finish(mut self) -> Result<Design> {
+        let (winner, best) = self.leader()?;
+        let best = best.clone();
+        self.origin.winner = winner.into();
+        self.origin.stopped_early |= self.monitor.is_stopped();
+        if self.origin.stopped_early {
+            self.origin.warnings.push("stopped early: this is the best plan so far".into());
+        }
+        if FIXED_PARTITIONS.contains(&winner) {
+            self.origin
+                .warnings
+                .push(format!("the fixed partition `{winner}` won: no method found a better one"));
+        }
+        let from_sdp =
+            self.certify(&best.roles).and_then(|start| refine::converge(self.problem, start, &self.monitor));
+        // Of two plans as good as each other, the device prefers the one with fewer streams.
+        let margin = |rival: &Candidate| {
+            if rival.beams.ncols() > best.beams.ncols() { refine::DISPENSABLE } else { 0.0 }
+        };
+        let better = from_sdp.filter(|rival| rival.value < best.value - margin(rival));
+        Design::from_candidate(self.problem, better.as_ref().unwrap_or(&best), self.origin)
+    }
+}

@@ -1,9 +1,9 @@
 //! The host's end of the link.
 
-use crate::{Error, Plan, Result, Samples, files};
+use crate::{Error, Plan, Reading, Result, Samples, planner};
 use isac_core::link::{
-    self, BoundReport, Deframer, EstimateReport, Greeting, MAX_DATA, MAX_PACKET, PROTOCOL_VERSION, Reply,
-    Request, SampleFormat,
+    self, BoundReport, Deframer, Details, EstimateReport, Greeting, MAX_DATA, MAX_PACKET, PROTOCOL_VERSION,
+    Reply, Request, SampleFormat,
 };
 use isac_core::{Motion, Search};
 use std::io::{self, ErrorKind, Read, Write};
@@ -12,6 +12,8 @@ use std::time::{Duration, Instant, SystemTime};
 
 /// How long one read may block.
 const POLL: Duration = Duration::from_millis(10);
+/// With its start and stop bits.
+const BITS_IN_A_BYTE: f64 = 10.0;
 /// A search can take a slow core many time-outs, so its request is repeated this much more often.
 const PATIENCE_FOR_ESTIMATES: u32 = 10;
 
@@ -19,9 +21,9 @@ const PATIENCE_FOR_ESTIMATES: u32 = 10;
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct LinkOptions {
-    /// For a serial port. Default 115,200.
+    /// The line's bits a second, which also say how long a packet is on its way. Default 115,200.
     pub baud: u32,
-    /// The wait for each reply. Default 1 s.
+    /// The wait for each reply, beyond the time that the bytes take on the line. Default 1 s.
     pub timeout: Duration,
     /// How often a request, and then a whole transfer, is tried again. Default 5.
     pub retries: u32,
@@ -47,6 +49,7 @@ pub struct Device {
     /// The plan last sent, to send again if the device resets.
     plan: Vec<u8>,
     plan_id: u32,
+    with_elevations: bool,
 }
 
 /// The device's reply, or its refusal.
@@ -56,7 +59,10 @@ impl Device {
     /// Opens a serial port such as `/dev/ttyUSB0` or `COM3`, or `tcp:HOST:PORT`.
     pub fn connect(port: &str, options: LinkOptions) -> Result<Self> {
         let unreachable = |error: io::Error| {
-            Error::io(port, format!("cannot be opened ({error}); check --port, and that the device is on"))
+            Error::io(
+                port,
+                format!("cannot be opened ({error}); check option `port`, and that the device is on"),
+            )
         };
         let address = port.strip_prefix("tcp:").map(|address| address.trim_start_matches('/'));
         let bare = |port: &&str| {
@@ -65,9 +71,14 @@ impl Device {
         };
         let line: Box<dyn Line> = match address.or(Some(port).filter(bare)) {
             Some(address) => Box::new(open_tcp(address, options.timeout).map_err(unreachable)?),
+            #[cfg(feature = "serial")]
             None => {
                 let serial = serialport::new(port, options.baud).timeout(POLL).open();
                 Box::new(serial.map_err(|error| unreachable(error.into()))?)
+            }
+            #[cfg(not(feature = "serial"))]
+            None => {
+                return Err(Error::io(port, "is a serial port; build isac-host with its `serial` feature"));
             }
         };
         Ok(Self { name: port.into(), ..Self::over(line, options) })
@@ -78,7 +89,16 @@ impl Device {
         // A late reply to an earlier host must not pass for ours.
         let sequence = SystemTime::UNIX_EPOCH.elapsed().map_or(0, |time| time.subsec_micros() as u16);
         let (line, deframer) = (Box::new(line), Deframer::new());
-        Self { name: "the device".into(), line, options, deframer, sequence, plan: Vec::new(), plan_id: 0 }
+        Self {
+            name: "the device".into(),
+            line,
+            options,
+            deframer,
+            sequence,
+            plan: Vec::new(),
+            plan_id: 0,
+            with_elevations: false,
+        }
     }
 
     /// Asks what the device is and runs. This ends any transfer or track on it.
@@ -96,12 +116,18 @@ impl Device {
     /// Greets the device, checks that the plan fits it, and makes it the running one.
     pub fn send_plan(&mut self, plan: &Plan) -> Result<Greeting> {
         let greeting = self.greet()?;
+        if plan.format_version() > greeting.plan_format {
+            let (needed, known) = (plan.format_version(), greeting.plan_format);
+            let problem = format!(
+                "the plan has format version {needed}, and the device reads up to version {known}; update its firmware"
+            );
+            return Err(Error::at(&self.name, problem));
+        }
         let needs = [
             ("elements", plan.partition().elements(), greeting.elements),
-            ("scatterers", plan.gains().len().max(plan.weights().len()), greeting.scatterers),
+            ("scatterers or angles", plan.gains().len().max(plan.weights().len()), greeting.scatterers),
             ("streams", plan.streams(), greeting.streams),
             ("bytes", plan.encoded_len(), greeting.plan_bytes),
-            ("as its format version", plan.format_version().into(), greeting.plan_format.into()),
         ];
         let excess = needs.iter().filter(|(_, needed, room)| *needed > *room as usize);
         let excess: Vec<_> = excess
@@ -119,7 +145,8 @@ impl Device {
 
     /// Sends a plan with no greeting, so that a track on the device goes on.
     pub(crate) fn replace_plan(&mut self, plan: &Plan) -> Result<Greeting> {
-        self.plan = files::encode_plan(plan)?;
+        self.plan = planner::encode(plan)?;
+        self.with_elevations = plan.estimates_elevations();
         self.transfer_plan()
     }
 
@@ -138,6 +165,34 @@ impl Device {
 
     /// Replays a frame under the plan last sent, and returns the device's estimate.
     pub fn estimate(&mut self, samples: &Samples, search: Search) -> Result<EstimateReport> {
+        self.estimate_in_full(samples, search).map(|(report, _)| report)
+    }
+
+    /// The same in degrees, with the size of any misfit and the other peak.
+    pub fn reading(&mut self, samples: &Samples, search: Search) -> Result<Reading> {
+        let (report, details) = self.estimate_in_full(samples, search)?;
+        Ok(Reading::from_report(&report, details.as_ref(), self.with_elevations))
+    }
+
+    /// Older firmware has no details to give.
+    pub(crate) fn estimate_in_full(
+        &mut self,
+        samples: &Samples,
+        search: Search,
+    ) -> Result<(EstimateReport, Option<Details>)> {
+        let mut report = self.replay(samples, search)?;
+        report.warnings.saturated |= samples.saturated;
+        match self.ask(&Request::Details)? {
+            Ok(Reply::Details(details)) => {
+                report.complete(&details);
+                Ok((report, Some(details)))
+            }
+            Err(isac_core::Error::Unsupported | isac_core::Error::OutOfOrder) => Ok((report, None)),
+            other => Err(self.unexpected(other)),
+        }
+    }
+
+    fn replay(&mut self, samples: &Samples, search: Search) -> Result<EstimateReport> {
         let float = |value: &crate::C64| [value.re, value.im].map(|part| (part as f32).to_le_bytes());
         let mut bytes = Vec::new();
         for (symbols, echo) in samples.snapshots() {
@@ -196,6 +251,8 @@ impl Device {
             if answer != Err(isac_core::Error::OutOfOrder) {
                 break;
             }
+            // The device may be busy with a frame of its own.
+            std::thread::sleep(POLL);
         }
         Ok(answer)
     }
@@ -216,7 +273,7 @@ impl Device {
                 None => {}
             }
         }
-        let mend = "check --port, --baud and the firmware, or raise --timeout";
+        let mend = "check option `port`, option `baud` and the firmware, or raise option `timeout`";
         Err(Error::io(
             &self.name,
             format!("no reply after {attempts} tries of {:?}; {mend}", self.options.timeout),
@@ -228,10 +285,18 @@ impl Device {
         let idle = |error: &io::Error| {
             matches!(error.kind(), ErrorKind::TimedOut | ErrorKind::WouldBlock | ErrorKind::Interrupted)
         };
-        // A write that times out is one more cut packet, which the next try makes up for.
-        self.line.write_all(packet).or_else(|error| if idle(&error) { Ok(()) } else { Err(error) })?;
-        let (start, mut bytes, mut reply) = (Instant::now(), [0; 512], None);
-        while reply.is_none() && start.elapsed() < self.options.timeout {
+        let on_the_line =
+            (packet.len() + MAX_PACKET) as f64 * BITS_IN_A_BYTE / f64::from(self.options.baud.max(1));
+        let patience = self.options.timeout.saturating_add(Duration::from_secs_f64(on_the_line));
+        let (start, mut unsent, mut bytes, mut reply) = (Instant::now(), packet, [0; 512], None);
+        while !unsent.is_empty() && start.elapsed() < patience {
+            match self.line.write(unsent) {
+                Ok(0) => return Err(io::Error::other("the other end closed it")),
+                Err(error) if idle(&error) => {}
+                other => unsent = &unsent[other?..],
+            }
+        }
+        while reply.is_none() && start.elapsed() < patience {
             let count = match self.line.read(&mut bytes) {
                 Ok(0) => return Err(io::Error::other("the other end closed it")),
                 Err(error) if idle(&error) => 0,

@@ -1,107 +1,55 @@
-//! Monte Carlo frames: the truth from the prior, real symbols, and delayed self-interference.
+//! The estimator's errors over many simulated frames.
 
-use crate::model::Truth;
-use crate::planner::beamformer;
-use crate::random::{self, Purpose, Rng, complex_normal, qpsk};
-use crate::samples::{Frame, Samples};
+use super::simulator::Simulator;
+use crate::samples::Frame;
 use crate::units::mean;
-use crate::{Error, Estimate, Matrix, Plan, Result, Scenario};
-use isac_core::{Role, Search, Status};
+use crate::{Control, Criteria, Error, Estimate, Plan, Result, Scenario, workers};
+use isac_core::{Search, Status};
 use rayon::prelude::*;
 use serde::Serialize;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 pub(crate) const MAX_TRIALS: usize = 1_000_000;
-/// The paper's bandwidth, which sets the echo's delay in snapshots.
-const SYMBOL_RATE_HZ: f64 = 100e6;
-const LIGHT_SPEED: f64 = 299_792_458.0;
 
-/// Makes the frames that a plan's device would record in a scenario.
-#[derive(Clone, Debug)]
-pub struct Simulator<'a> {
-    scenario: &'a Scenario,
-    receivers: Vec<usize>,
-    beams: Matrix,
-    /// H_SI W on the receivers.
-    leaked: Option<Matrix>,
-    delay: usize,
-}
-
-impl<'a> Simulator<'a> {
-    /// Fails if the plan is for another array or other targets.
-    pub fn new(scenario: &'a Scenario, plan: &Plan) -> Result<Self> {
-        let (roles, targets) = (plan.partition().roles(), &scenario.targets);
-        let planned = (roles.len(), plan.prior().angles().len(), plan.gains().len());
-        let given = (scenario.elements(), targets.parameters(), targets.gains.len());
-        if planned != given || plan.offsets().is_some() != targets.offsets.is_some() {
-            let sizes =
-                format!("its elements, angles and scatterers number {given:?}, and the plan's {planned:?}");
-            return Err(Error::at(
-                &scenario.name,
-                format!("is not the plan's scenario: {sizes}; plan it again"),
-            ));
-        }
-        let receivers: Vec<_> = (0..roles.len()).filter(|&n| roles[n] == Role::Receive).collect();
-        let beams = beamformer(plan);
-        let leaked = scenario.leakage.as_ref().map(|leakage| (leakage * &beams).select_rows(&receivers));
-        let delay = (2.0 * targets.distance / LIGHT_SPEED * SYMBOL_RATE_HZ).round() as usize;
-        Ok(Self { scenario, receivers, beams, leaked, delay: delay.clamp(1, scenario.snapshots) })
-    }
-
-    /// Frame number `index` of the scenario's seed, and its true angle parameters in radians.
-    pub fn frame(&self, index: u64) -> (Samples, Vec<f64>) {
-        let (samples, truth) = self.draw(index);
-        (samples, truth.angles)
-    }
-
-    pub(crate) fn draw(&self, index: u64) -> (Samples, Truth) {
-        let mut rng = random::stream(self.scenario.seed, Purpose::Frame, index);
-        let truth = self.scenario.targets.draw(&mut rng);
-        (self.record(&truth, &mut rng), truth)
-    }
-
-    pub(crate) fn record(&self, truth: &Truth, rng: &mut Rng) -> Samples {
-        let (scenario, snapshots) = (self.scenario, self.scenario.snapshots);
-        let mut response = Matrix::zeros(self.receivers.len(), self.beams.ncols());
-        for (s, &angle) in scenario.targets.scatterer_angles(&truth.angles).iter().enumerate() {
-            let steering = scenario.array.steering(angle);
-            response += steering.select_rows(&self.receivers)
-                * (steering.transpose() * &self.beams)
-                * (truth.rcs[s] * scenario.targets.gains[s]);
-        }
-        let noise = Matrix::from_fn(self.receivers.len(), snapshots, |_, _| complex_normal(rng));
-        // The leakage carries the symbols being sent now, the echo those of `delay` snapshots ago.
-        let stream = Matrix::from_fn(self.beams.ncols(), snapshots + self.delay, |_, _| qpsk(rng));
-        let symbols = stream.columns(0, snapshots).into_owned();
-        let mut echo = response * &symbols + noise.scale(scenario.noise_power.sqrt());
-        if let Some(leaked) = &self.leaked {
-            echo += leaked * stream.columns(self.delay, snapshots);
-        }
-        Samples { symbols, echo, saturated: false, count_size: None }
-    }
-}
-
-/// The errors of many frames. It serializes to the same fields of `isac simulate --json`.
+/// The errors of many frames. It serializes to the same fields of `isac simulate --json`. Lists
+/// have a value for each angle parameter: the azimuths, then any elevations.
 #[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
 pub struct Simulation {
-    pub(crate) trials: usize,
-    pub(crate) rmse_deg: Vec<f64>,
-    pub(crate) mean_rmse_deg: f64,
-    /// Half the width of its 95% confidence interval.
-    pub(crate) mean_rmse_ci95_deg: f64,
-    pub(crate) posterior_mean_rmse_deg: Vec<f64>,
-    /// The share of errors within one and two reported standard deviations.
-    pub(crate) coverage_1_std: f64,
-    pub(crate) coverage_2_std: f64,
-    /// Shares of the frames.
-    pub(crate) converged: f64,
-    pub(crate) ambiguous: f64,
-    pub(crate) misfit: f64,
+    /// The number of frames.
+    pub trials: usize,
+    /// The root-mean-square error (RMSE) of the most probable angles.
+    pub rmse_deg: Vec<f64>,
+    /// Its mean over the parameters.
+    pub mean_rmse_deg: f64,
+    /// Half the width of that mean's 95% confidence interval.
+    pub mean_rmse_ci95_deg: f64,
+    /// The RMSE of the posterior mean.
+    pub posterior_mean_rmse_deg: Vec<f64>,
+    /// The RMSE with each frame's estimates matched to the nearest targets, which forgives two that
+    /// have only swapped their labels.
+    pub matched_rmse_deg: Vec<f64>,
+    /// The share of errors within one reported standard deviation.
+    pub coverage_1_std: f64,
+    /// The share within two.
+    pub coverage_2_std: f64,
+    /// The share of frames whose search converged.
+    pub converged: f64,
+    /// The share that were trusted.
+    pub trusted: f64,
+    /// The share that were ambiguous.
+    pub ambiguous: f64,
+    /// The share that did not fit.
+    pub misfit: f64,
     /// The share whose cost is, within 0.05, as low as that of Newton's method from the truth.
-    pub(crate) optimum_found: f64,
-    pub(crate) mean_evaluations: f64,
+    pub optimum_found: f64,
+    /// The search's work for a frame.
+    pub mean_evaluations: f64,
+    /// The plan's bounds in this scenario.
+    pub criteria: Criteria,
     /// For each parameter, every frame's error.
     #[serde(skip)]
-    pub(crate) errors_deg: Vec<Vec<f64>>,
+    pub errors_deg: Vec<Vec<f64>>,
 }
 
 impl Simulation {
@@ -112,53 +60,64 @@ impl Simulation {
 }
 
 struct Trial {
-    /// For each parameter: the MAP's error, the posterior mean's, and the reported deviation.
-    errors: Vec<[f64; 3]>,
-    /// Converged, ambiguous, misfit, and the optimum found.
-    flags: [bool; 4],
+    /// For each parameter, in degrees: the errors of the peak, of the posterior mean and of the
+    /// matched peak, and the reported deviation.
+    errors: Vec<[f64; 4]>,
+    /// Converged, trusted, ambiguous, misfit, and the optimum found.
+    flags: [bool; 5],
     evaluations: u32,
 }
 
 /// Estimates the first `trials` frames of the scenario's seed, on all cores.
 pub fn simulate(scenario: &Scenario, plan: &Plan, trials: usize, search: Search) -> Result<Simulation> {
-    simulate_observed(scenario, plan, trials, search, &|| ())
+    simulate_with(scenario, plan, trials, search, &Control::default())
 }
 
-/// The same, calling `on_frame` after each frame.
-pub(crate) fn simulate_observed(
+/// The same, with progress and a flag to stop.
+pub fn simulate_with(
     scenario: &Scenario,
     plan: &Plan,
     trials: usize,
     search: Search,
-    on_frame: &(dyn Fn() + Sync),
+    control: &Control,
 ) -> Result<Simulation> {
-    if !(1..=MAX_TRIALS).contains(&trials) {
-        return Err(Error::at("--trials", format!("give a number from 1 to {MAX_TRIALS}")));
-    }
-    let simulator = Simulator::new(scenario, plan)?;
+    check_trials(trials)?;
+    let (simulator, done) = (Simulator::new(scenario, plan)?, AtomicUsize::new(0));
     let trial = |frame: &mut Box<Frame>, index: usize| {
+        control.check()?;
         let (samples, truth) = simulator.draw(index as u64);
         frame.push(plan, samples.symbols.as_slice(), samples.echo.as_slice())?;
         let mut posterior = frame.finish(plan, plan.prior())?;
         let (estimate, oracle) =
             (posterior.estimate(search), posterior.estimate_from(&truth.angles, Search::LOCAL)?);
-        on_frame();
-        Ok(Trial::new(&estimate, &oracle, &truth.angles))
+        control.report("frames", done.fetch_add(1, Ordering::Relaxed) + 1, trials);
+        Ok(Trial::new(scenario, &estimate, &oracle, &truth.angles))
     };
-    let results: Vec<_> = (0..trials).into_par_iter().map_init(Box::default, trial).collect::<Result<_>>()?;
-    Ok(summarise(&results))
+    workers::run(|| {
+        let results: Vec<_> =
+            (0..trials).into_par_iter().map_init(Box::default, trial).collect::<Result<_>>()?;
+        Ok(summarise(&results, Criteria::new(plan, &scenario.targets)?))
+    })
+}
+
+pub(super) fn check_trials(trials: usize) -> Result<()> {
+    let problem = || Error::in_option("trials", format!("give a number from 1 to {MAX_TRIALS}"));
+    (1..=MAX_TRIALS).contains(&trials).then_some(()).ok_or_else(problem)
 }
 
 impl Trial {
-    fn new(estimate: &Estimate, oracle: &Estimate, truth: &[f64]) -> Self {
-        let errors = |p: usize| {
-            [estimate.angles()[p] - truth[p], estimate.mean_angles()[p] - truth[p], estimate.angle_std(p)]
-        };
+    fn new(scenario: &Scenario, estimate: &Estimate, oracle: &Estimate, truth: &[f64]) -> Self {
+        let matched = matched(scenario, estimate.angles(), truth);
+        let [peak, mean, matched] =
+            [estimate.angles(), estimate.mean_angles(), &matched].map(|it| scenario.errors(it, truth));
         let warnings = estimate.warnings();
         Self {
-            errors: (0..truth.len()).map(|p| errors(p).map(f64::to_degrees)).collect(),
+            errors: (0..truth.len())
+                .map(|p| [peak[p], mean[p], matched[p], estimate.angle_std(p)].map(f64::to_degrees))
+                .collect(),
             flags: [
                 estimate.status() == Status::Converged,
+                estimate.is_trusted(),
                 warnings.ambiguous,
                 warnings.misfit,
                 estimate.cost() <= oracle.cost() + 0.05,
@@ -168,7 +127,26 @@ impl Trial {
     }
 }
 
-fn summarise(trials: &[Trial]) -> Simulation {
+/// The estimates with point targets' labels swapped for as long as that lowers the squared error.
+fn matched(scenario: &Scenario, estimate: &[f64], truth: &[f64]) -> Vec<f64> {
+    let (targets, mut best) = (scenario.targets.azimuths(), estimate.to_vec());
+    let squared =
+        |angles: &[f64]| scenario.errors(angles, truth).iter().map(|error| error * error).sum::<f64>();
+    let swapped = |angles: &[f64], i: usize, j: usize| {
+        let mut angles = angles.to_vec();
+        angles.chunks_mut(targets).for_each(|axis| axis.swap(i, j));
+        angles
+    };
+    let pairs = || (0..targets).flat_map(|i| (0..i).map(move |j| (i, j)));
+    while let Some(better) =
+        pairs().map(|(i, j)| swapped(&best, i, j)).find(|other| squared(other) < squared(&best))
+    {
+        best = better;
+    }
+    best
+}
+
+fn summarise(trials: &[Trial], criteria: Criteria) -> Simulation {
     let (count, parameters) = (trials.len() as f64, trials[0].errors.len());
     let over_trials = |figure: &dyn Fn(&Trial) -> f64| trials.iter().map(figure).sum::<f64>() / count;
     let rmse = |kind: usize| {
@@ -178,7 +156,7 @@ fn summarise(trials: &[Trial]) -> Simulation {
     };
     let coverage = |width: f64| {
         over_trials(&|trial| {
-            trial.errors.iter().filter(|[error, _, std]| error.abs() <= width * std).count() as f64
+            trial.errors.iter().filter(|[error, .., std]| error.abs() <= width * std).count() as f64
         }) / parameters as f64
     };
     let rmse_deg = rmse(0);
@@ -191,8 +169,8 @@ fn summarise(trials: &[Trial]) -> Simulation {
             .map(|([error, ..], rmse)| (error * error - rmse * rmse) / (2.0 * rmse.max(1e-300)));
         terms.sum::<f64>() / parameters as f64
     };
-    let [converged, ambiguous, misfit, optimum_found] =
-        [0, 1, 2, 3].map(|flag| over_trials(&|trial| trial.flags[flag].into()));
+    let [converged, trusted, ambiguous, misfit, optimum_found] =
+        [0, 1, 2, 3, 4].map(|flag| over_trials(&|trial| trial.flags[flag].into()));
     Simulation {
         trials: trials.len(),
         mean_rmse_deg: mean(&rmse_deg),
@@ -201,6 +179,9 @@ fn summarise(trials: &[Trial]) -> Simulation {
         coverage_1_std: coverage(1.0),
         coverage_2_std: coverage(2.0),
         converged,
+        trusted,
+        criteria,
+        matched_rmse_deg: rmse(2),
         ambiguous,
         misfit,
         optimum_found,

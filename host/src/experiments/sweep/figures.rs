@@ -1,11 +1,11 @@
 //! The paper's result figures, as stored sweeps.
 
 use super::{AS_PUBLISHED, Sweep};
-use crate::model::{Source, example_text};
-use crate::planner::FIXED_PARTITIONS;
-use crate::{Criterion, Error, Result};
+use crate::model::keys;
+use crate::planner::{FIXED_PARTITIONS, FOR_EVERY_ARRAY};
+use crate::{Error, Result, Scenario};
 use serde::Deserialize;
-use toml::{Table, Value};
+use toml::Table;
 
 const DRAWS: usize = 3;
 const TRIALS: usize = 1000;
@@ -20,7 +20,7 @@ pub struct Figure {
     example: String,
     #[serde(default)]
     set: Table,
-    vary: Vec<(String, Vec<Value>)>,
+    vary: Vec<(String, Vec<f64>)>,
 }
 
 impl Figure {
@@ -34,16 +34,22 @@ impl Figure {
     }
 
     /// A quick sweep has ten elements, two points, one draw and few frames.
-    pub fn sweep(&self, quick: bool) -> Result<Sweep> {
-        let mut source = Source::parse(&self.name, example_text(&self.example)?)?;
-        self.set.iter().try_for_each(|(key, value)| source.set(key, value))?;
-        let mut varied = self.vary.clone();
+    pub fn sweep(&self, quick: bool) -> Result<(Scenario, Sweep)> {
+        let mut setup = keys::changed(
+            Scenario::example(&self.example)?.setup(),
+            self.set.iter().map(|(key, value)| (&**key, value)),
+        )?;
+        let mut vary = self.vary.clone();
         if quick {
-            source.set("array.elements", &10.into())?;
-            varied.iter_mut().for_each(|(_, values)| values.truncate(2));
+            setup.array.elements = Some(10);
+            vary.iter_mut().for_each(|(_, values)| values.truncate(2));
         }
-        let methods = FIXED_PARTITIONS.into_iter().chain([AS_PUBLISHED, "auto"]).map(String::from).collect();
+        let methods = FIXED_PARTITIONS[..FOR_EVERY_ARRAY]
+            .iter()
+            .chain(&[AS_PUBLISHED, "auto"])
+            .map(|&name| name.into())
+            .collect();
         let (draws, trials) = if quick { (1, 30) } else { (DRAWS, TRIALS) };
-        Ok(Sweep { source, varied, methods, criterion: Criterion::AtMean, draws, trials })
+        Ok((Scenario::new(setup)?, Sweep { vary, methods, draws, trials, ..Sweep::default() }))
     }
 }

@@ -1,6 +1,6 @@
 //! Finished cells, one line each, so that an interrupted sweep goes on where it was.
 
-use super::Cell;
+use super::cell::Cell;
 use crate::{Error, Result};
 use std::collections::HashMap;
 use std::fs::{File, OpenOptions};
@@ -10,15 +10,20 @@ use std::sync::{Mutex, PoisonError};
 
 static DIGEST: crc::Crc<u64> = crc::Crc::<u64>::new(&crc::CRC_64_XZ);
 
-/// A cell is filed under a digest of all its inputs, so a changed scenario never meets old results.
+/// A cell is filed under a digest of all its inputs, the code among them, so neither a changed scenario
+/// nor another build meets old results.
 pub struct Journal {
     path: PathBuf,
-    state: Mutex<(File, HashMap<u64, Cell>)>,
+    state: Mutex<(Option<File>, HashMap<u64, Cell>)>,
 }
 
 impl Journal {
-    pub fn open(folder: &Path) -> Result<Self> {
-        let (path, mut bytes) = (folder.join("journal.jsonl"), Vec::new());
+    /// Without a file, it remembers only for as long as it lives.
+    pub fn open(path: Option<&Path>) -> Result<Self> {
+        let Some(path) = path.map(PathBuf::from) else {
+            return Ok(Self { path: PathBuf::new(), state: Mutex::default() });
+        };
+        let mut bytes = Vec::new();
         let file = OpenOptions::new().read(true).append(true).create(true).open(&path);
         let file = file.and_then(|mut file| {
             file.read_to_end(&mut bytes)?;
@@ -30,11 +35,11 @@ impl Journal {
         let known = bytes
             .split(|&byte| byte == b'\n')
             .filter_map(|line| serde_json::from_slice::<(u64, Cell)>(line).ok());
-        Ok(Self { state: Mutex::new((file, known.collect())), path })
+        Ok(Self { state: Mutex::new((Some(file), known.collect())), path })
     }
 
     pub(super) fn recall_or(&self, inputs: &str, measure: impl FnOnce() -> Result<Cell>) -> Result<Cell> {
-        let key = DIGEST.checksum(format!("{} {inputs}", env!("CARGO_PKG_VERSION")).as_bytes());
+        let key = DIGEST.checksum(format!("{} {inputs}", env!("ISAC_CODE_DIGEST")).as_bytes());
         let state = || self.state.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(cell) = state().1.get(&key) {
             return Ok(cell.clone());
@@ -42,7 +47,9 @@ impl Journal {
         let cell = measure()?;
         let (file, known) = &mut *state();
         let line = format!("{}\n", serde_json::json!([key, cell]));
-        file.write_all(line.as_bytes()).map_err(|error| Error::io(self.path.display(), error))?;
+        file.iter_mut()
+            .try_for_each(|file| file.write_all(line.as_bytes()))
+            .map_err(|error| Error::io(self.path.display(), error))?;
         known.insert(key, cell.clone());
         Ok(cell)
     }

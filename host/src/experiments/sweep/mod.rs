@@ -1,146 +1,188 @@
-//! Sweeps: one number of a scenario varied over methods and channel draws.
+//! Sweeps: numbers of a scenario varied over methods and channel draws.
 
-mod figures;
+mod cell;
+#[cfg(feature = "cli")]
+pub mod figures;
 mod journal;
 mod summary;
 
-pub use figures::Figure;
-pub use journal::Journal;
-pub use summary::{Row, csv};
+pub use summary::SweepRow;
 
-use crate::model::Source;
-use crate::planner::{FIXED_PARTITIONS, plan_as_published};
+use super::simulate::check_trials;
+use crate::model::{Setup, keys};
+use crate::planner::{FIXED_PARTITIONS, check_applies, plan_as_published};
 use crate::units::mean;
-use crate::{Criterion, Error, ErrorKind, Method, Options, Result, Scenario, Search, plan, simulate};
-use clap::ValueEnum;
+use crate::{
+    Control, Criterion, Error, ErrorKind, Method, Options, Result, Scenario, Search, plan, simulate_with,
+    workers,
+};
+use cell::{Cell, Measured};
+use journal::Journal;
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use toml::Value;
 
 pub const MAX_CELLS: usize = 100_000;
 /// Algorithm 1 and then Algorithm 2, with nothing added.
 pub const AS_PUBLISHED: &str = "paper";
 
+/// What to vary and to compare. Start from `default()` and set the fields.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
 pub struct Sweep {
-    pub source: Source,
-    /// Keys that change together, each with a value for every point. The first is the x axis.
-    pub varied: Vec<(String, Vec<Value>)>,
+    /// Keys that change together, such as `radio.power_dbm` or `users[*].sinr_db`, each with a value
+    /// for every point. A whole number for `users` or `targets` keeps that many.
+    pub vary: Vec<(String, Vec<f64>)>,
+    /// The names of methods and of fixed partitions, or `paper` for the paper's method with nothing added.
     pub methods: Vec<String>,
+    /// What the planner minimises.
     pub criterion: Criterion,
-    /// Draw d adds d to the scenario's seed.
+    /// The channel draws at each point. Draw d adds d to the scenario's seed. Default 3.
     pub draws: usize,
+    /// The frames for each plan. Default 500.
     pub trials: usize,
+    /// A file that keeps what has been finished, so that the same sweep goes on where it was stopped.
+    pub journal: Option<PathBuf>,
 }
 
-/// The result of one point, method and draw.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Cell {
-    Planned(Measured),
-    /// Why there is no plan.
-    Failed(String),
+impl Default for Sweep {
+    fn default() -> Self {
+        let methods = ["even", "transmit-ends", "receive-ends", "search"].map(String::from).to_vec();
+        Self {
+            vary: Vec::new(),
+            methods,
+            criterion: Criterion::default(),
+            draws: 3,
+            trials: 500,
+            journal: None,
+        }
+    }
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Measured {
-    objective_deg2: f64,
-    root_bcrb_deg: f64,
-    rmse_deg: f64,
-    rmse_ci95_deg: f64,
-    /// Algorithm 1's augmented objective.
-    trace_deg2: Vec<f64>,
+/// Plans and simulates at each point, and returns a row for each point and method.
+pub fn sweep(scenario: &Scenario, sweep: &Sweep, control: &Control) -> Result<Vec<SweepRow>> {
+    workers::run(|| {
+        sweep.check(scenario)?;
+        let journal = Journal::open(sweep.journal.as_deref())?;
+        let (methods, draws, done) = (sweep.methods.len(), sweep.draws, AtomicUsize::new(0));
+        let cell = |index: usize| {
+            control.check()?;
+            let scenario = sweep.scenario(scenario, index / draws / methods, index % draws)?;
+            let method = &sweep.methods[index / draws % methods];
+            let inputs = format!("{:?} {method} {:?} {}", scenario.setup(), sweep.criterion, sweep.trials);
+            let cell = journal.recall_or(&inputs, || sweep.measure(&scenario, method, &control.quiet()));
+            control.report("plans", done.fetch_add(1, Ordering::Relaxed) + 1, sweep.cells());
+            cell
+        };
+        let cells: Vec<_> =
+            (0..sweep.cells()).into_par_iter().with_max_len(1).map(cell).collect::<Result<_>>()?;
+        let row = |(index, cells): (usize, &[Cell])| {
+            let values = sweep.vary.iter().map(|(_, values)| values[index / methods]);
+            SweepRow::new(values.collect(), &sweep.methods[index % methods], cells)
+        };
+        Ok(cells.chunks(draws).enumerate().map(row).collect())
+    })
 }
 
 impl Sweep {
     fn points(&self) -> usize {
-        self.varied.first().map_or(0, |(_, values)| values.len())
+        self.vary.first().map_or(0, |(_, values)| values.len())
     }
 
-    pub fn cells(&self) -> usize {
+    fn cells(&self) -> usize {
         self.points().saturating_mul(self.methods.len()).saturating_mul(self.draws)
     }
 
-    fn scenario(&self, point: usize, draw: usize) -> Result<Scenario> {
-        let mut source = self.source.clone();
-        self.varied.iter().try_for_each(|(key, values)| source.set(key, &values[point]))?;
-        source.scenario_of_draw(draw as u64)
+    fn scenario(&self, base: &Scenario, point: usize, draw: usize) -> Result<Scenario> {
+        let value = |number: f64| {
+            if number.fract() == 0.0 && number.abs() < 1e15 {
+                Value::Integer(number as i64)
+            } else {
+                number.into()
+            }
+        };
+        let values: Vec<_> = self.vary.iter().map(|(_, values)| value(values[point])).collect();
+        let changed = keys::changed(base.setup(), self.vary.iter().map(|(key, _)| &**key).zip(&values));
+        let drawn = changed
+            .and_then(|setup| Scenario::new(Setup { seed: setup.seed.wrapping_add(draw as u64), ..setup }));
+        drawn.map_err(|error| error.clone().reworded(format!("{}: {error}", base.name)))
     }
 
-    /// Refuses what would stop the sweep half-way.
-    pub fn check(&self) -> Result<()> {
-        if self.varied.iter().any(|(_, values)| values.len() != self.points()) {
-            return Err(Error::at("--vary", "keys change together, so give each the same number of values"));
-        } else if self.cells() > MAX_CELLS {
+    /// Refuses what would stop the sweep half-way, and a method that suits none of its points.
+    pub(crate) fn check(&self, base: &Scenario) -> Result<()> {
+        check_trials(self.trials)?;
+        if self.points() == 0 || self.vary.iter().any(|(_, values)| values.len() != self.points()) {
+            return Err(Error::in_option(
+                "vary",
+                "keys change together, so give each the same number of values, at least one",
+            ));
+        } else if !(1..=MAX_CELLS).contains(&self.cells()) {
             return Err(Error::input(format!(
-                "the sweep has {} plans, and the limit is {MAX_CELLS}; split it",
+                "the sweep has {} plans; give it 1 to {MAX_CELLS}, by its points, methods and draws",
                 self.cells()
             )));
         }
-        self.methods.iter().try_for_each(|method| self.options(method).map(drop))?;
-        (0..self.points()).try_for_each(|point| self.scenario(point, 0).map(drop))
+        let options: Vec<_> =
+            self.methods.iter().map(|method| self.options(method)).collect::<Result<_>>()?;
+        let mut refusals = vec![Some(None); options.len()];
+        for point in 0..self.points() {
+            let scenario = self.scenario(base, point, 0)?;
+            for (refusal, options) in
+                refusals.iter_mut().zip(&options).filter(|(refusal, _)| refusal.is_some())
+            {
+                *refusal = check_applies(&scenario, options).err().map(Some);
+            }
+        }
+        let mut refused =
+            self.methods.iter().zip(refusals).filter_map(|(method, refusal)| Some((method, refusal??)));
+        refused.next().map_or(Ok(()), |(method, why)| {
+            Err(Error::in_option(
+                "methods",
+                format!("leave out `{method}`, which suits no point: {}", problem_of(&why)),
+            ))
+        })
     }
 
-    /// `None` for the method as published, which has no options.
-    fn options(&self, name: &str) -> Result<Option<Options>> {
+    fn options(&self, name: &str) -> Result<Options> {
         let options = Options { criterion: self.criterion, ..Options::default() };
-        match Method::from_str(name, false) {
-            Ok(method) => Ok(Some(Options { method, ..options })),
-            Err(_) if FIXED_PARTITIONS.contains(&name) => {
-                Ok(Some(Options { partition: Some(name.into()), ..options }))
+        match Method::ALL.into_iter().find(|method| method.name() == name) {
+            Some(method) => Ok(Options { method, ..options }),
+            None if FIXED_PARTITIONS.contains(&name) => {
+                Ok(Options { partition: Some(name.into()), ..options })
             }
-            Err(_) if name == AS_PUBLISHED => Ok(None),
-            Err(_) => {
-                let known = format!(
-                    "auto, admm, search, exhaustive, {AS_PUBLISHED}, {}",
-                    FIXED_PARTITIONS.join(", ")
-                );
-                Err(Error::at("--methods", format!("`{name}` is not one of {known}")))
+            None if name == AS_PUBLISHED => Ok(Options { method: Method::Admm, ..options }),
+            None => {
+                let known = [&Method::ALL.map(Method::name)[..], &[AS_PUBLISHED], &FIXED_PARTITIONS]
+                    .concat()
+                    .join(", ");
+                Err(Error::in_option("methods", format!("`{name}` is not one of {known}")))
             }
         }
     }
 
-    /// Runs the cells that the journal lacks, and returns a row for each point and method.
-    pub fn run(&self, journal: &Journal, on_cell: &(dyn Fn() + Sync)) -> Result<Vec<Row>> {
-        let (methods, draws) = (self.methods.len(), self.draws);
-        let cell = |index: usize| {
-            let (scenario, method) = (
-                self.scenario(index / draws / methods, index % draws)?,
-                &self.methods[index / draws % methods],
-            );
-            let inputs = format!("{:?} {method} {:?} {}", scenario.anonymous(), self.criterion, self.trials);
-            let cell = journal.recall_or(&inputs, || self.measure(&scenario, method));
-            on_cell();
-            cell
+    fn measure(&self, scenario: &Scenario, method: &str, control: &Control) -> Result<Cell> {
+        let failed = |status: &str, error: &Error| {
+            Ok(Cell::Failed { status: status.into(), reason: problem_of(error) })
         };
-        let cells: Vec<_> =
-            (0..self.cells()).into_par_iter().with_max_len(1).map(cell).collect::<Result<_>>()?;
-        let row = |(index, cells): (usize, &[Cell])| {
-            let values = self.varied.iter().map(|(_, values)| &values[index / methods]);
-            let values = values.map(|value| {
-                value.as_float().or(value.as_integer().map(|whole| whole as f64)).unwrap_or_default()
-            });
-            Row::new(values.collect(), &self.methods[index % methods], cells)
+        let options = Options { stop: control.stop.clone(), ..self.options(method)? };
+        if let Err(error) = check_applies(scenario, &options) {
+            return failed("not-applicable", &error);
+        }
+        let (design, search) = match method {
+            AS_PUBLISHED => (plan_as_published(scenario), Search::LOCAL),
+            _ => (plan(scenario, &options), Search::GLOBAL),
         };
-        Ok(cells.chunks(draws).enumerate().map(row).collect())
-    }
-
-    fn measure(&self, scenario: &Scenario, method: &str) -> Result<Cell> {
-        let (design, search) = match self.options(method)? {
-            Some(options) => (plan(scenario, &options), Search::GLOBAL),
-            None => (plan_as_published(scenario), Search::LOCAL),
-        };
-        let design = match design {
+        // A plan that was stopped early must not reach the journal.
+        control.check()?;
+        let design = match design.as_ref().map_err(|error| (error.kind(), error)) {
             Ok(design) => design,
-            Err(error) => {
-                return Ok(Cell::Failed(match error.kind() {
-                    ErrorKind::ProvedInfeasible => "infeasible".into(),
-                    ErrorKind::NoneFound => "none-found".into(),
-                    ErrorKind::Solver => "solver-failed".into(),
-                    _ => "not-applicable".into(),
-                }));
-            }
+            Err((ErrorKind::ProvedInfeasible, error)) => return failed("infeasible", error),
+            Err((ErrorKind::NoneFound, error)) => return failed("none-found", error),
+            Err((ErrorKind::Solver, error)) => return failed("solver-failed", error),
+            Err((_, error)) => return Err(error.clone()),
         };
-        let errors = simulate(scenario, design.plan(), self.trials, search)?;
+        let errors = simulate_with(scenario, design.plan(), self.trials, search, control)?;
         Ok(Cell::Planned(Measured {
             objective_deg2: design.objective_deg2,
             root_bcrb_deg: mean(&design.root_bcrb_deg),
@@ -151,37 +193,9 @@ impl Sweep {
     }
 }
 
-/// `KEY=A,B,C` or `KEY=FIRST:STEP:LAST`.
-pub fn parse_varied(text: &str) -> Result<(String, Vec<Value>), String> {
-    const FORMS: &str = "write KEY=A,B,C or KEY=FIRST:STEP:LAST, as in radio.power_dbm=30:5:60";
-    let (key, list) = text.split_once('=').ok_or(FORMS)?;
-    let number = |text: &str| {
-        text.trim()
-            .parse()
-            .ok()
-            .filter(|number: &f64| number.is_finite())
-            .ok_or(format!("`{text}` is not a number; {FORMS}"))
-    };
-    let numbers: Vec<f64> = match list.split(':').collect::<Vec<_>>()[..] {
-        [first, step, last] => {
-            let (first, step) = (number(first)?, number(step)?);
-            let steps = (number(last)? - first) / step + 1e-9;
-            if !(0.0..MAX_CELLS as f64).contains(&steps) {
-                return Err(format!("STEP must lead from FIRST to LAST in under {MAX_CELLS} steps"));
-            }
-            // Twelve digits undo the drift of 0.1 + 0.2.
-            (0..=steps as usize)
-                .map(|k| number(&format!("{:.11e}", first + step * k as f64)))
-                .collect::<Result<_, _>>()?
-        }
-        _ => list.split(',').map(number).collect::<Result<_, _>>()?,
-    };
-    let value = |number: f64| {
-        if number.fract() == 0.0 && number.abs() < 1e15 {
-            Value::Integer(number as i64)
-        } else {
-            number.into()
-        }
-    };
-    Ok((key.trim().into(), numbers.into_iter().map(value).collect()))
+/// An error without the planner's option that it is about, which a sweep does not have.
+fn problem_of(error: &Error) -> String {
+    let text = error.to_string();
+    let label = format!("option `{}`: ", error.field().unwrap_or_default());
+    text.strip_prefix(&label).unwrap_or(&text).replace("option `method = ", "option `methods = ")
 }

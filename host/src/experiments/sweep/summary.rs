@@ -1,36 +1,50 @@
 //! Means and confidence intervals over channel draws.
 
-use super::{Cell, Measured};
+use super::cell::{Cell, Measured};
 use crate::units::mean;
 use serde::Serialize;
 
-/// One point and method. The figures are means over the draws that have a plan.
+/// One point and method. The errors are means over the angle parameters and the draws that have a plan.
 #[derive(Clone, Debug, Serialize)]
-pub struct Row {
-    /// Of the varied keys.
+#[non_exhaustive]
+pub struct SweepRow {
+    /// The value of each varied key.
     pub values: Vec<f64>,
+    /// The method or the fixed partition.
     pub method: String,
-    /// `ok`, or why some draw has no plan.
+    /// `ok`, or why some draw has no plan: `infeasible`, `none-found`, `solver-failed` or `not-applicable`.
     pub status: String,
+    /// The channel draws.
     pub draws: usize,
+    /// Those that have a plan.
     pub feasible_draws: usize,
+    /// The objective at the prior mean.
     pub objective_deg2: Option<f64>,
+    /// The root of the Bayesian Cramér-Rao bound there.
     pub root_bcrb_deg: Option<f64>,
+    /// Half the width of its 95% interval.
     pub root_bcrb_ci95_deg: Option<f64>,
+    /// The simulated root-mean-square error.
     pub rmse_deg: Option<f64>,
+    /// Half the width of its 95% interval.
     pub rmse_ci95_deg: Option<f64>,
+    /// The planner's own words for a status other than `ok`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reason: Option<String>,
     /// Algorithm 1's augmented objective, for each draw.
     #[serde(skip)]
-    pub traces_deg2: Vec<Vec<f64>>,
+    pub(crate) traces_deg2: Vec<Vec<f64>>,
 }
 
-impl Row {
+impl SweepRow {
     pub(super) fn new(values: Vec<f64>, method: &str, cells: &[Cell]) -> Self {
-        let (mut planned, mut status) = (Vec::new(), "ok");
+        let (mut planned, mut status, mut reason) = (Vec::new(), "ok", None);
         for cell in cells {
             match cell {
                 Cell::Planned(measured) => planned.push(measured),
-                Cell::Failed(why) => status = why,
+                Cell::Failed { status: word, reason: words } => {
+                    (status, reason) = (word, Some(words.clone()))
+                }
             }
         }
         let column = |figure: fn(&Measured) -> f64| {
@@ -44,6 +58,7 @@ impl Row {
             values,
             method: method.into(),
             status: status.into(),
+            reason,
             draws: cells.len(),
             feasible_draws: planned.len(),
             objective_deg2: average(|it| it.objective_deg2),
@@ -67,15 +82,6 @@ fn half_width(values: &[f64]) -> Option<f64> {
         .copied()
         .unwrap_or(1.96 + 2.372 / n + 2.823 / (n * n));
     Some(quantile * (values.iter().map(|value| (value - centre).powi(2)).sum::<f64>() / n / (n + 1.0)).sqrt())
-}
-
-/// Every cell is a number or one of our own words, and the keys are the scenario's own.
-pub fn csv(keys: &[&str], rows: &[Row]) -> csv::Result<Vec<u8>> {
-    const COLUMNS: &str = "method status draws feasible_draws objective_deg2 root_bcrb_deg root_bcrb_ci95_deg rmse_deg rmse_ci95_deg";
-    let mut writer = csv::WriterBuilder::new().has_headers(false).from_writer(Vec::new());
-    writer.write_record(keys.iter().copied().chain(COLUMNS.split(' ')))?;
-    rows.iter().try_for_each(|row| writer.serialize(row))?;
-    writer.into_inner().map_err(|error| error.into_error().into())
 }
 
 #[cfg(test)]

@@ -1,7 +1,9 @@
 //! One chart as SVG. Series differ in marker and dash as well as in colour.
 
 use super::axis::Axis;
+use super::heat::{self, Heat};
 use plotters::coord::Shift;
+use plotters::coord::ranged1d::Ranged;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
@@ -117,18 +119,20 @@ pub struct Chart {
     pub y: Axis,
     pub series: Vec<Series>,
     pub height: u32,
+    pub heat: Option<Heat>,
 }
 
 impl Chart {
     pub fn new(title: impl Into<String>, x: Axis, y: Axis, series: Vec<Series>) -> Self {
-        Self { title: title.into(), x, y, series, height: 340 }
+        Self { title: title.into(), x, y, series, height: 340, heat: None }
     }
 
     pub fn svg(&self) -> String {
         let labelled: Vec<_> = self.series.iter().filter(|series| !series.label.is_empty()).collect();
         let longest = labelled.iter().map(|series| series.label.chars().count()).max().unwrap_or(0);
         let columns = ((WIDTH as usize - 60) / (50 + 7 * longest)).max(1);
-        let legend_height = labelled.len().div_ceil(columns) as u32 * LEGEND_ROW as u32 + 6;
+        let legend_rows = labelled.len().div_ceil(columns);
+        let legend_height = (legend_rows + usize::from(self.heat.is_some())) as u32 * LEGEND_ROW as u32 + 6;
         let mut svg = String::new();
         let draw = |area: Area| -> Drawn {
             area.fill(&WHITE)?;
@@ -142,6 +146,17 @@ impl Chart {
                     &font(15).pos(Pos::new(HPos::Left, VPos::Center)),
                     (x + 38, y),
                 )?;
+            }
+            for (heat, level) in
+                self.heat.iter().flat_map(|heat| (0..heat::LEVELS).map(move |level| (heat, level)))
+            {
+                let (x, y) =
+                    (50 + 80 * level as i32, self.height as i32 + 8 + legend_rows as i32 * LEGEND_ROW);
+                area.draw(&Rectangle::new([(x, y - 7), (x + 14, y + 7)], Heat::colour(level).filled()))?;
+                let (sign, limit) =
+                    if level == 0 { ('<', heat.floor(1)) } else { ('≥', heat.floor(level)) };
+                let label = format!("{sign} {limit} {}", heat.unit);
+                area.draw_text(&label, &font(14).pos(Pos::new(HPos::Left, VPos::Center)), (x + 17, y))?;
             }
             area.present()
         };
@@ -178,6 +193,12 @@ impl Chart {
             .bold_line_style(RGBColor(228, 228, 228))
             .draw()?;
         let pixel = |&(across, up): &(f64, f64)| chart.backend_coord(&(x.place(across), y.place(up)));
+        let along = |range: std::ops::Range<f64>, share: f64| range.start + share * (range.end - range.start);
+        for (level, corners) in self.heat.iter().flat_map(Heat::runs) {
+            let corners =
+                corners.map(|(across, up)| pixel(&(along(x.range(), across), along(y.range(), up))));
+            area.draw(&Rectangle::new(corners, Heat::colour(level).filled()))?;
+        }
         for series in &self.series {
             for (&(across, up), width) in series.points.iter().zip(&series.intervals) {
                 let ((left, low), (_, high)) = (pixel(&(across, up - width)), pixel(&(across, up + width)));

@@ -1,27 +1,33 @@
 //! Results for people: the same sections go to the terminal and, with their charts, to a page.
 
+mod array;
 mod axis;
 mod chart;
 mod errors;
+mod heat;
+mod pattern;
 mod plan;
-mod sweep;
+pub(crate) mod sweep;
 mod table;
 
 pub use errors::{simulation, tracking};
 pub use plan::{design, stored_plan};
-pub use sweep::{convergence_chart, sweep_chart, sweep_table};
-pub use table::{Table, figure, figures};
+pub use sweep::sweep;
+
+pub(crate) use table::{Table, number, numbers};
 
 use chart::Chart;
 use html_escape::encode_text;
 use std::fmt;
 
 const STYLE: &str = "body{font:16px/1.5 system-ui,sans-serif;max-width:760px;margin:2em auto;padding:0 1em;color:#111;background:#fff}\
-h1{font-size:1.4em;overflow-wrap:anywhere}svg{max-width:100%;height:auto}figure{margin:1.5em 0}.wide,pre{overflow-x:auto}\
+h1{font-size:1.4em;overflow-wrap:anywhere}h2{font-size:1.15em;margin-top:2em}svg{max-width:100%;height:auto}figure{margin:1.5em 0}.wide,pre{overflow-x:auto}\
 table{border-collapse:collapse;margin:1em 0;font-size:.85em;font-variant-numeric:tabular-nums}\
 th,td{padding:.25em .7em;border-bottom:1px solid #ccc;text-align:left}";
 
 enum Section {
+    /// Only a page has headings.
+    Heading(&'static str),
     Text(String),
     /// Lines that need a fixed-width font.
     Strip(String),
@@ -31,23 +37,29 @@ enum Section {
     Caption(&'static str),
 }
 
+/// A result as text, tables and charts. It displays as text for a terminal.
 #[derive(Default)]
 pub struct Report(Vec<Section>);
 
 impl Report {
-    pub fn text(&mut self, text: impl Into<String>) -> &mut Self {
+    pub(crate) fn text(&mut self, text: impl Into<String>) -> &mut Self {
         self.push(Section::Text(text.into()))
     }
 
-    pub fn table(&mut self, table: Table) -> &mut Self {
+    pub(crate) fn table(&mut self, table: Table) -> &mut Self {
         self.push(Section::Table(table))
     }
 
-    pub fn chart(&mut self, chart: Chart) -> &mut Self {
+    pub(crate) fn chart(&mut self, chart: Chart) -> &mut Self {
         self.push(Section::Chart(chart))
     }
 
-    pub fn append(&mut self, mut other: Self) -> &mut Self {
+    fn heading(&mut self, text: &'static str) -> &mut Self {
+        self.push(Section::Heading(text))
+    }
+
+    #[cfg(feature = "cli")]
+    pub(crate) fn append(&mut self, mut other: Self) -> &mut Self {
         self.0.append(&mut other.0);
         self
     }
@@ -57,9 +69,18 @@ impl Report {
         self
     }
 
+    /// Each chart, as SVG.
+    pub fn charts(&self) -> Vec<String> {
+        self.0
+            .iter()
+            .filter_map(|section| if let Section::Chart(chart) = section { Some(chart.svg()) } else { None })
+            .collect()
+    }
+
     /// One page that needs no other file.
     pub fn html(&self, title: &str) -> String {
         let section = |section: &Section| match section {
+            Section::Heading(text) => format!("<h2>{text}</h2>\n"),
             Section::Text(text) => format!("<p>{}</p>\n", encode_text(text)),
             Section::Strip(text) => format!("<pre>{}</pre>\n", encode_text(text)),
             Section::Caption(text) => format!("<p><small>{text}</small></p>\n"),
@@ -80,7 +101,7 @@ impl fmt::Display for Report {
         let paragraphs = self.0.iter().filter_map(|section| match section {
             Section::Text(text) | Section::Strip(text) => Some(text.clone()),
             Section::Table(table) => Some(table.to_string().trim_end().into()),
-            Section::Chart(_) | Section::Caption(_) => None,
+            Section::Heading(_) | Section::Chart(_) | Section::Caption(_) => None,
         });
         f.write_str(&paragraphs.collect::<Vec<_>>().join("\n\n"))
     }

@@ -2,13 +2,21 @@
 
 use super::axis::Axis;
 use super::chart::{Chart, Series};
-use super::{Table, figure};
-use crate::experiments::sweep::{AS_PUBLISHED, Row};
+use super::{Report, Table, number};
+use crate::SweepRow as Row;
 
-pub fn sweep_table(key: &str, rows: &[Row]) -> Table {
+/// A sweep's rows against the first key that was varied.
+pub fn sweep(key: &str, rows: &[Row]) -> Report {
+    let mut report = Report::default();
+    report.heading("Bound and error").chart(sweep_chart("Bound and error", key, rows));
+    report.heading("Each point").table(sweep_table(key, rows));
+    report
+}
+
+fn sweep_table(key: &str, rows: &[Row]) -> Table {
     let with_interval = |value: Option<f64>, width: Option<f64>| {
-        value.map_or("-".into(), figure)
-            + &width.map_or(String::new(), |width| format!(" ± {}", figure(width)))
+        value.map_or("-".into(), number)
+            + &width.map_or(String::new(), |width| format!(" ± {}", number(width)))
     };
     let mut table = Table::new([key, "method", "root-BCRB (°)", "RMSE (°)", "draws with a plan"]);
     for row in rows {
@@ -39,12 +47,12 @@ pub fn sweep_chart(title: &str, x_label: &str, rows: &[Row]) -> Chart {
         let mut own: Vec<_> =
             rows.iter().filter(|row| row.method == method && row.feasible_draws > 0).collect();
         own.sort_by(|a, b| a.values[0].total_cmp(&b.values[0]));
-        let curve = |what: &str, figures: fn(&Row) -> [Option<f64>; 2]| Series {
-            intervals: own.iter().map(|row| figures(row)[1].unwrap_or(0.0)).collect(),
+        let curve = |what: &str, numbers: fn(&Row) -> [Option<f64>; 2]| Series {
+            intervals: own.iter().map(|row| numbers(row)[1].unwrap_or(0.0)).collect(),
             ..Series::line(
                 format!("{method}: {what}"),
                 style,
-                own.iter().filter_map(|row| Some((row.values[0], figures(row)[0]?))),
+                own.iter().filter_map(|row| Some((row.values[0], numbers(row)[0]?))),
             )
             .marked()
         };
@@ -63,8 +71,12 @@ pub fn sweep_chart(title: &str, x_label: &str, rows: &[Row]) -> Chart {
 }
 
 /// Algorithm 1's trace in each draw, over the objectives at which the methods end.
+#[cfg(feature = "cli")]
 pub fn convergence_chart(title: &str, rows: &[Row]) -> Chart {
-    let traces = rows.iter().filter(|row| row.method == AS_PUBLISHED).flat_map(|row| &row.traces_deg2);
+    let traces = rows
+        .iter()
+        .filter(|row| row.method == crate::experiments::sweep::AS_PUBLISHED)
+        .flat_map(|row| &row.traces_deg2);
     let last = traces.clone().map(Vec::len).max().unwrap_or(0).max(2) as f64;
     let level = |(style, row): (usize, &Row)| {
         let objective = row.objective_deg2?;

@@ -51,7 +51,7 @@ impl fmt::Display for Table {
 }
 
 /// Four significant digits.
-pub fn figure(value: f64) -> String {
+pub fn number(value: f64) -> String {
     match value.abs().log10().floor() {
         _ if value == 0.0 => "0".into(),
         decade if (-5.0..6.0).contains(&decade) => format!("{value:.*}", (3.0 - decade).max(0.0) as usize),
@@ -59,6 +59,6 @@ pub fn figure(value: f64) -> String {
     }
 }
 
-pub fn figures(values: &[f64]) -> String {
-    values.iter().map(|&value| figure(value)).collect::<Vec<_>>().join(" ")
+pub fn numbers(values: &[f64]) -> String {
+    values.iter().map(|&value| number(value)).collect::<Vec<_>>().join(" ")
 }

@@ -1,29 +1,41 @@
 #![doc = include_str!("../README.md")]
 #![deny(missing_docs, unsafe_code)]
+// Some helpers serve only the program or the reports; the full build still finds any that serve nothing.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
+#[cfg(feature = "cli")]
 mod cli;
 mod contain;
+mod control;
 mod device;
 mod error;
 mod experiments;
 mod files;
-mod model;
+pub mod model;
 mod planner;
 mod random;
 mod reading;
-mod report;
+#[cfg(feature = "report")]
+pub mod report;
 mod samples;
 mod units;
+mod workers;
 
+#[cfg(feature = "cli")]
 pub use cli::run_program;
+pub use control::{Control, Progress};
 pub use device::{Device, LinkOptions};
 pub use error::{Error, ErrorKind, Result};
-pub use experiments::simulate::{Simulation, Simulator, simulate};
-pub use files::load_plan;
-pub use isac_core::Search;
-pub use model::Scenario;
-pub use planner::{Criterion, Design, Method, Options, plan};
-pub use samples::Samples;
+pub use experiments::simulate::{Simulation, simulate, simulate_with};
+pub use experiments::simulator::Simulator;
+pub use experiments::sweep::{Sweep, SweepRow, sweep};
+pub use experiments::track::{TrackOptions, TrackStep, Tracking, track};
+pub use files::{Recording, RecordingOptions, export_frames, export_plan, load_plan};
+pub use isac_core::{Complex, Search};
+pub use model::scenario::Scenario;
+pub use planner::{Bounds, Certificate, Contender, Criteria, Criterion, Design, Method, Options, plan};
+pub use reading::Reading;
+pub use samples::{Samples, estimate};
 
 const MAX_ELEMENTS: usize = 256;
 const MAX_SCATTERERS: usize = 16;
@@ -38,3 +50,8 @@ type Prior = isac_core::Prior<f64, MAX_SCATTERERS>;
 type Estimate = isac_core::Estimate<f64, MAX_SCATTERERS>;
 type C64 = num_complex::Complex64;
 type Matrix = nalgebra::DMatrix<C64>;
+
+/// A matrix as the public interface has it.
+fn rows(matrix: &Matrix) -> Vec<Vec<C64>> {
+    matrix.row_iter().map(|row| row.iter().copied().collect()).collect()
+}

@@ -1,7 +1,7 @@
 use super::output::{self, Output};
 use super::plan::plan_with_progress;
-use crate::planner::FIXED_PARTITIONS;
-use crate::report::{self, Report, Table, figure, figures};
+use crate::planner::{FIXED_PARTITIONS, FOR_EVERY_ARRAY};
+use crate::report::{self, Report, Table, number, numbers};
 use crate::units::{degrees, mean};
 use crate::{Options, Result, Scenario, Search, Simulator, files, plan, simulate};
 use serde_json::json;
@@ -34,8 +34,8 @@ pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
     let (samples, truth) = Simulator::new(&scenario, decoded)?.frame(0);
     let estimate = samples.estimate(&mut Box::default(), decoded, decoded.prior(), Search::GLOBAL)?;
     let mut first = Table::new(["", "angles (°)"]);
-    first.row("truth", [figures(&degrees(&truth))]);
-    first.row("estimate", [figures(&degrees(estimate.angles()))]);
+    first.row("truth", [numbers(&degrees(&truth))]);
+    first.row("estimate", [numbers(&degrees(estimate.angles()))]);
     report
         .text(format!(
             "2. Encoded to {} bytes and decoded, the plan estimates a simulated frame.",
@@ -45,14 +45,14 @@ pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
 
     let mut table = Table::new(["", "partition", "mean root-BCRB (°)", "mean RMSE (°)"]);
     let mut compared = Vec::new();
-    for name in FIXED_PARTITIONS.into_iter().chain(["planned"]) {
+    for name in FIXED_PARTITIONS.into_iter().take(FOR_EVERY_ARRAY).chain(["planned"]) {
         let fixed = (name != "planned")
             .then(|| plan(&scenario, &Options { partition: Some(name.into()), ..Options::default() }))
             .transpose()?;
         let it = fixed.as_ref().unwrap_or(&design);
         let errors = simulate(&scenario, it.plan(), TRIALS, Search::GLOBAL)?;
         table
-            .row(name, [it.partition.clone(), figure(mean(&it.root_bcrb_deg)), figure(errors.mean_rmse_deg)]);
+            .row(name, [it.partition.clone(), number(mean(&it.root_bcrb_deg)), number(errors.mean_rmse_deg)]);
         compared.push(json!({ "name": name, "partition": it.partition, "root_bcrb_deg": it.root_bcrb_deg, "rmse_deg": errors.rmse_deg }));
     }
     report.text(format!("3. Over {TRIALS} frames, beside the fixed partitions.")).table(table);

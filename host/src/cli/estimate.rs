@@ -1,17 +1,17 @@
 //! `estimate` and `send`: recorded frames, estimated here or on a device.
 
+use super::frames::print_frames;
 use super::number_in;
 use super::output::{self, Output};
 use crate::files::{Recording, RecordingOptions};
-use crate::reading::Reading;
-use crate::report::{figure, figures};
+use crate::report::{number, numbers};
 use crate::units::{DEG2, degrees};
-use crate::{Device, LinkOptions, Plan, Result, Samples, Search, load_plan};
-use serde::Serialize;
+use crate::{Device, LinkOptions, Plan, Result, Search, estimate, load_plan};
 use serde_json::json;
-use std::fmt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
+
+const BATCH_SAMPLES: usize = 1 << 17;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -94,9 +94,9 @@ impl SearchArguments {
 #[derive(clap::Args)]
 pub struct LinkArguments {
     /// The serial port's bits a second
-    #[arg(long, default_value_t = LinkOptions::default().baud)]
+    #[arg(long, default_value_t = LinkOptions::default().baud, value_parser = clap::value_parser!(u32).range(1..))]
     baud: u32,
-    /// The wait for each reply
+    /// The wait for each reply, beyond the time that its bytes take
     #[arg(long, value_name = "SECONDS", default_value_t = LinkOptions::default().timeout.as_secs_f64(), value_parser = number_in(0.001, 3600.0))]
     timeout: f64,
     /// How often to try again
@@ -126,11 +126,11 @@ impl Format {
 }
 
 pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
-    let (plan, search, mut frame) = (load_plan(&arguments.plan)?, arguments.search.search(), Box::default());
+    let plan = load_plan(&arguments.plan)?;
     let recording = arguments.format.open(&plan, &arguments.echo, &arguments.symbols)?;
-    print_frames(recording, output, |samples| {
-        Ok((&samples.estimate(&mut frame, &plan, plan.prior(), search)?).into())
-    })
+    // A batch keeps all cores busy, and stays small in memory.
+    let batch = (BATCH_SAMPLES / (plan.partition().elements() * plan.snapshots() as usize)).clamp(1, 256);
+    print_frames(recording, batch, output, |frames| estimate(&plan, frames, arguments.search.search()))
 }
 
 pub fn send(arguments: &SendArguments, output: &Output) -> Result<()> {
@@ -143,8 +143,8 @@ pub fn send(arguments: &SendArguments, output: &Output) -> Result<()> {
     let summary = format!(
         "The device runs plan {:08x}. By its own FIM: {} deg², root-BCRB {}°.",
         greeting.plan_id,
-        figure(objective),
-        figures(&roots)
+        number(objective),
+        numbers(&roots)
     );
     let Some(recording) = recording else {
         return output.result(
@@ -153,49 +153,7 @@ pub fn send(arguments: &SendArguments, output: &Output) -> Result<()> {
         );
     };
     output::note(summary);
-    print_frames(recording, output, |samples| {
-        let mut report = device.estimate(samples, arguments.search.search())?;
-        report.warnings.saturated |= samples.saturated;
-        Ok((&report).into())
+    print_frames(recording, 1, output, |frames| {
+        frames.iter().map(|it| device.reading(it, arguments.search.search())).collect()
     })
-}
-
-#[derive(Serialize)]
-struct Line {
-    frame: usize,
-    #[serde(flatten)]
-    reading: Reading,
-}
-
-impl fmt::Display for Line {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "frame {}:", self.frame)?;
-        for (angle, &std) in self.reading.angles_deg.iter().zip(&self.reading.angle_std_deg) {
-            write!(f, "  {angle:.4}° ± {std:.4}")?;
-        }
-        write!(f, "  {}", self.reading.status)?;
-        self.reading.warnings.iter().try_for_each(|warning| write!(f, ", {warning}"))
-    }
-}
-
-fn print_frames(
-    mut recording: Recording,
-    output: &Output,
-    mut estimate: impl FnMut(&Samples) -> Result<Reading>,
-) -> Result<()> {
-    let (frames, mut misfits) = (recording.frames(), 0);
-    for frame in 0..frames {
-        let Some(samples) = recording.frame(frame)? else {
-            output::warn(&[format!("frame {frame} holds a NaN or an infinity, and is skipped")]);
-            continue;
-        };
-        let line = Line { frame, reading: estimate(&samples)? };
-        misfits += usize::from(line.reading.warnings.contains(&"misfit"));
-        output.result(&line, &line)?;
-    }
-    if 2 * misfits > frames {
-        let mend = "check that this is their plan, its noise_dbm and --scale, or try --conjugate";
-        output::warn(&[format!("the model does not fit {misfits} of {frames} frames; {mend}")]);
-    }
-    Ok(())
 }

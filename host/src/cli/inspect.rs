@@ -1,11 +1,10 @@
 use super::output::Output;
-use crate::files::{self, Variable};
-use crate::planner::{beamformer, beamformer_rows};
+use crate::planner::beamformer;
+use crate::reading::split_degrees;
 use crate::units::{DEG2, degrees, to_db};
-use crate::{Matrix, Plan, Result, load_plan, report};
-use isac_core::Role;
+use crate::{Result, export_plan, load_plan, report, rows};
 use serde_json::json;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -18,17 +17,19 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
     let plan = load_plan(&arguments.plan)?;
-    arguments.export.as_deref().map(|path| export(path, &plan)).transpose()?;
+    arguments.export.as_deref().map(|path| export_plan(path, &plan)).transpose()?;
     let (prior, bound) = (plan.prior(), plan.bound(plan.prior())?);
-    let in_degrees = |figure: &dyn Fn(usize) -> f64| {
-        (0..prior.angles().len()).map(|p| figure(p).to_degrees()).collect::<Vec<_>>()
-    };
-    let roots = in_degrees(&|p| bound.root(p));
+    let (roots, stds): (Vec<_>, Vec<_>) = (0..prior.angles().len())
+        .map(|p| (bound.root(p).to_degrees(), prior.angle_covariance(p, p).sqrt()))
+        .unzip();
+    let [(azimuths, elevations), (azimuth_stds, elevation_stds)] =
+        [prior.angles(), &stds].map(|angles| split_degrees(angles, plan.estimates_elevations()));
+    let [gain_error, phase_error] = plan.element_errors();
     let summary = json!({
         "plan_id": plan.id(),
         "bytes": plan.encoded_len(),
         "partition": plan.partition().to_string(),
-        "beamformer": beamformer_rows(&plan),
+        "beamformer": rows(&beamformer(&plan)),
         "objective_deg2": bound.objective() * DEG2,
         "root_bcrb_deg": roots,
         "sinr_db": plan.users().iter().map(|user| to_db(user.planned_sinr)).collect::<Vec<_>>(),
@@ -39,44 +40,23 @@ pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
         "spacing_wavelengths": plan.spacing(),
         "streams": plan.streams(),
         "snapshots": plan.snapshots(),
-        "angles_deg": degrees(prior.angles()),
-        "angle_std_deg": in_degrees(&|p| prior.angle_covariance(p, p).sqrt()),
+        "angles_deg": azimuths,
+        "angle_std_deg": azimuth_stds,
+        "elevations_deg": elevations.or(plan.known_elevations().map(degrees)),
+        "elevation_std_deg": elevation_stds,
+        "positions_wavelengths": plan.positions().collect::<Vec<_>>(),
+        "gain_error_db": 2.0 * to_db(gain_error.exp()),
+        "phase_error_deg": phase_error.to_degrees(),
+        "format_version": plan.format_version(),
         "offsets": plan.offsets(),
         "calibrated": plan.calibration().is_some(),
     });
-    output.result(&summary, report::stored_plan(&plan, &roots).text(format!("Plan id {:08x}.", plan.id())))
-}
-
-pub fn export(path: &Path, plan: &Plan) -> Result<()> {
-    let (prior, roles) = (plan.prior(), plan.partition().roles());
-    let (parameters, scatterers) = (prior.angles().len(), prior.rcs().len());
-    let mask = |role| roles.iter().map(|&has| f64::from(has == role)).collect();
-    let covariance =
-        (0..parameters * parameters).map(|k| prior.angle_covariance(k / parameters, k % parameters) * DEG2);
-    let receivers = plan.partition().receivers();
-    let mut whitener = Matrix::identity(receivers, receivers);
-    whitener.as_mut_slice().chunks_mut(receivers).try_for_each(|column| plan.whiten(column))?;
-    let mut variables = vec![
-        Variable::matrix("beamformer", &beamformer(plan)),
-        Variable::vector("transmit", mask(Role::Transmit)),
-        Variable::vector("receive", mask(Role::Receive)),
-        Variable::scalar("spacing_wavelengths", plan.spacing()),
-        Variable::scalar("noise_w", plan.noise_power()),
-        Variable::matrix("whitener", &whitener),
-        Variable::scalar("snapshots", plan.snapshots().into()),
-        Variable::vector("gains", plan.gains().to_vec()),
-        Variable::vector("weights", plan.weights().to_vec()),
-        Variable::vector("angles_deg", degrees(prior.angles())),
-        Variable::real("angle_covariance_deg2", &[parameters, parameters], covariance.collect()),
-        Variable::complex("rcs_mean", &[scatterers], prior.rcs().to_vec()),
-        Variable::matrix(
-            "rcs_covariance",
-            &Matrix::from_fn(scatterers, scatterers, |i, j| prior.rcs_covariance(i, j)),
-        ),
-    ];
-    variables.extend(plan.offsets().map(|offsets| Variable::vector("offsets", offsets.to_vec())));
-    variables.extend(
-        plan.calibration().map(|gains| Variable::complex("calibration", &[gains.len()], gains.to_vec())),
-    );
-    files::export(path, &variables)
+    output.result(
+        &summary,
+        report::stored_plan(&plan)?.text(format!(
+            "Plan id {:08x}, format {}.",
+            plan.id(),
+            plan.format_version()
+        )),
+    )
 }

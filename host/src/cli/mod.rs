@@ -2,21 +2,19 @@
 
 mod demo;
 mod estimate;
+mod frames;
 mod inspect;
 mod output;
 mod plan;
 mod simulate;
 mod sweep;
 mod track;
+mod values;
 
-use crate::model::example_text;
-use crate::{Error, ErrorKind, Result, files};
+use crate::{ErrorKind, Result, files, workers};
 use clap::{CommandFactory, Parser, Subcommand};
 use output::Output;
 use std::process::ExitCode;
-
-/// Plans and workspaces at the host's capacities are large, and parallel stages nest.
-const STACK_BYTES: usize = 64 << 20;
 
 /// Split one antenna array into transmitters and receivers, design its beams, and estimate angles.
 ///
@@ -40,7 +38,7 @@ enum Command {
     Demo(demo::Arguments),
     /// Print a commented scenario to start from
     Init {
-        /// point, extended, paper-point or paper-extended
+        /// point, extended, panel, paper-point or paper-extended
         #[arg(default_value = "point")]
         name: String,
     },
@@ -67,13 +65,8 @@ enum Command {
 /// Runs the `isac` program on this process's arguments.
 pub fn run_program() -> ExitCode {
     let Arguments { command, json, threads } = Arguments::parse();
-    let pool = rayon::ThreadPoolBuilder::new()
-        .num_threads(threads.map_or(0, usize::from))
-        .stack_size(STACK_BYTES)
-        .build();
-    let outcome = pool
-        .map_err(|error| Error::io("threads", error))
-        .and_then(|pool| pool.install(|| files::guarding_inputs(|| run(command, &Output { json }))));
+    let command = || files::guarding_inputs(|| run(command, &Output { json }));
+    let outcome = workers::run_on(threads.map_or(0, usize::from), command);
     let Err(error) = outcome else { return ExitCode::SUCCESS };
     output::note(format_args!("error: {}", output::with_flags(&error.to_string())));
     ExitCode::from(match error.kind() {
@@ -86,7 +79,7 @@ pub fn run_program() -> ExitCode {
 fn run(command: Command, output: &Output) -> Result<()> {
     match command {
         Command::Demo(arguments) => demo::run(&arguments, output),
-        Command::Init { name } => output::print(example_text(&name)?.trim_end()),
+        Command::Init { name } => output::print(files::example_text(&name)?.trim_end()),
         Command::Plan(arguments) => plan::run(&arguments, output),
         Command::Inspect(arguments) => inspect::run(&arguments, output),
         Command::Estimate(arguments) => estimate::run(&arguments, output),

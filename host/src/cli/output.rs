@@ -1,8 +1,7 @@
 //! Results go to standard output; progress and warnings to standard error.
 
-use crate::planner::Observer;
 use crate::report::Report;
-use crate::{Error, Result, Scenario, files};
+use crate::{Control, Error, Result, Scenario, files};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde::Serialize;
 use std::fmt::Display;
@@ -61,24 +60,17 @@ pub fn write_page(path: Option<&Path>, title: &str, report: &Report) -> Result<(
     path.map_or(Ok(()), |path| files::write(path, report.html(title).as_bytes()))
 }
 
-/// A bar that shows on a terminal only, and goes when it is dropped.
-pub fn progress(stage: &str, steps: usize) -> ProgressBar {
+/// A bar that shows on a terminal only, and goes when the last copy is dropped.
+pub fn progress() -> Control {
     let style = ProgressStyle::with_template("{msg:12} {bar:40} {pos}/{len} {elapsed}")
         .unwrap_or_else(|_| ProgressStyle::default_bar());
-    ProgressBar::new(steps as u64)
-        .with_style(style)
-        .with_message(stage.to_owned())
-        .with_finish(ProgressFinish::AndClear)
-}
-
-/// A bar for the planner's stages.
-pub fn planner_progress() -> Option<Observer> {
-    let bar = progress("planning", 1);
-    Some(Arc::new(move |stage, done, total| {
+    let bar = ProgressBar::new(1).with_style(style).with_finish(ProgressFinish::AndClear);
+    let show = move |stage: &str, done, total| {
         bar.update(|state| {
             state.set_len(total);
             state.set_pos(done);
         });
         bar.set_message(stage.to_owned());
-    }))
+    };
+    Control { progress: Some(Arc::new(show)), stop: None }
 }

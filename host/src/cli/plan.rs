@@ -1,6 +1,7 @@
+use super::number_in;
 use super::output::{self, Output};
-use super::{inspect, number_in};
 use crate::files;
+use crate::rows;
 use crate::{Criterion, Design, Method, Options, Plan, Result, Scenario, load_plan, plan, report};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -20,11 +21,12 @@ pub struct Arguments {
     /// What is minimised
     #[arg(long, value_enum, default_value_t)]
     criterion: Criterion,
-    /// Fix the partition: letters T, R and -, or even, transmit-ends or receive-ends
+    /// Fix the partition: letters T, R and -, or even, transmit-ends or receive-ends; on a panel also
+    /// even-across, transmit-border or receive-border
     #[arg(long, allow_hyphen_values = true)]
     partition: Option<String>,
-    /// Take this W (elements × streams, in √W) as it is
-    #[arg(long, value_name = "FILE", requires = "partition")]
+    /// Take this W (elements × streams, in √W) as it is, for a partition that is fixed
+    #[arg(long, value_name = "FILE")]
     beamformer: Option<PathBuf>,
     /// Start from an earlier plan
     #[arg(long, value_name = "PLAN", conflicts_with = "partition")]
@@ -46,7 +48,8 @@ pub struct Arguments {
 pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
     let scenario = output::load_scenario(&arguments.scenario)?;
     arguments.export.as_deref().map(files::check_export_path).transpose()?;
-    let load_beams = |path| files::open_array(path, "beamformer")?.matrix(scenario.elements(), None);
+    let load_beams =
+        |path| files::open_array(path, "beamformer")?.matrix(scenario.elements(), None).map(|it| rows(&it));
     let options = Options {
         method: arguments.method,
         criterion: arguments.criterion,
@@ -56,12 +59,12 @@ pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
         effort: arguments.effort,
         time_limit: arguments.time_limit.map(Duration::from_secs_f64),
         stop: Some(stop_on_interrupt()),
-        observer: None,
+        progress: None,
     };
     files::check_outputs([&arguments.output, &arguments.report, &arguments.export].into_iter().flatten())?;
     let design = plan_with_progress(&scenario, options)?;
     arguments.output.as_ref().map(|path| design.save(path)).transpose()?;
-    arguments.export.as_deref().map(|path| inspect::export(path, design.plan())).transpose()?;
+    arguments.export.as_deref().map(|path| files::export_plan(path, design.plan())).transpose()?;
     if output.json && arguments.report.is_none() {
         return output.result(&design, "");
     }
@@ -71,7 +74,8 @@ pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
 }
 
 pub fn plan_with_progress(scenario: &Scenario, options: Options) -> Result<Design> {
-    let design = plan(scenario, &Options { observer: output::planner_progress(), ..options })?;
+    let mut design = plan(scenario, &Options { progress: output::progress().progress, ..options })?;
+    design.origin.warnings.iter_mut().for_each(|warning| *warning = output::with_flags(warning));
     output::warn(design.warnings());
     Ok(design)
 }

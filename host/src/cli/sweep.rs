@@ -3,21 +3,24 @@
 use super::count_to;
 use super::output::{self, Output};
 use crate::experiments::simulate::MAX_TRIALS;
-use crate::experiments::sweep::{self, Figure, Journal, MAX_CELLS, Row, Sweep};
-use crate::model::Source;
+use crate::experiments::sweep::MAX_CELLS;
+use crate::experiments::sweep::figures::Figure;
+use crate::report::sweep::{convergence_chart, sweep_chart};
 use crate::report::{self, Report};
-use crate::{Criterion, Error, Result, files};
+use crate::{Criterion, Error, Result, Scenario, Sweep, SweepRow, files};
 use serde_json::json;
 use std::path::{Path, PathBuf};
+
+const JOURNAL: &str = "journal.jsonl";
 
 #[derive(clap::Args)]
 pub struct Arguments {
     /// The scenario file
     scenario: PathBuf,
     /// KEY=A,B,C or KEY=FIRST:STEP:LAST, as in radio.power_dbm=30:5:60. Several change together
-    #[arg(long, required = true, value_name = "KEY=VALUES", value_parser = sweep::parse_varied)]
-    vary: Vec<(String, Vec<toml::Value>)>,
-    /// Any of auto, admm, search, exhaustive, paper, even, transmit-ends and receive-ends
+    #[arg(long, required = true, value_name = "KEY=VALUES", value_parser = parse_varied)]
+    vary: Vec<(String, Vec<f64>)>,
+    /// Any of auto, admm, search, exhaustive, paper, and the fixed partitions
     #[arg(long, value_delimiter = ',', default_value = "even,transmit-ends,receive-ends,search")]
     methods: Vec<String>,
     /// What the planner minimises
@@ -46,47 +49,33 @@ pub struct FigureArguments {
 
 pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
     let Arguments { criterion, draws, trials, output: ref folder, .. } = *arguments;
-    let source = Source::load(&arguments.scenario)?;
-    output::warn(source.scenario()?.warnings());
-    let sweep = Sweep {
-        source,
-        varied: arguments.vary.clone(),
-        methods: arguments.methods.clone(),
-        criterion,
-        draws,
-        trials,
-    };
-    sweep.check()?;
+    let scenario = output::load_scenario(&arguments.scenario)?;
+    let (vary, methods, journal) =
+        (arguments.vary.clone(), arguments.methods.clone(), Some(folder.join(JOURNAL)));
+    let sweep = Sweep { vary, methods, criterion, draws, trials, journal };
+    sweep.check(&scenario)?;
     files::create_folder(folder)?;
-    files::check_outputs(
-        ["sweep.csv", "sweep.svg", "sweep.html", "journal.jsonl"].map(|name| folder.join(name)),
-    )?;
-    let rows = run_to_csv(&sweep, &Journal::open(folder)?, folder, "sweep")?;
+    files::check_outputs(["sweep.csv", "sweep.svg", "sweep.html", JOURNAL].map(|name| folder.join(name)))?;
+    let rows = run_to_csv(&scenario, &sweep, &folder.join("sweep.csv"))?;
 
-    let key = &sweep.varied[0].0;
-    let chart = report::sweep_chart("Bound and error", key, &rows);
-    files::write(&folder.join("sweep.svg"), chart.svg().as_bytes())?;
-    let mut report = Report::default();
-    report.chart(chart).table(report::sweep_table(key, &rows));
-    output::write_page(
-        Some(&folder.join("sweep.html")),
-        &format!("Sweep of {}", sweep.source.name),
-        &report,
-    )?;
+    let report = report::sweep(&sweep.vary[0].0, &rows);
+    files::write(&folder.join("sweep.svg"), report.charts().concat().as_bytes())?;
+    output::write_page(Some(&folder.join("sweep.html")), &format!("Sweep of {}", scenario.name), &report)?;
     output.result(&json!({ "keys": keys(&sweep), "rows": rows }), report)
 }
 
 pub fn run_figures(arguments: &FigureArguments, output: &Output) -> Result<()> {
     let folder = &arguments.output;
     files::create_folder(folder)?;
-    let (journal, mut page, mut summary) = (Journal::open(folder)?, Report::default(), Vec::new());
+    let (mut page, mut summary) = (Report::default(), Vec::new());
     for figure in Figure::all()? {
         output::note(&figure.title);
-        let sweep = figure.sweep(arguments.quick)?;
-        let rows = run_to_csv(&sweep, &journal, folder, &figure.name)?;
+        let (scenario, mut sweep) = figure.sweep(arguments.quick)?;
+        sweep.journal = Some(folder.join(JOURNAL));
+        let rows = run_to_csv(&scenario, &sweep, &folder.join(format!("{}.csv", figure.name)))?;
         let chart = match &figure.x_label {
-            Some(x_label) => report::sweep_chart(&figure.title, x_label, &rows),
-            None => report::convergence_chart(&figure.title, &rows),
+            Some(x_label) => sweep_chart(&figure.title, x_label, &rows),
+            None => convergence_chart(&figure.title, &rows),
         };
         files::write(&folder.join(format!("{}.svg", figure.name)), chart.svg().as_bytes())?;
         page.chart(chart);
@@ -98,13 +87,54 @@ pub fn run_figures(arguments: &FigureArguments, output: &Output) -> Result<()> {
 }
 
 fn keys(sweep: &Sweep) -> Vec<&str> {
-    sweep.varied.iter().map(|(key, _)| &**key).collect()
+    sweep.vary.iter().map(|(key, _)| &**key).collect()
 }
 
-fn run_to_csv(sweep: &Sweep, journal: &Journal, folder: &Path, name: &str) -> Result<Vec<Row>> {
-    let bar = output::progress("plans", sweep.cells());
-    let rows = sweep.run(journal, &|| bar.inc(1))?;
-    let path = folder.join(format!("{name}.csv"));
-    files::write(&path, &sweep::csv(&keys(sweep), &rows).map_err(|error| Error::io(path.display(), error))?)?;
+fn run_to_csv(scenario: &Scenario, sweep: &Sweep, path: &Path) -> Result<Vec<SweepRow>> {
+    let rows = crate::sweep(scenario, sweep, &output::progress())?;
+    let explain = |row: &SweepRow| {
+        Some(format!("{} at {:?} has no plan: {}", row.method, row.values, row.reason.as_ref()?))
+    };
+    output::warn(
+        &rows.iter().filter(|row| row.status != "infeasible").filter_map(explain).collect::<Vec<_>>(),
+    );
+    files::write(path, &csv(&keys(sweep), &rows).map_err(|error| Error::io(path.display(), error))?)?;
     Ok(rows)
+}
+
+/// Every cell is a number or one of our own words, and the keys are the scenario's own.
+fn csv(keys: &[&str], rows: &[SweepRow]) -> csv::Result<Vec<u8>> {
+    const COLUMNS: &str = "method status draws feasible_draws objective_deg2 root_bcrb_deg root_bcrb_ci95_deg rmse_deg rmse_ci95_deg";
+    let mut writer = csv::WriterBuilder::new().has_headers(false).from_writer(Vec::new());
+    writer.write_record(keys.iter().copied().chain(COLUMNS.split(' ')))?;
+    rows.iter().try_for_each(|row| writer.serialize(SweepRow { reason: None, ..row.clone() }))?;
+    writer.into_inner().map_err(|error| error.into_error().into())
+}
+
+/// `KEY=A,B,C` or `KEY=FIRST:STEP:LAST`.
+fn parse_varied(text: &str) -> Result<(String, Vec<f64>), String> {
+    const FORMS: &str = "write KEY=A,B,C or KEY=FIRST:STEP:LAST, as in radio.power_dbm=30:5:60";
+    let (key, list) = text.split_once('=').ok_or(FORMS)?;
+    let number = |text: &str| {
+        text.trim()
+            .parse()
+            .ok()
+            .filter(|number: &f64| number.is_finite())
+            .ok_or(format!("`{text}` is not a number; {FORMS}"))
+    };
+    let numbers: Vec<f64> = match list.split(':').collect::<Vec<_>>()[..] {
+        [first, step, last] => {
+            let (first, step) = (number(first)?, number(step)?);
+            let steps = (number(last)? - first) / step + 1e-9;
+            if !(0.0..MAX_CELLS as f64).contains(&steps) {
+                return Err(format!("STEP must lead from FIRST to LAST in under {MAX_CELLS} steps"));
+            }
+            // Twelve digits undo the drift of 0.1 + 0.2.
+            (0..=steps as usize)
+                .map(|k| number(&format!("{:.11e}", first + step * k as f64)))
+                .collect::<Result<_, _>>()?
+        }
+        _ => list.split(',').map(number).collect::<Result<_, _>>()?,
+    };
+    Ok((key.trim().into(), numbers))
 }

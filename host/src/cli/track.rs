@@ -2,8 +2,8 @@ use super::estimate::LinkArguments;
 use super::output::{self, Output};
 use super::plan::load_or_plan;
 use super::{count_to, number_in};
-use crate::experiments::track::{Settings, track};
-use crate::{Result, report};
+use crate::experiments::track::MAX_FRAMES;
+use crate::{Criterion, Result, TrackOptions, report, track};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -14,9 +14,9 @@ pub struct Arguments {
     #[arg(long)]
     plan: Option<PathBuf>,
     /// The number of frames
-    #[arg(long, value_name = "N", default_value_t = 100, value_parser = count_to(100_000))]
+    #[arg(long, value_name = "N", default_value_t = 100, value_parser = count_to(MAX_FRAMES))]
     frames: usize,
-    /// Degrees a frame: one rate for all, or one for each angle [default: 0.15 towards broadside]
+    /// Degrees a frame: one rate for all azimuths, or one for each angle [default: 0.15 towards broadside]
     #[arg(long, value_name = "RATES", value_delimiter = ',', allow_hyphen_values = true)]
     rate_deg: Vec<f64>,
     /// The standard deviation of each frame's change of rate, in degrees
@@ -25,6 +25,9 @@ pub struct Arguments {
     /// Replan when the objective has grown by this factor
     #[arg(long, value_name = "FACTOR", default_value_t = 1.5, value_parser = number_in(1.0, 1e9))]
     stale: f64,
+    /// What new plans minimise [default: what the first plan did]
+    #[arg(long, value_enum)]
+    criterion: Option<Criterion>,
     /// Track on the device at this serial port or tcp:HOST:PORT
     #[arg(long)]
     port: Option<String>,
@@ -39,17 +42,10 @@ pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
     let scenario = output::load_scenario(&arguments.scenario)?;
     let mut device = arguments.port.as_deref().map(|port| arguments.link.connect(port)).transpose()?;
     let plan = load_or_plan(&scenario, arguments.plan.as_deref(), &[&arguments.report])?;
-    let Arguments { frames, stale, acceleration_deg, .. } = *arguments;
-    let settings = Settings {
-        frames,
-        stale,
-        rates_deg: arguments.rate_deg.clone(),
-        acceleration_std_deg: acceleration_deg,
-    };
-
-    let bar = output::progress("frames", frames);
-    let tracking = track(&scenario, &plan, &settings, device.as_mut(), &|| bar.inc(1))?;
-    drop(bar);
+    let Arguments { frames, stale, acceleration_deg, criterion, .. } = *arguments;
+    let options =
+        TrackOptions { frames, stale, rate_deg: arguments.rate_deg.clone(), acceleration_deg, criterion };
+    let tracking = track(&scenario, &plan, &options, device.as_mut(), &output::progress())?;
     let report = report::tracking(&scenario, &tracking);
     output::write_page(arguments.report.as_deref(), &format!("Tracking in {}", scenario.name), &report)?;
     output.result(&tracking, report)

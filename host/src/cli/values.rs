@@ -1,0 +1,33 @@
+//! The library's choices as values of flags.
+
+use crate::{Criterion, Method};
+use clap::ValueEnum;
+use clap::builder::PossibleValue;
+
+impl ValueEnum for Method {
+    fn value_variants<'a>() -> &'a [Self] {
+        &Self::ALL
+    }
+
+    fn to_possible_value(&self) -> Option<PossibleValue> {
+        Some(PossibleValue::new(self.name()).help(match self {
+            Self::Auto => "Algorithm 1 where it is quick, then the search from its result",
+            Self::Admm => "The paper's Algorithm 1",
+            Self::Search => "Annealing over partitions, with self-interference",
+            Self::Exhaustive => "Every partition",
+        }))
+    }
+}
+
+impl ValueEnum for Criterion {
+    fn value_variants<'a>() -> &'a [Self] {
+        &[Self::AtMean, Self::Averaged]
+    }
+
+    fn to_possible_value(&self) -> Option<PossibleValue> {
+        Some(PossibleValue::new(self.name()).help(match self {
+            Self::AtMean => "The bound at the prior mean, as in the paper",
+            Self::Averaged => "The bound averaged over the prior, for wide priors",
+        }))
+    }
+}

@@ -16,8 +16,8 @@ pub struct Simulator<'a> {
     scenario: &'a Scenario,
     receivers: Vec<usize>,
     beams: Matrix,
-    /// H_SI W on the receivers.
-    leaked: Option<Matrix>,
+    /// What the leaked symbols, the transmitters' noise and the receivers' noise bring to the receivers.
+    leaked: Option<[Matrix; 3]>,
     delay: usize,
 }
 
@@ -44,7 +44,10 @@ impl<'a> Simulator<'a> {
         }
         let receivers: Vec<_> = (0..roles.len()).filter(|&n| roles[n] == Role::Receive).collect();
         let beams = beamformer(plan);
-        let leaked = scenario.leakage.as_ref().map(|leakage| (leakage * &beams).select_rows(&receivers));
+        let leaked = scenario
+            .leakage
+            .as_ref()
+            .map(|leakage| scenario.hardware.noise_factors(&leakage.select_rows(&receivers), &beams));
         let delay = (2.0 * targets.distance / LIGHT_SPEED * SYMBOL_RATE_HZ).round() as usize;
         Ok(Self { scenario, receivers, beams, leaked, delay: delay.clamp(1, scenario.snapshots) })
     }
@@ -90,8 +93,11 @@ impl<'a> Simulator<'a> {
         let stream = Matrix::from_fn(self.beams.ncols(), snapshots + self.delay, |_, _| qpsk(rng));
         let symbols = stream.columns(0, snapshots).into_owned();
         let mut echo = response * &symbols + noise.scale(scenario.noise_power.sqrt());
-        if let Some(leaked) = &self.leaked {
+        if let Some([leaked, distortions @ ..]) = &self.leaked {
             echo += leaked * stream.columns(self.delay, snapshots);
+            for factor in distortions.iter().filter(|factor| !factor.is_empty()) {
+                echo += factor * Matrix::from_fn(factor.ncols(), snapshots, |_, _| complex_normal(rng));
+            }
         }
         Samples { symbols, echo, saturated: false, count_size: None }
     }

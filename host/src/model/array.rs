@@ -37,6 +37,8 @@ pub struct Array {
     /// A letter for each element: `T` transmits, `R` receives, `-` is off, and `?`, the default, is
     /// the planner's choice.
     pub roles: Option<String>,
+    /// Whether the planner may switch off an element of its choice that is not worth its amplifier.
+    pub allow_off: bool,
     /// Each element's complex gain.
     pub calibration: Option<Vec<C64>>,
     /// The standard deviation of each element's gain after calibration.

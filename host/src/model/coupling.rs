@@ -1,5 +1,5 @@
 use super::aperture::Aperture;
-use super::checker::{per_element, require, required};
+use super::checker::{per_element, require, required, within};
 use crate::units::from_db;
 use crate::{C64, Error, Matrix, Result};
 use serde::{Deserialize, Serialize};
@@ -41,22 +41,31 @@ pub struct SelfInterference {
     pub model: Option<CouplingModel>,
     /// Its power over that of the first scatterer's two-way response.
     pub ratio_db: Option<f64>,
+    /// Or the coupling between two elements half a wavelength apart, such as −20.
+    pub coupling_db: Option<f64>,
+    /// How much of the leaked signal is removed after the converters. Default 0.
+    pub cancellation_db: f64,
     /// A row for each element: entry (m, n) leads from transmitter n to receiver m.
     pub matrix: Option<Vec<Vec<C64>>>,
 }
 
 impl SelfInterference {
+    /// The share of the leaked power that cancellation leaves.
+    pub(super) fn residual(&self) -> Result<f64> {
+        Ok(from_db(-within("self_interference.cancellation_db", self.cancellation_db, 0.0..=300.0)?))
+    }
+
     /// The coupling matrix H, given the amplitude of the first scatterer's two-way response.
     pub(super) fn check(&self, array: &Aperture, first_gain: f64) -> Result<Option<Matrix>> {
         let elements = array.positions.len();
-        let model = match (self.model, &self.matrix, self.ratio_db) {
+        let model = match (self.model, &self.matrix, self.ratio_db.or(self.coupling_db)) {
             (None, Some(rows), None) => return measured(rows, elements).map(Some),
             (Some(CouplingModel::None), None, _) | (None, None, None) => return Ok(None),
             (Some(model), None, _) => model,
             _ => {
                 return Err(Error::in_field(
                     "self_interference",
-                    "give either model with ratio_db, or file alone",
+                    "give either model with coupling_db or ratio_db, or file alone",
                 ));
             }
         };
@@ -69,6 +78,16 @@ impl SelfInterference {
             };
             C64::from_polar(size, -TAU * apart)
         });
+        if let Some(db) = self.coupling_db {
+            const FIELD: &str = "self_interference.coupling_db";
+            require(self.ratio_db.is_none(), FIELD, "give exactly one of this and ratio_db")?;
+            require(
+                db <= 0.0 || db.is_nan(),
+                FIELD,
+                format_args!("is a gain, so an isolation of {db} dB is -{db}; add the minus sign"),
+            )?;
+            return Ok(Some(shape.scale(from_db(within(FIELD, db, -300.0..=0.0)?).sqrt())));
+        }
         let ratio = from_db(required("self_interference.ratio_db", self.ratio_db, -200.0..=200.0)?);
         Ok(Some(shape.scale(elements as f64 * first_gain * ratio.sqrt() / shape.norm())))
     }

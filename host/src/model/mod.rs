@@ -23,6 +23,7 @@ mod aperture;
 mod array;
 mod checker;
 mod coupling;
+mod hardware;
 pub(crate) mod keys;
 mod lenient;
 mod prior;
@@ -40,4 +41,5 @@ pub use targets::{Covariances, ExtendedTarget, Target};
 pub use users::User;
 
 pub(crate) use aperture::{Aperture, Layout};
+pub(crate) use hardware::Hardware;
 pub(crate) use scatterers::{Scatterers, Truth, parameter_names};

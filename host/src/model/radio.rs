@@ -1,6 +1,7 @@
 use super::checker::{Doubts, count, within};
+use super::hardware::Hardware;
 use super::lenient;
-use crate::units::{LIGHT_SPEED, from_dbm};
+use crate::units::{LIGHT_SPEED, from_db, from_dbm};
 use crate::{MAX_SNAPSHOTS, Result};
 use serde::{Deserialize, Serialize};
 use std::ops::RangeInclusive;
@@ -21,6 +22,14 @@ pub struct Radio {
     pub snapshots: usize,
     /// The carrier frequency, which positions in metres and an RCS in dBsm need.
     pub carrier_hz: Option<f64>,
+    /// The most power that one element may send.
+    pub element_power_dbm: Option<f64>,
+    /// The most leakage that one receiver may take, before any cancellation.
+    pub receiver_limit_dbm: Option<f64>,
+    /// How far each transmitter's own noise and distortion lie under its signal.
+    pub transmitter_dynamic_range_db: Option<f64>,
+    /// How far each receiver's own noise and distortion lie under the leakage that it takes.
+    pub receiver_dynamic_range_db: Option<f64>,
 }
 
 /// The radio in watts and metres.
@@ -34,7 +43,36 @@ pub(super) struct Checked {
 impl Radio {
     /// A radio from the values that have no default.
     pub fn new(power_dbm: f64, noise_dbm: f64, snapshots: usize) -> Self {
-        Self { power_dbm, noise_dbm, snapshots, carrier_hz: None }
+        Self {
+            power_dbm,
+            noise_dbm,
+            snapshots,
+            carrier_hz: None,
+            element_power_dbm: None,
+            receiver_limit_dbm: None,
+            transmitter_dynamic_range_db: None,
+            receiver_dynamic_range_db: None,
+        }
+    }
+
+    /// The limits and the noise terms, with the share `residual` of the leakage left after cancellation.
+    pub(super) fn hardware(&self, residual: f64) -> Result<Hardware> {
+        let limit = |field, dbm: Option<f64>| {
+            dbm.map(|dbm| within(field, dbm, -200.0..=120.0).map(from_dbm)).transpose()
+        };
+        let noise = |field, db: Option<f64>| {
+            db.map_or(Ok(0.0), |db| within(field, db, 0.0..=300.0).map(|db| from_db(-db)))
+        };
+        Ok(Hardware {
+            element_power: limit("radio.element_power_dbm", self.element_power_dbm)?,
+            receiver_limit: limit("radio.receiver_limit_dbm", self.receiver_limit_dbm)?,
+            residual,
+            transmitter_noise: noise(
+                "radio.transmitter_dynamic_range_db",
+                self.transmitter_dynamic_range_db,
+            )?,
+            receiver_noise: noise("radio.receiver_dynamic_range_db", self.receiver_dynamic_range_db)?,
+        })
     }
 
     pub(super) fn check(&self, doubts: &mut Doubts) -> Result<Checked> {

@@ -2,6 +2,7 @@
 
 use super::aperture::Aperture;
 use super::checker::{Doubts, require};
+use super::hardware::Hardware;
 use super::prior::Listed;
 use super::scatterers::Scatterers;
 use super::users::Link;
@@ -15,6 +16,9 @@ use std::sync::Arc;
 
 /// Beyond this ratio of any signal to the noise, doubles no longer carry the noise.
 const MAX_DYNAMIC_RANGE_DB: f64 = 140.0;
+
+/// Leakage this far over the noise brings the noise of even good amplifiers and converters above it.
+const ORDINARY_DYNAMIC_RANGE_DB: f64 = 60.0;
 
 /// All the values of a scenario, not yet checked.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -96,6 +100,7 @@ pub struct Scenario {
     pub(crate) users: Vec<Link>,
     /// The coupling H from each element to each other.
     pub(crate) leakage: Option<Matrix>,
+    pub(crate) hardware: Hardware,
     pub(crate) targets: Scatterers,
     pub(crate) warnings: Vec<String>,
 }
@@ -134,7 +139,7 @@ impl Scenario {
         };
         let users = setup.users.iter().enumerate().map(user).collect::<Result<_>>()?;
         ambiguity::warn(&array, &targets, doubts);
-        let scenario = Self {
+        let mut scenario = Self {
             name: name.into(),
             seed: setup.seed,
             roles: setup.array.check_roles(array.positions.len())?,
@@ -142,13 +147,17 @@ impl Scenario {
             noise_power: radio.noise_power,
             snapshots: radio.snapshots,
             leakage: setup.self_interference.check(&array, targets.gains[0])?,
-            warnings: doubts.0.iter().map(|(field, doubt)| word(field, doubt)).collect(),
+            hardware: setup.radio.hardware(setup.self_interference.residual()?)?,
+            warnings: Vec::new(),
             setup: Arc::new(given),
             users,
             array,
             targets,
         };
-        scenario.check_dynamic_range().map(|()| scenario)
+        scenario.check_dynamic_range()?;
+        scenario.warn_of_ideal_hardware(doubts);
+        scenario.warnings = doubts.0.iter().map(|(field, doubt)| word(field, doubt)).collect();
+        Ok(scenario)
     }
 
     /// The values that it was made from, with those of any files that it named.
@@ -179,6 +188,26 @@ impl Scenario {
             .collect()
     }
 
+    fn warn_of_ideal_hardware(&self, doubts: &mut Doubts) {
+        let Some(leakage) = &self.leakage else { return };
+        let strongest = leakage.row_iter().map(|row| row.norm_squared()).fold(0.0, f64::max);
+        let db = to_db(strongest * self.power / self.elements() as f64 / self.noise_power);
+        let sides =
+            [("transmitter", self.hardware.transmitter_noise), ("receiver", self.hardware.receiver_noise)];
+        let missing: Vec<_> = sides
+            .iter()
+            .filter(|(_, noise)| *noise == 0.0)
+            .map(|(side, _)| format!("radio.{side}_dynamic_range_db"))
+            .collect();
+        if db > ORDINARY_DYNAMIC_RANGE_DB && !missing.is_empty() {
+            let doubt = format!(
+                "the leakage is about {db:.0} dB above the noise, which only perfect amplifiers and converters could remove, so the bound is fiction; give {}",
+                missing.join(" and ")
+            );
+            doubts.add("self_interference", doubt);
+        }
+    }
+
     fn check_dynamic_range(&self) -> Result<()> {
         let (targets, aperture) =
             (&self.targets, (0..self.elements()).map(|n| self.array.gain(n).norm_sqr()).sum::<f64>());
@@ -189,7 +218,8 @@ impl Scenario {
         let echo =
             (0..targets.gains.len()).map(strength).sum::<f64>() * aperture.powi(2) * self.snapshots as f64
                 / 4.0;
-        let leak = self.leakage.as_ref().map_or(0.0, |leakage| leakage.norm_squared() / 4.0);
+        let left = self.hardware.residual + self.hardware.transmitter_noise + self.hardware.receiver_noise;
+        let leak = self.leakage.as_ref().map_or(0.0, |leakage| left * leakage.norm_squared() / 4.0);
         let users =
             self.users.iter().map(|user| ("a user's signal", user.channel.norm_squared() / user.noise_power));
         let at_array = [("the echo", echo), ("the self-interference", leak)]

@@ -12,6 +12,7 @@ mod plan;
 mod positions;
 mod recording;
 mod scenario;
+mod touchstone;
 mod variable;
 
 #[cfg(feature = "cli")]

@@ -1,7 +1,7 @@
 //! The keys that name other files.
 
-use crate::files::open_array;
 use crate::files::positions::{self, Unit};
+use crate::files::{open_array, touchstone};
 use crate::model::Setup;
 use crate::{Error, Result, rows};
 use std::path::{Path, PathBuf};
@@ -81,6 +81,14 @@ impl Linked {
                 }
                 Kind::Calibration => setup.array.calibration = vector("calibration")?,
                 Kind::Channel(k) => setup.users[k].channel = vector("channel")?,
+                Kind::Coupling if touchstone::is_touchstone(path) => {
+                    let (matrix, doubt) =
+                        touchstone::read(path, elements()?, setup.radio.carrier_hz).map_err(in_key)?;
+                    // S-parameters have our sign convention whatever the other files have, so this undoes the switch.
+                    setup.self_interference.matrix =
+                        Some(rows(&if setup.conjugate_inputs { matrix.conjugate() } else { matrix }));
+                    doubts.extend(doubt.map(|doubt| (key.clone(), doubt)));
+                }
                 Kind::Coupling => {
                     setup.self_interference.matrix = Some(rows(&load("self_interference", elements()?)?))
                 }

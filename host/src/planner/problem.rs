@@ -1,5 +1,7 @@
-//! The scenario in the planner's units: W has unit norm, and every noise has unit power.
+//! The scenario in the planner's units: a W that spends the budget has unit norm, and every noise has unit power.
 
+use super::fading::Fading;
+use super::limits::Limits;
 use crate::model::Truth;
 use crate::{Matrix, Scenario};
 use isac_core::Role;
@@ -15,6 +17,8 @@ pub struct Point {
     /// Row x, column p: how much of derivative x the echo gains for a radian of parameter p. The rows
     /// of the steering vectors themselves are zero.
     pub sensitivity: Matrix,
+    /// For each scatterer, the other sizes of its RCS that this point stands for. Empty for none.
+    pub fading: Vec<Fading>,
 }
 
 #[derive(Clone)]
@@ -23,7 +27,9 @@ pub struct Problem<'a> {
     /// Elements × users.
     pub channels: Matrix,
     pub sinr: Vec<f64>,
+    /// The coupling, where it adds to the noise.
     pub leakage: Option<Matrix>,
+    pub limits: Limits,
     pub mean: Point,
     /// The objective is the mean of the bounds at these.
     pub points: Vec<Point>,
@@ -48,8 +54,9 @@ impl<'a> Problem<'a> {
                 .leakage
                 .as_ref()
                 .map(|h| h.scale((scenario.power / scenario.noise_power).sqrt())),
-            mean: Point::new(scenario, &scenario.targets.mean()),
-            points: truths.iter().map(|truth| Point::new(scenario, truth)).collect(),
+            limits: Limits::new(scenario),
+            mean: Point::new(scenario, &scenario.targets.mean(), false),
+            points: truths.iter().map(|truth| Point::new(scenario, truth, truths.len() > 1)).collect(),
             is_line: scenario.array.is_line(),
             prior_information: dense(&scenario.targets.prior.fisher()),
             free: scenario
@@ -61,9 +68,20 @@ impl<'a> Problem<'a> {
         }
     }
 
-    /// The convex problem that bounds this one from below: at the mean, with no self-interference.
+    /// The convex problem that bounds this one from below: at the mean, within the limits, but
+    /// with no self-interference in the noise.
     pub fn relaxed(&self) -> Self {
         Self { leakage: None, points: vec![self.mean.clone()], ..self.clone() }
+    }
+
+    /// Whether the noise has terms of full rank.
+    pub fn distorts(&self) -> bool {
+        self.leakage.is_some() && self.scenario.hardware.distorts()
+    }
+
+    /// Whether each boundary between transmitters and receivers has a price, so that blocks pay.
+    pub fn favours_blocks(&self) -> bool {
+        self.distorts() || self.limits.receiver.is_some()
     }
 
     pub fn elements(&self) -> usize {
@@ -123,7 +141,7 @@ impl<'a> Problem<'a> {
 }
 
 impl Point {
-    fn new(scenario: &Scenario, truth: &Truth) -> Self {
+    fn new(scenario: &Scenario, truth: &Truth, fades: bool) -> Self {
         let (targets, array) = (&scenario.targets, &scenario.array);
         let (layout, block) = (targets.layout(), 1 + targets.axes());
         let amplitude = (scenario.snapshots as f64 * scenario.power / scenario.noise_power).sqrt();
@@ -138,7 +156,11 @@ impl Point {
                 sensitivity.set_row(block * s + 1 + axis, &shares.map(|share| truth.rcs[s] * share));
             }
         }
-        Self { steering, sensitivity }
+        Self {
+            steering,
+            sensitivity,
+            fading: if fades { Fading::of_each(targets, truth) } else { Vec::new() },
+        }
     }
 }
 
@@ -166,17 +188,26 @@ pub fn letters(roles: &[Role]) -> String {
 #[derive(Clone, Debug)]
 pub struct Candidate {
     pub roles: Vec<Role>,
-    /// N × streams, of unit norm.
+    /// N × streams, as loud as the limits allow.
     pub beams: Matrix,
     /// The multipliers of the users' constraints, for a warm start.
     pub multipliers: Vec<f64>,
+    /// Those of the limits, by their numbers.
+    pub shares: Vec<f64>,
     /// The logarithm of the objective in rad².
     pub value: f64,
 }
 
 impl Candidate {
     pub fn new(problem: &Problem, roles: &[Role], beams: Matrix) -> Self {
-        Self { roles: roles.to_vec(), beams, multipliers: vec![0.0; problem.users()], value: f64::INFINITY }
+        let shares = (0..=roles.len()).map(|number| f64::from(number == 0)).collect();
+        Self {
+            roles: roles.to_vec(),
+            beams,
+            multipliers: vec![0.0; problem.users()],
+            shares,
+            value: f64::INFINITY,
+        }
     }
 
     /// The first of the lowest.

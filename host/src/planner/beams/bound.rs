@@ -24,6 +24,8 @@ pub struct PointBound {
     directions: Vec<C64>,
     images: Vec<C64>,
     bound: Vec<f64>,
+    /// The derivative of the result by each parameter's bound.
+    slopes: Vec<f64>,
 }
 
 impl PointBound {
@@ -41,11 +43,12 @@ impl PointBound {
             directions,
             images,
             bound: vec![0.0; p * p],
+            slopes: vec![0.0; p],
         }
     }
 
     /// Returns Tr Λ (F_θθ + Σ_θ⁻¹ − F_θα F_αα⁻¹ F_θαᵀ)⁻¹, and sets its derivatives times −`scale` / 2.
-    /// `None` where rounding has spoilt a matrix.
+    /// Each bound is averaged over the point's fading. `None` where rounding has spoilt a matrix.
     pub fn evaluate(&mut self, problem: &Problem, point: &Point, scale: f64) -> Option<f64> {
         if problem.block() == 2 {
             self.weighted_bound::<2>(problem, point).inspect(|_| self.differentiate::<2>(problem, scale))
@@ -92,21 +95,23 @@ impl PointBound {
             }
         }
         invert(&mut self.bound, parameters).then_some(())?;
-        Some(
-            problem
-                .weights()
-                .iter()
-                .enumerate()
-                .map(|(p, weight)| weight * self.bound[p * parameters + p])
-                .sum(),
-        )
+        let mut total = 0.0;
+        for (p, weight) in problem.weights().iter().enumerate() {
+            let drawn = self.bound[p * parameters + p];
+            let (mean, slope) = point
+                .fading
+                .get(p % scatterers)
+                .map_or((drawn, 1.0), |fading| fading.mean(drawn, prior[(p, p)]));
+            (total, self.slopes[p]) = (total + weight * mean, weight * slope);
+        }
+        Some(total)
     }
 
     fn differentiate<const B: usize>(&mut self, problem: &Problem, scale: f64) {
         let (m, parameters) = (B * problem.scatterers(), problem.parameters());
         // Row x: the columns of the bound, times Λ^½, in the basis of responses.
-        for (p, weight) in problem.weights().iter().enumerate() {
-            let root = (weight * scale).sqrt();
+        for (p, slope) in self.slopes.iter().enumerate() {
+            let root = (slope * scale).sqrt();
             for x in 0..m {
                 let terms =
                     (0..parameters).map(|q| self.directions[q * m + x] * self.bound[p * parameters + q]);

@@ -1,6 +1,9 @@
 //! The best beamformer W for one partition.
 
+pub mod balance;
 mod bound;
+mod distortion;
+mod filling;
 pub mod objective;
 pub mod optimiser;
 pub mod power;

@@ -1,18 +1,21 @@
 //! The weighted bound as a function of W, through R_n(W), with its gradient.
 //!
 //! The core's FIM gives values only. This is its adjoint, on the same two Gram matrices: with A
-//! and B the steering columns on the transmitters and receivers, T = Aᵀ W and U = H_SI W,
+//! and B the steering columns on the transmitters and receivers, T = Aᵀ W and U = H_SI W, and c the
+//! share of the leakage that cancellation leaves,
 //!
 //! ```text
-//! G_a = T* Tᵀ,    G_b = Bᴴ B − V (I + Uᴴ U)⁻¹ Vᴴ,    V = Bᴴ U.
+//! G_a = T* Tᵀ,    G_b = Bᴴ B − V (I / c + Uᴴ U)⁻¹ Vᴴ,    V = Bᴴ U.
 //! ```
 //!
+//! Where the hardware adds noise of full rank, [`Distortion`] gives G_b instead.
 //! W is stored stream by stream, on the transmitters only; small matrices row by row.
 
 use super::bound::PointBound;
+use super::distortion::Distortion;
 use crate::C64;
 use crate::planner::numerics::kernels::{
-    add_outer, add_scaled, apply, combine_rows, hermitian, inner, invert, row,
+    add_outer, add_scaled, apply, combine_rows, hermitian, inner, invert, real_inner, row,
 };
 use crate::planner::problem::{Problem, with_role};
 use isac_core::Role;
@@ -29,10 +32,14 @@ pub struct Objective<'a> {
     tables: Vec<C64>,
     /// H_SIᴴ H_SI W
     coupled: Vec<C64>,
-    /// (I + Uᴴ U)⁻¹
+    /// (I / c + Uᴴ U)⁻¹
     woodbury: Vec<C64>,
     /// The objective's derivative by Uᴴ U.
     by_woodbury: Vec<C64>,
+    distortion: Option<Distortion>,
+    /// The last evaluation's derivative by the logarithm of W's size. Distortion grows with W and would
+    /// hide how much the beams matter, so it is held fixed here.
+    pub radial_slope: f64,
     scratch: Scratch,
 }
 
@@ -40,7 +47,7 @@ pub struct Objective<'a> {
 struct Scratch {
     /// B, while the tables are made.
     receive: Vec<C64>,
-    /// T, V and V (I + Uᴴ U)⁻¹.
+    /// T, V and V (I / c + Uᴴ U)⁻¹.
     sent: Vec<C64>,
     leaked: Vec<C64>,
     solved: Vec<C64>,
@@ -63,6 +70,8 @@ impl<'a> Objective<'a> {
             coupled: zeros(n * streams),
             woodbury: zeros(streams * streams),
             by_woodbury: zeros(streams * streams),
+            distortion: problem.distorts().then(|| Distortion::new(problem, streams)),
+            radial_slope: 0.0,
             scratch: Scratch {
                 receive: zeros(m * n),
                 sent: zeros(m * streams),
@@ -89,6 +98,9 @@ impl<'a> Objective<'a> {
                 gather(leak, leakage.column(n).as_slice(), &self.receivers);
             }
             hermitian(&mut self.coupling, nt, |i, j| inner(row(&self.leaks, j, nr), row(&self.leaks, i, nr)));
+            if let Some(distortion) = &mut self.distortion {
+                distortion.select(self.problem, &self.leaks[..nt * nr], &self.receivers);
+            }
         }
         for (point, table) in self.problem.points.iter().zip(self.tables.chunks_exact_mut(m * (2 * nt + m))) {
             let receive = &mut self.scratch.receive;
@@ -97,7 +109,7 @@ impl<'a> Objective<'a> {
                 gather(&mut receive[x * nr..], column.as_slice(), &self.receivers);
                 for (i, &n) in self.transmitters.iter().enumerate() {
                     table[x * nt + i] = column[n].conj();
-                    if !self.leaks.is_empty() {
+                    if !self.leaks.is_empty() && self.distortion.is_none() {
                         table[(m + x) * nt + i] = inner(row(&self.leaks, i, nr), row(receive, x, nr));
                     }
                 }
@@ -132,19 +144,24 @@ impl<'a> Objective<'a> {
     #[inline(always)]
     fn evaluate_streams(&mut self, beams: &[C64], gradient: &mut [C64], r: usize) -> f64 {
         let (problem, nt) = (self.problem, self.transmitters.len());
-        let (m, leaks) = (problem.basis(), problem.leakage.is_some());
+        let (m, leaks) = (problem.basis(), problem.leakage.is_some() && self.distortion.is_none());
         gradient.fill(C64::ZERO);
+        if self.distortion.as_mut().is_some_and(|distortion| !distortion.prepare(beams)) {
+            return f64::INFINITY;
+        }
         if leaks {
             self.couple(beams);
             hermitian(&mut self.woodbury, r, |i, j| inner(row(beams, i, nt), row(&self.coupled, j, nt)));
-            (0..r).for_each(|i| self.woodbury[i * r + i] += 1.0);
+            (0..r).for_each(|i| self.woodbury[i * r + i] += problem.scenario.hardware.residual.recip());
             if !invert(&mut self.woodbury, r) {
                 return f64::INFINITY;
             }
             self.by_woodbury.fill(C64::ZERO);
         }
         let (share, mut total) = ((problem.points.len() as f64).recip(), 0.0);
-        for (point, table) in problem.points.iter().zip(self.tables.chunks_exact(m * (2 * nt + m))) {
+        for (index, (point, table)) in
+            problem.points.iter().zip(self.tables.chunks_exact(m * (2 * nt + m))).enumerate()
+        {
             let it = &mut self.scratch;
             let (steering, rest) = table.split_at(m * nt);
             let (leakage, plain_gram) = rest.split_at(m * nt);
@@ -157,12 +174,17 @@ impl<'a> Objective<'a> {
                 }
                 let removed = |x, y| inner(row(&it.leaked, y, r), row(&it.solved, x, r));
                 hermitian(&mut it.bound.receive_gram, m, |x, y| plain_gram[x * m + y] - removed(x, y));
+            } else if let Some(distortion) = &mut self.distortion {
+                distortion.gram(index, &mut it.bound.receive_gram);
             } else {
                 it.bound.receive_gram.copy_from_slice(plain_gram);
             }
 
             let Some(value) = it.bound.evaluate(problem, point, 4.0 * share) else { return f64::INFINITY };
             total += share * value;
+            if let Some(distortion) = &mut self.distortion {
+                distortion.accumulate(&it.bound.by_receive, r);
+            }
 
             for x in 0..m {
                 let factors = &mut it.by_stream[..r];
@@ -181,6 +203,10 @@ impl<'a> Objective<'a> {
         }
         for k in (0..r).filter(|_| leaks) {
             add_outer(gradient, row(&self.by_woodbury, k, r), row(&self.coupled, k, nt));
+        }
+        self.radial_slope = real_inner(gradient, beams);
+        if let Some(distortion) = &mut self.distortion {
+            distortion.add_gradient(beams, gradient);
         }
         total
     }

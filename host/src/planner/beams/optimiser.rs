@@ -1,15 +1,19 @@
-//! Optimising W for one partition: L-BFGS on the power sphere, with an augmented Lagrangian for
-//! the users. Full power is always best, since it raises the echo at least as much as the noise.
+//! Optimising W for one partition: L-BFGS over its shape, with an augmented Lagrangian for the users.
+//! Its size is always the most that the limits allow, since that raises the echo at least as much as
+//! the noise.
 
+use super::filling::{Filling, Stiffness};
 use super::objective::Objective;
 use crate::C64;
 use crate::planner::numerics::kernels::{add_real_scaled, add_scaled, apply, real_inner, rescale, row};
-use crate::planner::numerics::lbfgs::{Lbfgs, Limits};
+use crate::planner::numerics::lbfgs::{Lbfgs, Stopping};
 use crate::planner::problem::{Candidate, Problem};
 use isac_core::Role;
 
 const FIRST_PENALTY: f64 = 10.0;
 const MAX_PENALTY: f64 = 1e8;
+/// The limits' penalty over the users'. Their multipliers share a sum of 1, so each is small.
+const LIMIT_PENALTY: f64 = 0.1;
 
 /// How far to converge. The tolerance is relative to what a change of power by a factor e does.
 #[derive(Clone, Copy)]
@@ -28,6 +32,7 @@ impl Effort {
 pub struct Optimiser<'a> {
     lagrangian: Lagrangian<'a>,
     solver: Lbfgs,
+    stiffness: Stiffness,
     /// W, of any norm.
     beams: Vec<C64>,
 }
@@ -35,6 +40,7 @@ pub struct Optimiser<'a> {
 struct Lagrangian<'a> {
     problem: &'a Problem<'a>,
     objective: Objective<'a>,
+    filling: Filling,
     /// Each user's conjugate channel on the transmitters at unit norm, and its noise to that scale.
     channels: Vec<C64>,
     noises: Vec<f64>,
@@ -44,8 +50,8 @@ struct Lagrangian<'a> {
     penalty: f64,
     /// −d ln objective / d ln power: near 0 where the prior dominates, and 1 where the echo does.
     leverage: f64,
-    /// W at unit norm, and what each user receives of each stream.
-    unit: Vec<C64>,
+    /// W as it fills the limits, and what each user receives of each stream.
+    filled: Vec<C64>,
     received: Vec<C64>,
     gradient: Vec<C64>,
     evaluations: u64,
@@ -57,18 +63,24 @@ impl<'a> Optimiser<'a> {
         let lagrangian = Lagrangian {
             problem,
             objective: Objective::new(problem, most_streams),
+            filling: Filling::default(),
             channels: Vec::with_capacity(users * problem.elements()),
             noises: vec![0.0; users],
             shortfalls: vec![0.0; users],
             multipliers: vec![0.0; users],
             penalty: FIRST_PENALTY,
             leverage: 1.0,
-            unit: Vec::with_capacity(capacity),
+            filled: Vec::with_capacity(capacity),
             received: vec![C64::ZERO; users * most_streams],
             gradient: vec![C64::ZERO; capacity],
             evaluations: 0,
         };
-        Self { lagrangian, solver: Lbfgs::new(capacity), beams: Vec::with_capacity(capacity) }
+        Self {
+            lagrangian,
+            solver: Lbfgs::new(capacity),
+            stiffness: Stiffness::default(),
+            beams: Vec::with_capacity(capacity),
+        }
     }
 
     pub fn evaluations(&self) -> u64 {
@@ -82,6 +94,8 @@ impl<'a> Optimiser<'a> {
     pub fn select(&mut self, roles: &[Role]) {
         let it = &mut self.lagrangian;
         it.objective.select(roles);
+        it.filling.select(&it.problem.limits, roles, &it.objective.transmitters);
+        self.stiffness.select(&it.filling);
         it.channels.clear();
         for (k, channel) in it.problem.channels.column_iter().enumerate() {
             let gains = it.objective.transmitters.iter().map(|&n| channel[n].conj());
@@ -97,19 +111,23 @@ impl<'a> Optimiser<'a> {
             // The small offset gives a direction to a beam whose elements have all been switched.
             self.beams.extend(self.lagrangian.objective.transmitters.iter().map(|&n| beam[n] + 1e-12));
         }
+        self.lagrangian.filling.relieve(&mut self.beams);
         self.normalise();
         self.lagrangian.multipliers.copy_from_slice(&start.multipliers);
+        self.lagrangian.filling.load_shares(&start.shares);
     }
 
     /// Writes the current beams into a candidate with as many streams.
-    pub fn store(&self, roles: &[Role], value: f64, into: &mut Candidate) {
+    pub fn store(&mut self, roles: &[Role], value: f64, into: &mut Candidate) {
+        let scale = self.lagrangian.filling.exact_scale(&self.beams);
+        self.lagrangian.filling.store_shares(&mut into.shares);
         let transmitters = &self.lagrangian.objective.transmitters;
         into.roles.copy_from_slice(roles);
         into.multipliers.copy_from_slice(&self.lagrangian.multipliers);
         into.value = value;
         into.beams.fill(C64::ZERO);
         for (stream, beam) in self.beams.chunks_exact(transmitters.len()).enumerate() {
-            transmitters.iter().zip(beam).for_each(|(&n, weight)| into.beams[(n, stream)] = *weight);
+            transmitters.iter().zip(beam).for_each(|(&n, weight)| into.beams[(n, stream)] = weight * scale);
         }
     }
 
@@ -131,24 +149,30 @@ impl<'a> Optimiser<'a> {
     /// The logarithm of the objective at the current beams. Also measures the leverage there.
     pub fn measure(&mut self) -> f64 {
         let it = &mut self.lagrangian;
-        let gradient = &mut it.gradient[..self.beams.len()];
-        let value = it.objective.evaluate(&self.beams, gradient);
-        it.leverage = f64::max(-0.5 * real_inner(gradient, &self.beams) / value, 1e-9);
+        let scale = it.filling.exact_scale(&self.beams);
+        it.set_filled(&self.beams, scale);
+        let value = it.objective.evaluate(&it.filled, &mut it.gradient[..self.beams.len()]);
+        it.leverage = f64::max(-0.5 * it.objective.radial_slope / value, 1e-9);
         value.ln()
     }
 
     /// Optimises, and returns an estimate of the constrained optimum's value; or gives up, with
     /// some value above `cutoff`. The constraints hold only to the effort's tolerance.
     pub fn run(&mut self, effort: Effort, cutoff: f64) -> f64 {
-        let limits =
-            Limits { tolerance: effort.tolerance * self.leverage(), cutoff, iterations: effort.iterations };
+        let stopping =
+            Stopping { tolerance: effort.tolerance * self.leverage(), cutoff, iterations: effort.iterations };
         self.lagrangian.penalty = FIRST_PENALTY;
-        self.solver.restart(0.25 / self.leverage());
+        // A step is measured against W's size in the stiff metric, where the limits have about unit size.
+        let size = self.lagrangian.filling.exact_scale(&self.beams).powi(-2);
+        self.solver.restart(0.25 * size / self.leverage());
         let (mut estimate, mut last_gap) = (f64::INFINITY, f64::INFINITY);
         for _ in 0..effort.rounds {
-            let (value, finished) = self
-                .solver
-                .minimise(&mut self.beams, &limits, |x, gradient| self.lagrangian.evaluate(x, gradient));
+            let (value, finished) = self.solver.minimise(
+                &mut self.beams,
+                &stopping,
+                |x| self.stiffness.divide(x),
+                |x, gradient| self.lagrangian.evaluate(x, gradient),
+            );
             if !finished {
                 return if value.is_finite() { value } else { f64::INFINITY };
             }
@@ -160,7 +184,7 @@ impl<'a> Optimiser<'a> {
                 break;
             } else if gap > 0.15 * last_gap && it.penalty < MAX_PENALTY {
                 it.penalty *= 5.0;
-                self.solver.restart(2.5 / (it.penalty * it.leverage));
+                self.solver.restart(2.5 * size / (it.penalty * it.leverage));
             }
             last_gap = gap;
         }
@@ -180,7 +204,9 @@ impl<'a> Optimiser<'a> {
     /// in rad² of `value`, from those of the shortfalls.
     pub fn quadratic_multipliers(&mut self, value: f64) -> Vec<f64> {
         let it = &mut self.lagrangian;
-        it.receive(&self.beams);
+        let scale = it.filling.exact_scale(&self.beams);
+        it.set_filled(&self.beams, scale);
+        it.receive();
         let streams = self.beams.len() / it.objective.transmitters.len();
         let convert = |(k, &sinr): (usize, &f64)| {
             let needed = it.shortfalls[k] * (1.0 + sinr).sqrt() + it.received[k * streams + k].norm();
@@ -197,8 +223,18 @@ impl<'a> Optimiser<'a> {
 }
 
 impl Lagrangian<'_> {
-    fn receive(&mut self, beams: &[C64]) {
-        let width = self.objective.transmitters.len();
+    fn set_filled(&mut self, beams: &[C64], scale: f64) {
+        self.filled.clear();
+        self.filled.extend(beams.iter().map(|weight| weight * scale));
+    }
+
+    fn fill(&mut self, beams: &[C64]) {
+        let scale = self.filling.smooth_scale(beams, LIMIT_PENALTY * self.penalty);
+        self.set_filled(beams, scale);
+    }
+
+    fn receive(&mut self) {
+        let (beams, width) = (&self.filled, self.objective.transmitters.len());
         let streams = beams.len() / width;
         apply(&mut self.received, &self.channels, beams, [self.noises.len(), streams, width]);
         for (k, &sinr) in self.problem.sinr.iter().enumerate() {
@@ -212,15 +248,13 @@ impl Lagrangian<'_> {
 
     fn evaluate(&mut self, beams: &[C64], gradient: &mut [C64]) -> f64 {
         self.evaluations += 1;
-        let (width, shrink) = (self.objective.transmitters.len(), real_inner(beams, beams).sqrt().recip());
-        let mut unit = std::mem::take(&mut self.unit);
-        unit.clear();
-        unit.extend(beams.iter().map(|weight| weight * shrink));
-        let objective = self.objective.evaluate(&unit, gradient);
+        let width = self.objective.transmitters.len();
+        self.fill(beams);
+        let objective = self.objective.evaluate(&self.filled, gradient);
         rescale(gradient, objective.recip());
         let mut value = objective.ln();
 
-        self.receive(&unit);
+        self.receive();
         for (k, &sinr) in self.problem.sinr.iter().enumerate() {
             let force = (self.multipliers[k] + self.penalty * self.shortfalls[k]).max(0.0);
             value += self.leverage * (force * force - self.multipliers[k].powi(2)) / (2.0 * self.penalty);
@@ -238,17 +272,15 @@ impl Lagrangian<'_> {
                 }
             }
         }
-        let radial = real_inner(&unit, gradient);
-        add_real_scaled(gradient, -radial, &unit);
-        rescale(gradient, shrink);
-        self.unit = unit;
+        self.filling.pull_back(beams, gradient);
         value
     }
 
     /// Returns about how much the update raises the dual function.
     fn update_multipliers(&mut self, beams: &[C64]) -> f64 {
-        self.receive(beams);
-        let mut gap = 0.0;
+        self.fill(beams);
+        self.receive();
+        let mut gap = self.filling.update_shares(LIMIT_PENALTY * self.penalty);
         for (multiplier, shortfall) in self.multipliers.iter_mut().zip(&self.shortfalls) {
             let updated = (*multiplier + self.penalty * shortfall).max(0.0);
             gap += (updated - *multiplier).powi(2) / self.penalty;

@@ -1,5 +1,6 @@
 //! The least power that serves the users, by uplink-downlink duality.
 
+use crate::planner::limits::Packed;
 use crate::planner::numerics::kernels::{hermitian, invert};
 use crate::planner::problem::{Problem, with_role};
 use crate::{C64, Matrix};
@@ -7,12 +8,12 @@ use isac_core::Role;
 use nalgebra::{DMatrix, DVector};
 
 const MAX_ITERATIONS: usize = 5000;
-/// The share of the budget that the users may need. The rest is room for rounding W to `f32`.
+/// The share of each limit that the users may need. The rest is room for rounding W to `f32`.
 pub const USABLE_POWER: f64 = 1.0 - 1e-5;
 
 pub struct PowerControl<'a> {
-    problem: &'a Problem<'a>,
-    gram: Vec<C64>,
+    pub(super) problem: &'a Problem<'a>,
+    pub(super) gram: Vec<C64>,
     /// (I + Q^½ G Q^½)⁻¹, with Q the powers of the dual uplink.
     errors: Vec<C64>,
     uplink: Vec<f64>,
@@ -33,20 +34,26 @@ impl<'a> PowerControl<'a> {
 
     /// Whether the partition has enough of each role, and can serve every user.
     pub fn is_feasible(&mut self, roles: &[Role]) -> bool {
-        self.problem.has_enough(roles) && self.least_power(roles, 1.0, 1.0) <= USABLE_POWER
+        self.problem.has_enough(roles) && self.least_load(roles, 1.0, 1.0).upper <= USABLE_POWER
     }
 
     /// The least power, in budgets, for every SINR times `factor`. The iteration rises towards
     /// it, so a result above `limit`, where it stops, is a lower bound.
-    pub fn least_power(&mut self, roles: &[Role], factor: f64, limit: f64) -> f64 {
-        let (users, channels, sinr) = (self.problem.users(), &self.problem.channels, &self.problem.sinr);
+    pub(super) fn least_power(&mut self, roles: &[Role], factor: f64, limit: f64) -> f64 {
+        let (users, channels) = (self.problem.users(), &self.problem.channels);
         hermitian(&mut self.gram, users, |k, j| {
             with_role(roles, Role::Transmit).map(|n| channels[(n, k)] * channels[(n, j)].conj()).sum()
         });
+        self.solve_uplink(factor, limit)
+    }
+
+    /// The same for the channels whose Gram matrix is in `gram`.
+    pub(super) fn solve_uplink(&mut self, factor: f64, limit: f64) -> f64 {
+        let (users, sinr) = (self.problem.users(), &self.problem.sinr);
         (0..users).for_each(|k| self.uplink[k] = factor * sinr[k] / self.gram[k * users + k].re);
         let mut total: f64 = self.uplink.iter().sum();
         for _ in 0..MAX_ITERATIONS {
-            if total > limit {
+            if total > limit || total.is_nan() {
                 break;
             }
             hermitian(&mut self.errors, users, |k, j| {
@@ -75,20 +82,11 @@ impl<'a> PowerControl<'a> {
         total
     }
 
-    /// Beams of unit norm, N × K, that serve every user with room to spare.
-    pub fn roomy_beams(&mut self, roles: &[Role]) -> Option<Matrix> {
-        let (users, elements) = (self.problem.users(), self.problem.elements());
-        if users == 0 {
-            return Some(Matrix::zeros(elements, 0));
-        }
-        let factor = [16.0, 2.0, 1.1, 1.01, 1.001, 1.0]
-            .into_iter()
-            .find(|&factor| self.least_power(roles, factor, 1.0) < 1.0)?;
-        let channels = Matrix::from_fn(elements, users, |n, k| {
-            self.problem.channels[(n, k)] * f64::from(roles[n] == Role::Transmit)
-        });
+    /// The downlink beams of the last uplink. They mix the `directions` that gave its Gram matrix.
+    pub(super) fn downlink(&self, channels: &Matrix, directions: &Matrix, factor: f64) -> Option<Matrix> {
+        let users = self.problem.users();
         let mixing = Matrix::from_fn(users, users, |k, j| self.errors[k * users + j] * self.uplink[k].sqrt());
-        let mut beams = channels.conjugate() * mixing;
+        let mut beams = directions * mixing;
         beams.column_iter_mut().for_each(|mut beam| beam.unscale_mut(beam.norm()));
         let gains = (channels.transpose() * &beams).map(|gain| gain.norm_sqr());
         let balance = |k: usize, j: usize| {
@@ -96,7 +94,7 @@ impl<'a> PowerControl<'a> {
         };
         let powers = DMatrix::from_fn(users, users, balance).lu().solve(&DVector::repeat(users, 1.0))?;
         beams.column_iter_mut().zip(&powers).for_each(|(mut beam, power)| beam.scale_mut(power.sqrt()));
-        (powers.min() > 0.0 && powers.sum() <= 1.0).then(|| beams.normalize())
+        powers.iter().all(|&power| power > 0.0).then_some(beams)
     }
 }
 
@@ -113,6 +111,7 @@ pub fn serves(problem: &Problem, beams: &Matrix) -> bool {
 /// the users' phases aligned the feasible set is convex, so this ends at `roomy` at the latest.
 pub fn restore<T>(
     problem: &Problem,
+    limits: &Packed,
     beams: &Matrix,
     roomy: &Matrix,
     accept: impl Fn(Matrix) -> Option<T>,
@@ -125,5 +124,5 @@ pub fn restore<T>(
     let shares = std::iter::once(0.0).chain((0..=54).rev().map(|step| 0.5f64.powf(f64::from(step) / 2.0)));
     shares
         .into_iter()
-        .find_map(|share| accept((beams.scale(1.0 - share) + target.scale(share)).try_normalize(0.0)?))
+        .find_map(|share| accept(limits.filled(beams.scale(1.0 - share) + target.scale(share))?))
 }

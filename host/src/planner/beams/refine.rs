@@ -12,6 +12,8 @@ use rayon::prelude::*;
 
 /// A stream is dropped if the objective then rises by less than this share.
 pub const DISPENSABLE: f64 = 2e-4;
+/// Elements are switched off while the objective rises by less than this share in all.
+const NOT_WORTH_AN_AMPLIFIER: f64 = 5e-3;
 const MAX_LEADERS: usize = 4;
 /// Polishing seldom gains more than this share over a rough score.
 const CLOSE: f64 = 0.02;
@@ -115,8 +117,10 @@ pub fn converge(problem: &Problem, found: Candidate, monitor: &Monitor) -> Optio
 /// Makes nearly feasible beams feasible, and gives them their exact value.
 pub fn settle(problem: &Problem, mut candidate: Candidate) -> Option<Candidate> {
     let roomy = PowerControl::new(problem).roomy_beams(&candidate.roles)?;
-    candidate.beams =
-        restore(problem, &candidate.beams, &roomy, |beams| serves(problem, &beams).then_some(beams))?;
+    let limits = problem.limits.of(&candidate.roles);
+    candidate.beams = restore(problem, &limits, &candidate.beams, &roomy, |beams| {
+        serves(problem, &beams).then_some(beams)
+    })?;
     let mut optimiser = Optimiser::new(problem, candidate.beams.ncols());
     optimiser.select(&candidate.roles);
     optimiser.load(&candidate);
@@ -131,4 +135,24 @@ fn without_weakest_stream(beams: &Matrix, users: usize) -> Matrix {
     let mut rotated = beams.clone();
     rotated.columns_range_mut(users..).copy_from(&(sensing * eigen.eigenvectors));
     rotated.remove_column(users + eigen.eigenvalues.imin())
+}
+
+/// Switches off the weakest of the free transmitters, for as long as all of them together cost little.
+///
+/// An element that is off does all that a transmitter with no weight does, so the search has already
+/// weighed every guard between transmitters and receivers. This finds those that it has left silent.
+pub fn switch_off(problem: &Problem, mut best: Candidate, monitor: &Monitor) -> Candidate {
+    let limit = best.value + NOT_WORTH_AN_AMPLIFIER;
+    loop {
+        let power = |n: &&usize| best.beams.row(**n).norm_squared();
+        let transmitters = problem.free.iter().filter(|&&n| best.roles[n] == Role::Transmit);
+        let Some(&weakest) = transmitters.min_by(|a, b| power(a).total_cmp(&power(b))) else { return best };
+        let mut fewer = best.clone();
+        fewer.roles[weakest] = Role::Off;
+        let possible = !monitor.is_stopped() && PowerControl::new(problem).is_feasible(&fewer.roles);
+        match possible.then(|| converge(problem, fewer, monitor)).flatten() {
+            Some(fewer) if fewer.value <= limit => best = fewer,
+            _ => return best,
+        }
+    }
 }

@@ -129,3 +129,38 @@ pub fn add_outer(rows: &mut [C64], factors: &[C64], x: &[C64]) {
         add_scaled(&mut rows[i * x.len()..][..x.len()], factor, x);
     }
 }
+
+/// Factors a positive definite matrix in place, given the upper triangle of its columns. False if
+/// it is not one.
+pub fn factor(matrix: &mut [C64], size: usize) -> bool {
+    for i in 0..size {
+        let (above, rest) = matrix.split_at_mut(i * size);
+        let own = &mut rest[..=i];
+        for j in 0..i {
+            let other = &above[j * size..][..=j];
+            own[j] = (own[j] - inner(&other[..j], own)) * other[j].re;
+        }
+        let pivot = own[i].re - real_inner(&own[..i], own);
+        if !(pivot > 0.0 && pivot.is_finite()) {
+            return false;
+        }
+        // The diagonal holds reciprocals, which spares the solves their divisions.
+        own[i] = pivot.sqrt().recip().into();
+    }
+    true
+}
+
+/// Multiplies x by the inverse of a matrix that [`factor`] has factored.
+pub fn solve(factors: &[C64], x: &mut [C64]) {
+    let size = x.len();
+    for i in 0..size {
+        let own = &factors[i * size..][..=i];
+        x[i] = (x[i] - inner(&own[..i], x)) * own[i].re;
+    }
+    for i in (0..size).rev() {
+        let own = &factors[i * size..][..=i];
+        let solved = x[i] * own[i].re;
+        x[i] = solved;
+        add_scaled(&mut x[..i], -solved, own);
+    }
+}

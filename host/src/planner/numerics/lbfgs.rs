@@ -9,7 +9,7 @@ const MAX_BACKTRACKS: usize = 20;
 /// A run is given up when this many times its recent and predicted progress would not be enough.
 const OPTIMISM: f64 = 4.0;
 
-pub struct Limits {
+pub struct Stopping {
     /// The decrease, recent and predicted, below which the run has converged.
     pub tolerance: f64,
     pub cutoff: f64,
@@ -52,25 +52,26 @@ impl Lbfgs {
     }
 
     /// Lowers `function`, which returns a value and writes a gradient. Returns the value at `x`,
-    /// and false if the run was given up.
+    /// and false if the run was given up. `shape` multiplies by a guess of the inverse Hessian.
     pub fn minimise(
         &mut self,
         x: &mut [C64],
-        limits: &Limits,
+        stopping: &Stopping,
+        shape: impl Fn(&mut [C64]),
         mut function: impl FnMut(&[C64], &mut [C64]) -> f64,
     ) -> (f64, bool) {
         let n = x.len();
         let mut value = function(x, &mut self.gradient[..n]);
         let mut recent = [f64::INFINITY; 2];
-        for _ in 0..limits.iterations {
-            self.find_direction(n);
+        for _ in 0..stopping.iterations {
+            self.find_direction(n, &shape);
             let (direction, trial, trial_gradient) =
                 (&self.direction[..n], &mut self.trial[..n], &mut self.trial_gradient[..n]);
             let slope = real_inner(direction, &self.gradient);
             let hope = slope + recent[0] + recent[1];
-            if value - OPTIMISM * hope > limits.cutoff || !value.is_finite() {
+            if value - OPTIMISM * hope > stopping.cutoff || !value.is_finite() {
                 return (value, false);
-            } else if hope < limits.tolerance || slope <= 0.0 {
+            } else if hope < stopping.tolerance || slope <= 0.0 {
                 break;
             }
             let mut length = (0.5 / real_inner(direction, direction).sqrt()).min(1.0);
@@ -83,13 +84,13 @@ impl Lbfgs {
             });
             let Some(lower) = lower else { break };
             (recent, value) = ([value - lower, recent[0]], lower);
-            self.remember(x);
+            self.remember(x, &shape);
         }
         (value, true)
     }
 
     /// The two-loop recursion.
-    fn find_direction(&mut self, n: usize) {
+    fn find_direction(&mut self, n: usize, shape: impl Fn(&mut [C64])) {
         let direction = &mut self.direction[..n];
         direction.copy_from_slice(&self.gradient[..n]);
         let pairs = (self.stored.saturating_sub(MEMORY)..self.stored).map(|age| age % MEMORY);
@@ -98,6 +99,7 @@ impl Lbfgs {
             shares[k] = real_inner(row(&self.steps, k, n), direction) / self.curvatures[k];
             add_real_scaled(direction, -shares[k], row(&self.changes, k, n));
         }
+        shape(direction);
         rescale(direction, self.scale);
         for k in pairs {
             let back = real_inner(row(&self.changes, k, n), direction) / self.curvatures[k];
@@ -106,7 +108,7 @@ impl Lbfgs {
     }
 
     /// Moves to the trial point, and keeps the step if it showed positive curvature.
-    fn remember(&mut self, x: &mut [C64]) {
+    fn remember(&mut self, x: &mut [C64], shape: impl Fn(&mut [C64])) {
         let n = x.len();
         let (step, change) = (&mut self.direction[..n], &mut self.gradient[..n]);
         step.iter_mut().zip(self.trial.iter().zip(&*x)).for_each(|(step, (new, old))| *step = new - old);
@@ -117,7 +119,9 @@ impl Lbfgs {
             self.steps[slot * n..][..n].copy_from_slice(step);
             self.changes[slot * n..][..n].copy_from_slice(change);
             self.curvatures[slot] = curvature;
-            (self.scale, self.stored) = (curvature / real_inner(change, change), self.stored + 1);
+            shape(change);
+            (self.scale, self.stored) =
+                (curvature / real_inner(row(&self.changes, slot, n), change), self.stored + 1);
         } else {
             self.scale *= 2.0;
         }

@@ -4,6 +4,7 @@ use super::feasibility::repair;
 use super::lifted::{Recovered, Subproblem};
 use crate::planner::beams::optimiser::{Effort, Optimiser};
 use crate::planner::beams::refine::{cold_start, polish_leaders, settle};
+use crate::planner::limits::Limit;
 use crate::planner::monitor::Monitor;
 use crate::planner::problem::{Candidate, Problem};
 use crate::planner::sdp::forms::{Failure, Reception, Scaled, weigh_rows};
@@ -178,7 +179,14 @@ impl<'a> State<'a> {
         let leverage = 1.0 - scaled.selector.dot(&(&scaled.prior * &scaled.selector));
         (self.bound, self.unit) = (solved.objective, scaled.unit * leverage.max(1e-9));
 
-        let Recovered { point, draws } = self.transmit_step(&scaled, &receive_gram, &beams).solve(rng)?;
+        let Recovered { point, draws } = self
+            .transmit_step(
+                &scaled,
+                &receive_gram,
+                &beams,
+                &problem.limits.rows(&support, &reception.guarded()),
+            )
+            .solve(rng)?;
         self.a = point;
         self.sent = weigh_rows(self.a.as_slice(), &beams);
         self.b = self.receive_step(&scaled, &reception.precision).solve(rng)?.point;
@@ -201,7 +209,13 @@ impl<'a> State<'a> {
         })
     }
 
-    fn transmit_step<'s>(&self, scaled: &'s Scaled, receive_gram: &Matrix, beams: &Matrix) -> Subproblem<'s> {
+    fn transmit_step<'s>(
+        &self,
+        scaled: &'s Scaled,
+        receive_gram: &Matrix,
+        beams: &Matrix,
+        limits: &[Limit],
+    ) -> Subproblem<'s> {
         let problem = self.problem;
         let sent: Vec<_> = scaled.derivatives.iter().map(|c| c * problem.mean.steering.transpose()).collect();
         let heard: Vec<_> = sent.iter().map(|sent| receive_gram * sent).collect();
@@ -213,6 +227,9 @@ impl<'a> State<'a> {
             let surplus = (paths.column(k) * paths.column(k).adjoint()).scale(1.0 + sinr.recip())
                 - &paths * paths.adjoint();
             constraints.push((surplus.map(|entry| entry.re), 1.0));
+        }
+        for (_, row) in limits {
+            constraints.push((row.ad_mul(row).zip_map(&covariance, |own, sent| -(own * sent).re), -1.0));
         }
         // W was solved to a tolerance. The present a must stay feasible, or the step may have no solution.
         for (matrix, value) in &mut constraints {

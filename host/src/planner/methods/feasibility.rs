@@ -1,18 +1,19 @@
 //! Finding a partition that serves the users, or saying why there is none.
 
+use super::advice::explain;
 use crate::planner::beams::power::{PowerControl, USABLE_POWER};
-use crate::planner::problem::{Problem, count, flip, letters, with_role};
-use crate::units::{from_db, to_db, to_dbm};
+use crate::planner::problem::{Problem, count, flip, with_role};
+
 use crate::{Error, ErrorKind, Result};
 use isac_core::Role;
 
-/// Powers beyond this many budgets count as infinite.
+/// Loads beyond this count as infinite.
 const HOPELESS: f64 = 1e15;
-/// The most work, in elements times users squared, to spend on trying every largest transmit set.
+/// The most work to spend on one way of looking for a partition, in complex multiplications of a round.
 const ENUMERATION_WORK: f64 = 5e7;
 
-/// A feasible partition. More transmitters never need more power, so it is enough to look among
-/// the partitions with the fewest receivers.
+/// A feasible partition. A transmitter may stay silent, so more of them never raise a load, and it is
+/// enough to look among the partitions with the fewest receivers.
 pub fn find(problem: &Problem) -> Result<Vec<Role>> {
     let widest = problem.partition(|_| true);
     let missing = problem.parameters().saturating_sub(count(&widest, Role::Receive));
@@ -27,30 +28,69 @@ pub fn find(problem: &Problem) -> Result<Vec<Role>> {
         return Err(Error::new(ErrorKind::ProvedInfeasible, message));
     }
     let mut control = PowerControl::new(problem);
-    let mut power = |roles: &[Role], limit: f64| control.least_power(roles, 1.0, limit);
-    let hopeless = power(&widest, HOPELESS) > 1.0;
-    let (mut best, mut least) = descend(problem, &widest, missing, &mut power);
+    let hopeless = control.least_load(&widest, 1.0, 1.0).lower > 1.0;
+    let (elements, budget_alone) = (problem.elements(), problem.limits.is_budget_alone());
+    let round = if budget_alone { elements * problem.users().pow(2) } else { elements.pow(3) } as f64;
+    let mut best = (widest.clone(), f64::INFINITY);
+    let keep = |best: &mut (Vec<Role>, f64), roles: &[Role], load: f64| {
+        if load < best.1 || best.1.is_infinite() {
+            *best = (roles.to_vec(), load);
+        }
+    };
+    for roles in if budget_alone { Vec::new() } else { clusters(problem, &widest, missing) } {
+        if best.1 > USABLE_POWER {
+            let load = control.least_load(&roles, 1.0, best.1.min(HOPELESS)).upper;
+            keep(&mut best, &roles, load);
+        }
+    }
+    // With limits, each of the descent's many loads takes some tens of rounds.
+    let affordable = !hopeless && 20.0 * round * (elements * missing) as f64 <= ENUMERATION_WORK;
+    if budget_alone || best.1 > USABLE_POWER && affordable {
+        let (roles, load) = descend(problem, &widest, missing, &mut |roles, limit| {
+            control.least_load(roles, 1.0, limit).upper
+        });
+        keep(&mut best, &roles, load);
+    }
 
     let choices = (0..missing).map(|k| (problem.free.len() - k) as f64 / (k + 1) as f64).product::<f64>();
-    let enumerable = choices * (problem.elements() * problem.users().pow(2)) as f64 <= ENUMERATION_WORK;
-    if least > USABLE_POWER && enumerable && !hopeless {
+    let enumerable = choices * round <= ENUMERATION_WORK;
+    let mut all_overloaded = enumerable;
+    if best.1 > USABLE_POWER && enumerable && !hopeless {
         each_choice(&mut widest.clone(), &problem.free, missing, &mut |roles| {
-            let needed = power(roles, least);
-            if needed < least {
-                (best, least) = (roles.to_vec(), needed);
+            if budget_alone || best.1 > USABLE_POWER {
+                let load = control.least_load(roles, 1.0, best.1.min(HOPELESS));
+                all_overloaded &= load.lower > 1.0;
+                keep(&mut best, roles, load.upper);
             }
         });
     }
-    if least <= USABLE_POWER {
-        return Ok(best);
+    if best.1 <= USABLE_POWER {
+        Ok(best.0)
+    } else {
+        Err(explain(problem, &best.0, hopeless || all_overloaded))
     }
-    Err(explain(problem, &best, hopeless || enumerable && least > 1.0))
 }
 
 /// Checks a partition that the user fixed.
 pub fn check(problem: &Problem, roles: &[Role]) -> Result<()> {
-    let needed = PowerControl::new(problem).least_power(roles, 1.0, HOPELESS);
-    if needed <= USABLE_POWER { Ok(()) } else { Err(explain(problem, roles, needed > 1.0)) }
+    let load = PowerControl::new(problem).least_load(roles, 1.0, 1.0);
+    if load.upper <= USABLE_POWER { Ok(()) } else { Err(explain(problem, roles, load.lower > 1.0)) }
+}
+
+/// Partitions with the receivers together in one place, where few transmitters are near them.
+fn clusters(problem: &Problem, widest: &[Role], missing: usize) -> Vec<Vec<Role>> {
+    const PLACES: usize = 8;
+    let around = |place: usize| {
+        let (mut roles, mut nearest) = (widest.to_vec(), problem.free.clone());
+        let centre = *problem.free.get(place * problem.free.len().saturating_sub(1) / (PLACES - 1))?;
+        nearest.sort_by_key(|&n| problem.scenario.array.distance(centre, n).to_bits());
+        nearest.iter().take(missing).for_each(|&n| roles[n] = Role::Receive);
+        Some(roles)
+    };
+    let mut found: Vec<_> =
+        (0..PLACES).map(|place| around(place).unwrap_or_else(|| widest.to_vec())).collect();
+    found.dedup();
+    found
 }
 
 /// Gives up the transmitters that cost least, one at a time, then exchanges while that helps.
@@ -101,51 +141,6 @@ fn each_choice(roles: &mut [Role], free: &[usize], missing: usize, visit: &mut i
         each_choice(roles, &free[index + 1..], missing - 1, visit);
         flip(&mut roles[n]);
     }
-}
-
-/// Says what would make `roles`, the most promising partition, feasible.
-fn explain(problem: &Problem, roles: &[Role], proved: bool) -> Error {
-    let mut control = PowerControl::new(problem);
-    let budget = to_dbm(problem.scenario.power);
-    let mut mends = Vec::new();
-    let needed = control.least_power(roles, 1.0, HOPELESS);
-    if needed < HOPELESS {
-        mends.push(format!("raise radio.power_dbm to {:.2}", budget + to_db(needed) + 0.01));
-    }
-    let (mut too_little, mut enough) = (0.0, 300.0);
-    let mut reaches = |cut: f64| control.least_power(roles, from_db(-cut), 1.0) <= USABLE_POWER;
-    if reaches(enough) {
-        while enough - too_little > 1e-3 {
-            let middle = (too_little + enough) / 2.0;
-            *(if reaches(middle) { &mut enough } else { &mut too_little }) = middle;
-        }
-        let within_reach = problem
-            .sinr
-            .iter()
-            .map(|&sinr| format!("{:.2}", to_db(sinr) - enough - 0.01))
-            .collect::<Vec<_>>();
-        mends.push(format!("lower the users' sinr_db to {} dB", within_reach.join(", ")));
-    } else {
-        mends.push("check the channels, as one is zero on every transmitter".into());
-    }
-    let (kind, verdict) = if proved {
-        (
-            ErrorKind::ProvedInfeasible,
-            format!("proved infeasible: {budget:.2} dBm cannot give every user its SINR"),
-        )
-    } else {
-        (
-            ErrorKind::NoneFound,
-            format!(
-                "none found: no partition tried gives every user its SINR at {budget:.2} dBm, though one may exist"
-            ),
-        )
-    };
-    let limited = if needed < HOPELESS { "" } else { " More power alone does not help." };
-    Error::new(
-        kind,
-        format!("{verdict}.{limited} With the partition {}, {}", letters(roles), mends.join(", or ")),
-    )
 }
 
 /// Makes `roles` feasible by moving it towards a partition that is, taking elements in `order`.

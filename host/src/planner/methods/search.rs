@@ -44,6 +44,9 @@ const COOLING: f64 = 0.05;
 /// The most arithmetic for a search of up to 64 elements, and for any, in complex multiplications.
 const MAX_WORK: (f64, f64) = (1.5e10, 1.5e11);
 
+/// With limits, W takes about this many times the evaluations to settle.
+const WORK_WITH_LIMITS: f64 = 3.0;
+
 /// About how many complex multiplications one evaluation takes.
 fn evaluation_work(problem: &Problem) -> f64 {
     /// The coupling's table takes about n³ / 16, and serves some 16 evaluations.
@@ -54,7 +57,15 @@ fn evaluation_work(problem: &Problem) -> f64 {
     // About 0.4 n elements transmit, so the coupling times W takes a sixth of n² for each stream.
     let leakage = if problem.leakage.is_some() { n * n * (streams / 6.0 + n * TABLE_SHARE) } else { 0.0 };
     let (products, grams) = (2.0 * m * n * streams, m * m * (6.0 * streams + m));
-    leakage + problem.points.len() as f64 * (products + grams) + SOLVER_PASSES * n * streams
+    // Forming and factoring a full R_n takes about n³ / 8, and each point solves with it.
+    let (factoring, solving) =
+        if problem.distorts() { (n * n * n / 8.0, 0.6 * m * n * n) } else { (0.0, 0.0) };
+    let limits = if problem.limits.receiver.is_some() { n * n * streams } else { 0.0 };
+    leakage
+        + factoring
+        + limits
+        + problem.points.len() as f64 * (products + grams + solving)
+        + SOLVER_PASSES * n * streams
 }
 
 /// The basic budget in evaluations of the objective, and the most budgets that may be spent.
@@ -65,6 +76,7 @@ fn budget(problem: &Problem) -> (f64, f64) {
     // Found by trial: small arrays need a fixed number, larger ones about as many as the cube of
     // their free elements, and none more than a few hundred for each partition that there is.
     let wanted = (3.0 * free.min(50.0) * free * free).max(30_000.0).min(400.0 * free.exp2()) / points.sqrt();
+    let wanted = wanted * if problem.limits.is_budget_alone() { 1.0 } else { WORK_WITH_LIMITS };
     let affordable = (MAX_WORK.0 * (n / 64.0).max(1.0).powi(2) * points.sqrt()).min(MAX_WORK.1) / each;
     let basic = wanted.min(MAX_WORK.1 / each).min(2.0 * affordable);
     (basic, affordable / basic)
@@ -155,8 +167,7 @@ impl Search<'_> {
 }
 
 fn random_start(problem: &Problem, feasible: &[Role], chain: usize, rng: &mut Rng) -> Candidate {
-    let share = rng.random_range(0.25..0.6);
-    let mut roles = problem.partition(|_| rng.random_bool(share));
+    let mut roles = moves::random_partition(problem, rng);
     let mut order = problem.free.clone();
     order.shuffle(rng);
     repair(problem, &mut roles, feasible, &order);

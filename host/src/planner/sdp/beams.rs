@@ -1,12 +1,13 @@
 //! The paper's SDP for W, with R_n held fixed.
 //!
-//! Two reductions keep it small, and neither changes the optimum. R_w lies in the span of the
-//! conjugate channels and steering vectors. And the users see only its block on the channels'
-//! span, so each R_k needs only that block: the rest follows from R_w.
+//! Two reductions keep it small, and neither changes the optimum. With the budget as the only
+//! limit, R_w lies in the span of the conjugate channels and steering vectors. And the users see only
+//! its block on the channels' span, so each R_k needs only that block: the rest follows from R_w.
 
 use super::certificate::Dual;
 use super::conic::{Program, Terms};
 use super::forms::{Failure, Reception, Scaled, combine, weigh_rows};
+use crate::planner::limits::Limit;
 use crate::planner::problem::Problem;
 use crate::{C64, Matrix};
 use isac_core::Role;
@@ -52,15 +53,34 @@ pub fn solve(
     reception: &Reception,
     accuracy: Accuracy,
 ) -> Result<Solved, Failure> {
+    let (limits, elements) = (problem.limits.rows(support, &reception.guarded()), support.len());
+    // The basis is orthonormal in the limits' own metric, so that none of them is tiny beside the others.
+    let metric = limits.iter().fold(Matrix::identity(elements, elements), |sum, (_, row)| {
+        sum + row.ad_mul(row).unscale(limits.len() as f64)
+    });
+    let root = metric.cholesky().ok_or("the limits are singular to rounding")?.l();
+    let balanced = |columns: &Matrix| root.solve_lower_triangular_unchecked(&weigh_rows(support, columns));
     let mut basis = Vec::new();
-    extend_basis(&mut basis, weigh_rows(support, &problem.channels.conjugate()), 1e-9);
+    extend_basis(&mut basis, balanced(&problem.channels.conjugate()), 1e-9);
     let shared = basis.len();
-    extend_basis(&mut basis, weigh_rows(support, &problem.mean.steering.conjugate()), accuracy.negligible);
+    let reach = if limits.is_empty() {
+        problem.mean.steering.conjugate()
+    } else {
+        Matrix::identity(elements, elements)
+    };
+    extend_basis(&mut basis, balanced(&reach), accuracy.negligible);
     let of_users = (problem.users() + 1) * shared * (2 * shared + 1) / 2;
     if basis.is_empty() || unknowns(problem, 2 * basis.len()) + of_users > MAX_UNKNOWNS {
         return Err("it is too large".into());
     }
-    solve_in(problem, &Matrix::from_columns(&basis), shared, reception, accuracy.tolerance)
+    solve_in(
+        problem,
+        &root.ad_solve_lower_triangular_unchecked(&Matrix::from_columns(&basis)),
+        shared,
+        &limits,
+        reception,
+        accuracy.tolerance,
+    )
 }
 
 /// Gram-Schmidt, taking the longest remainder first.
@@ -77,11 +97,12 @@ fn extend_basis(basis: &mut Vec<DVector<C64>>, mut columns: Matrix, negligible: 
     }
 }
 
-/// Solves over the span of orthonormal `basis`, whose first `shared` columns span the channels.
+/// Solves over the span of `basis`. The users hear only its first `shared` columns.
 pub fn solve_in(
     problem: &Problem,
     basis: &Matrix,
     shared: usize,
+    limits: &[Limit],
     reception: &Reception,
     tolerance: f64,
 ) -> Result<Solved, Failure> {
@@ -95,7 +116,13 @@ pub fn solve_in(
     let total = program.hermitian_block(size);
     let (schur, cost) =
         scaled.epigraph(&mut program, |i, j| Terms::default().complex(total, &sent[i].ad_mul(&heard[j])));
-    program.at_most(Terms::default().complex(total, &Matrix::identity(size, size)), 1.0);
+    // Without other limits the basis is orthonormal, and exact zeros keep the program sparse.
+    let power = if limits.is_empty() { Matrix::identity(size, size) } else { basis.ad_mul(basis) };
+    let mut limited = vec![(0, program.at_most(Terms::default().complex(total, &power), 1.0))];
+    for (number, row) in limits {
+        let row = row * basis;
+        limited.push((*number, program.at_most(Terms::default().complex(total, &row.ad_mul(&row)), 1.0)));
+    }
 
     // One block for each user and one for sensing, which add up to R_w on the channels' span.
     let parts: Vec<_> =
@@ -144,7 +171,10 @@ pub fn solve_in(
 
     let (rows, parameters) = scaled.selector.shape();
     let probes = -solution.dual(schur).view((0, rows), (rows, parameters)) * scaled.unit.sqrt();
+    let mut shares = vec![0.0; problem.elements() + 1];
+    limited.into_iter().for_each(|(number, index)| shares[number] = solution.multipliers[index].abs());
     let dual = Dual {
+        shares,
         constant: 2.0 * scaled.unit.sqrt() * probes.dot(&scaled.selector)
             - probes.dot(&(&scaled.prior * &probes)),
         probes: probes.column_iter().map(|probe| combine(&scaled.derivatives, probe)).collect(),

@@ -7,13 +7,15 @@
 //! Tr Eᵀ F⁻¹ E ≥ 2 Tr Gᵀ E − Tr Gᵀ F_P G − Tr Gᵀ F_L(W) G
 //! ```
 //!
-//! and the last term, plus ν times the users' surplus, is at most a largest eigenvalue. So a bound
-//! is valid however roughly G and ν were found; good ones make it tight.
+//! and the last term, plus ν times the users' surplus, is at most a largest eigenvalue in the metric of
+//! any weighted mean of the limits. So a bound is valid however roughly G, ν and the weights were found;
+//! good ones make it tight.
 
 use super::forms::{Scaled, combine};
 use crate::Matrix;
 use crate::planner::beams::optimiser::{Effort, Optimiser};
 use crate::planner::beams::refine::cold_start;
+use crate::planner::limits::to_shares;
 use crate::planner::problem::{Candidate, Problem, with_role};
 use crate::random::{self, Purpose};
 use isac_core::Role;
@@ -25,6 +27,8 @@ pub struct Dual {
     /// Σ_i G_ip C_i for each parameter p.
     pub probes: Vec<Matrix>,
     pub multipliers: Vec<f64>,
+    /// The multipliers of the limits, by their numbers and to any scale.
+    pub shares: Vec<f64>,
 }
 
 impl Dual {
@@ -42,6 +46,7 @@ impl Dual {
             constant: 2.0 * scaled.unit - probes.dot(&(&scaled.prior * &probes)),
             probes: probes.column_iter().map(|probe| combine(&scaled.derivatives, probe)).collect(),
             multipliers: optimiser.quadratic_multipliers(scaled.unit),
+            shares: found.shares,
         })
     }
 
@@ -52,8 +57,15 @@ impl Dual {
         // Each form is X* · small · Xᵀ for X = [A, H], so X's triangular factor has its eigenvalues.
         let mut columns = problem.mean.steering.clone().resize_horizontally(size + users, 0.0.into());
         columns.columns_range_mut(size..).copy_from(&problem.channels);
-        let transmitters: Vec<_> = with_role(roles, Role::Transmit).collect();
-        let factor = columns.select_rows(&transmitters).conjugate().qr().r();
+        let limits = problem.limits.of(roles);
+        let mut shares: Vec<_> = limits.numbers.iter().map(|&number| self.shares[number]).collect();
+        to_shares(&mut shares);
+        let Some(metric) = limits.weighted_sum(&shares).cholesky() else { return 0.0 };
+        let factor = metric
+            .l()
+            .solve_lower_triangular_unchecked(&columns.select_rows(&limits.transmitters).conjugate())
+            .qr()
+            .r();
 
         let mut small = Matrix::zeros(size + users, size + users);
         for probe in &self.probes {

@@ -48,17 +48,23 @@ impl Reception {
         Self { precision: Matrix::identity(shares.len(), shares.len()), shares }
     }
 
-    /// With R_n = I + B H_SI X Xᴴ H_SIᴴ B, for X = A W.
+    /// With the R_n that the beams A W give, through the coupling B H_SI.
     pub fn during(problem: &Problem, shares: Vec<f64>, sent: &Matrix) -> Self {
         let mut reception = Self::quiet(shares);
         if let Some(leakage) = &problem.leakage {
-            let leaked = weigh_rows(&reception.shares, &(leakage * sent));
-            let small = Matrix::identity(sent.ncols(), sent.ncols()) + leaked.adjoint() * &leaked;
-            if let Some(factors) = small.cholesky() {
-                reception.precision -= &leaked * factors.solve(&leaked.adjoint());
+            let interference =
+                problem.scenario.hardware.interference(&weigh_rows(&reception.shares, leakage), sent);
+            if let Some(factors) = (interference + &reception.precision).cholesky() {
+                reception.precision = factors.inverse();
             }
         }
         reception
+    }
+
+    /// How far each element's limit on leakage applies. Undecided elements are left free: as half
+    /// receivers beside half transmitters, they would allow no W at all.
+    pub fn guarded(&self) -> Vec<f64> {
+        self.shares.iter().map(|share| (2.0 * share - 1.0).max(0.0)).collect()
     }
 
     /// Bᴴ R_n⁻¹ B

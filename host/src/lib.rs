@@ -33,7 +33,9 @@ pub use experiments::track::{TrackOptions, TrackStep, Tracking, track};
 pub use files::{Recording, RecordingOptions, export_frames, export_plan, load_plan};
 pub use isac_core::{Complex, Search};
 pub use model::scenario::Scenario;
-pub use planner::{Bounds, Certificate, Contender, Criteria, Criterion, Design, Method, Options, plan};
+pub use planner::{
+    Bounds, Certificate, Contender, Criteria, Criterion, Design, Loads, Method, Noise, Options, plan,
+};
 pub use reading::Reading;
 pub use samples::{Samples, estimate};
 
@@ -46,6 +48,7 @@ const MAX_SNAPSHOTS: usize = 65_536;
 /// The core's plan in `f64`, with room for 256 elements, 16 scatterers and 48 streams.
 pub type Plan = isac_core::Plan<f64, MAX_ELEMENTS, MAX_SCATTERERS, MAX_STREAMS>;
 
+type PlanOf<const STREAMS: usize> = isac_core::Plan<f64, MAX_ELEMENTS, MAX_SCATTERERS, STREAMS>;
 type Prior = isac_core::Prior<f64, MAX_SCATTERERS>;
 type Estimate = isac_core::Estimate<f64, MAX_SCATTERERS>;
 type C64 = num_complex::Complex64;

@@ -141,7 +141,10 @@ pub fn track(
     }
     workers::run(|| {
         Simulator::new(scenario, first)?;
-        let criterion = options.criterion.unwrap_or_else(|| criterion_of(scenario, first));
+        let criterion = options
+            .criterion
+            .filter(|&given| given != Criterion::Auto)
+            .unwrap_or_else(|| criterion_of(scenario, first));
         let frames = follow(scenario, first, (options, criterion), device, control)?;
         let rmse = |which: usize| -> Vec<f64> {
             let squares =

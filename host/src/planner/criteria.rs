@@ -1,16 +1,16 @@
 //! The three ways to turn the FIM into one number.
 
+use super::fading::Fading;
 use super::problem::dense;
 use crate::model::{Scatterers, Truth};
 use crate::random::{self, Purpose, complex_normal, normal};
 use crate::units::DEG2;
-use crate::{Plan, Result};
-use nalgebra::{DMatrix, DVector};
+use crate::{PlanOf, Result};
+use nalgebra::{DMatrix, DVector, Matrix2};
 use serde::Serialize;
 
-/// Draws from the prior for the reported figures, and for the planner's objective.
+/// Draws from the prior for every figure that is reported.
 const REPORTED_DRAWS: usize = 1024;
-pub const OPTIMISED_DRAWS: usize = 32;
 
 /// A bound on the errors of the angle parameters.
 #[derive(Clone, Debug, Serialize)]
@@ -36,12 +36,19 @@ pub struct Criteria {
     pub averaged: Bounds,
 }
 
-/// Draws in mirrored pairs, scaled so that each angle has exactly the prior's variance. They do
-/// not depend on the scenario's seed, so the figures of different plans compare.
+/// Draws in mirrored pairs, with the angles at exactly the prior's covariance. They do not
+/// depend on the scenario's seed, so the figures of different plans compare.
 pub fn draws(targets: &Scatterers, count: usize) -> Vec<Truth> {
     let mut rng = random::stream(0, Purpose::Criteria, count as u64);
     let mut angles = DMatrix::from_fn(targets.parameters(), count / 2, |_, _| normal(&mut rng));
     angles.row_iter_mut().for_each(|mut row| row.scale_mut((count as f64 / 2.0).sqrt() / row.norm()));
+    if let Some(factors) = (&angles * angles.transpose())
+        .unscale(count as f64 / 2.0)
+        .cholesky()
+        .filter(|_| count / 2 > targets.parameters())
+    {
+        factors.l().solve_lower_triangular_mut(&mut angles);
+    }
     let mut pair = |angles: DVector<f64>| {
         let rcs = DVector::from_fn(targets.gains.len(), |_, _| complex_normal(&mut rng));
         [targets.at(&angles, &rcs), targets.at(&-angles, &-rcs)]
@@ -50,7 +57,7 @@ pub fn draws(targets: &Scatterers, count: usize) -> Vec<Truth> {
 }
 
 impl Criteria {
-    pub(crate) fn new(plan: &Plan, targets: &Scatterers) -> Result<Self> {
+    pub(crate) fn new<const STREAMS: usize>(plan: &PlanOf<STREAMS>, targets: &Scatterers) -> Result<Self> {
         let (prior, parameters) = (&targets.prior, targets.parameters());
         let bounds = |variances: &[f64]| Bounds {
             objective_deg2: variances
@@ -66,7 +73,23 @@ impl Criteria {
             let fisher = plan.fisher(&truth.angles, &truth.rcs)?.with_prior(prior)?;
             information += dense(&fisher) / REPORTED_DRAWS as f64;
             let bound = fisher.bound(&targets.weights)?;
-            (0..parameters).for_each(|p| averaged[p] += bound.covariance(p, p) / REPORTED_DRAWS as f64);
+            let fading = Fading::of_each(targets, &truth);
+            for (p, sum) in averaged.iter_mut().enumerate() {
+                let (count, information) =
+                    (targets.count(), |p, q| if p == q { prior.angle_covariance(p, p).recip() } else { 0.0 });
+                let pair = |entry: &dyn Fn(usize, usize) -> f64| {
+                    Matrix2::from_fn(|a, b| entry(a * count + p % count, b * count + p % count))
+                };
+                *sum += match fading.get(p % count) {
+                    None => bound.covariance(p, p),
+                    Some(fading) if targets.axes() == 1 => {
+                        fading.mean(bound.covariance(p, p), information(p, p)).0
+                    }
+                    Some(fading) => fading
+                        .mean_of_pair(pair(&|p, q| bound.covariance(p, q)), pair(&information))
+                        [(p / count, p / count)],
+                } / REPORTED_DRAWS as f64;
+            }
         }
         // If rounding defeats the inverse, the averaged figure stands in: it is never lower.
         let expected = information.cholesky().map_or(averaged.clone(), |factors| {

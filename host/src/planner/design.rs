@@ -1,19 +1,17 @@
 //! From the optimiser's beams to a plan as it is stored, and all that is reported of it.
 
-use super::beams::power::{PowerControl, restore};
+use super::beams::power::{PowerControl, restore, serves};
 use super::criteria::Criteria;
+use super::loads::Loads;
 use super::methods::admm::Iteration;
 use super::options::Criterion;
 use super::problem::{Candidate, Problem, letters};
-use crate::model::Layout;
-use crate::units::{DEG2, to_db, to_dbm};
-use crate::{C64, Error, ErrorKind, MAX_STREAMS, Matrix, Plan, Result, Scenario, rows};
-use isac_core::{Partition, PlanParts, Role, User};
+use super::stored::{assemble, beamformer, encode, rounded};
+use crate::units::{DEG2, to_db};
+use crate::{C64, Error, ErrorKind, MAX_ELEMENTS, MAX_STREAMS, Matrix, Plan, Result, Scenario, rows};
+use isac_core::Role;
 use serde::Serialize;
 use std::sync::Arc;
-
-/// The averaged objective is this many times the at-mean one when the latter is far too hopeful.
-const HOPEFUL_RATIO: f64 = 3.0;
 
 /// A plan that meets every constraint as it is stored, with its figures.
 ///
@@ -27,6 +25,7 @@ pub struct Design {
     pub(crate) sinr_db: Vec<f64>,
     pub(crate) power_w: f64,
     pub(crate) criteria: Criteria,
+    pub(crate) hardware: Loads,
     #[serde(flatten)]
     pub(crate) origin: Origin,
     #[serde(skip)]
@@ -131,6 +130,11 @@ impl Design {
         &self.criteria
     }
 
+    /// What it asks of each element, and what the noise is made of.
+    pub fn hardware(&self) -> &Loads {
+        &self.hardware
+    }
+
     /// How far the plan is from the best that can be proved possible.
     pub fn certificate(&self) -> Option<&Certificate> {
         self.origin.certificate.as_ref()
@@ -154,19 +158,20 @@ impl Design {
     /// Rounds the beams to `f32`, giving up as little as it takes to stay feasible.
     pub(super) fn from_candidate(problem: &Problem, found: &Candidate, origin: Origin) -> Result<Self> {
         let scenario = problem.scenario;
+        let (limits, amplitude) = (problem.limits.of(&found.roles), scenario.power.sqrt());
         let feasible = |beams: Matrix| {
-            let exact =
-                assemble(scenario, &found.roles, &beams.scale((scenario.power * (1.0 - 2e-7)).sqrt()))
-                    .ok()?;
-            let served = exact.users().iter().all(|user| user.planned_sinr >= user.required_sinr);
-            (served && exact.power() <= scenario.power).then_some(exact)
+            // Rounding can fill a deep null, so a receiver's limit may need more room than the budget does.
+            let mut quieter = (0..16)
+                .map(|step| rounded(&found.roles, &beams.scale(amplitude * (1.0 - 1e-7 * 2f64.powi(step)))));
+            let stored = quieter.find(|stored| limits.peak(stored) <= scenario.power)?;
+            serves(problem, &stored.unscale(amplitude * (1.0 + 1e-12))).then_some(stored)
         };
         let roomy = PowerControl::new(problem).roomy_beams(&found.roles);
-        let exact = roomy.and_then(|roomy| restore(problem, &found.beams, &roomy, feasible)).ok_or_else(|| {
+        let stored = roomy.and_then(|roomy| restore(problem, &limits, &found.beams, &roomy, feasible)).ok_or_else(|| {
             let message = "the solver failed: no W that it found gives every SINR once rounded to f32; lower sinr_db a little";
             Error::new(ErrorKind::Solver, message)
         })?;
-        Self::new(scenario, &exact, origin)
+        Self::new(scenario, &*assemble(scenario, &found.roles, &stored)?, origin)
     }
 
     /// Takes the user's own W. Its constraints need hold only to the rounding of `f32`.
@@ -193,12 +198,10 @@ impl Design {
                 "option `beamformer` has weights on elements that do not transmit; they are left out".into(),
             );
         }
-        let exact =
+        let exact: Box<Plan> =
             assemble(scenario, roles, beams).map_err(|error| Error::in_option("beamformer", error))?;
-        let mut faults = Vec::new();
-        if exact.power() > scenario.power * (1.0 + 5e-7) {
-            faults.push(format!("it uses {:.6} dBm, over radio.power_dbm", to_dbm(exact.power())));
-        } else if exact.power() == 0.0 {
+        let mut faults = Loads::new(scenario, roles, &beamformer(&exact)).broken_limits(scenario, 5e-7);
+        if exact.power() == 0.0 {
             return Err(Error::in_option(
                 "beamformer",
                 "is zero on every transmitter; check it against the partition",
@@ -223,16 +226,13 @@ impl Design {
     }
 
     fn new(scenario: &Scenario, exact: &Plan, mut origin: Origin) -> Result<Self> {
-        let criteria = Criteria::new(exact, &scenario.targets)?;
-        let (at_mean, averaged) = (&criteria.at_mean, criteria.averaged.objective_deg2);
-        if averaged > HOPEFUL_RATIO * at_mean.objective_deg2 {
-            let mend = if origin.criterion == Criterion::AtMean {
-                "; plan with option `criterion = averaged`"
-            } else {
-                ""
-            };
-            let ratio = averaged / at_mean.objective_deg2;
-            origin.warnings.push(format!("the at-mean bound is too hopeful: averaged over the prior it is {ratio:.1} times as large{mend}"));
+        let criteria = true_criteria(scenario, exact)?;
+        let at_mean = &criteria.at_mean;
+        if exact.noise_power() > scenario.noise_power {
+            let rise = to_db(exact.noise_power() / scenario.noise_power);
+            origin.warnings.push(format!(
+                "the noise has more than the {MAX_STREAMS} directions that a plan holds, so a device takes the weakest as {rise:.2} dB more white noise, and reports wider deviations than these bounds"
+            ));
         }
         if let Some(certificate) = &mut origin.certificate {
             certificate.gap = Some(at_mean.objective_deg2 / certificate.lower_bound_deg2 - 1.0)
@@ -248,77 +248,45 @@ impl Design {
             power_w: exact.power(),
             plan: Arc::new(Plan::decode(&bytes)?),
             criteria,
+            hardware: Loads::new(scenario, exact.partition().roles(), &beamformer(exact)),
             origin,
             bytes,
         })
     }
 }
 
+/// The bounds in the scenario's own noise, even where the plan had no room for all of it.
+fn true_criteria(scenario: &Scenario, plan: &Plan) -> Result<Criteria> {
+    if plan.noise_power() == scenario.noise_power {
+        return Criteria::new(plan, &scenario.targets);
+    }
+    Criteria::new(
+        &*assemble::<MAX_ELEMENTS>(scenario, plan.partition().roles(), &beamformer(plan))?,
+        &scenario.targets,
+    )
+}
+
 impl Contender {
     pub(super) fn new(problem: &Problem, name: &str, candidate: &Candidate) -> Result<Self> {
-        let plan = assemble(
-            problem.scenario,
-            &candidate.roles,
-            &candidate.beams.scale(problem.scenario.power.sqrt()),
-        )?;
-        let bound = plan.bound(plan.prior())?;
+        let (scenario, roles) = (problem.scenario, &candidate.roles);
+        let plan: Box<Plan> = assemble(scenario, roles, &candidate.beams.scale(scenario.power.sqrt()))?;
+        let averaged = problem.points.len() > 1;
+        let (objective_deg2, root_bcrb_deg, optimised_deg2) =
+            if averaged || plan.noise_power() > scenario.noise_power {
+                let Criteria { at_mean, averaged: mean, .. } = true_criteria(scenario, &plan)?;
+                let optimised = if averaged { mean.objective_deg2 } else { at_mean.objective_deg2 };
+                (at_mean.objective_deg2, at_mean.root_bcrb_deg, optimised)
+            } else {
+                let bound = plan.bound(plan.prior())?;
+                let roots = (0..problem.parameters()).map(|p| bound.root(p).to_degrees()).collect();
+                (bound.objective() * DEG2, roots, bound.objective() * DEG2)
+            };
         Ok(Self {
             name: name.into(),
-            partition: letters(&candidate.roles),
-            objective_deg2: bound.objective() * DEG2,
-            root_bcrb_deg: (0..problem.parameters()).map(|p| bound.root(p).to_degrees()).collect(),
-            optimised_deg2: candidate.value.exp() * DEG2,
+            partition: letters(roles),
+            objective_deg2,
+            root_bcrb_deg,
+            optimised_deg2,
         })
     }
-}
-
-pub(crate) fn encode(plan: &Plan) -> Result<Vec<u8>> {
-    Ok(plan.encode(&mut vec![0; plan.encoded_len()])?.to_vec())
-}
-
-/// W, N × streams, in √W.
-pub(crate) fn beamformer(plan: &Plan) -> Matrix {
-    Matrix::from_fn(plan.partition().elements(), plan.streams(), |n, j| plan.beamformer(n, j))
-}
-
-/// The plan with W rounded as it will be stored, and all else exact.
-pub(super) fn assemble(scenario: &Scenario, roles: &[Role], beams: &Matrix) -> Result<Box<Plan>> {
-    let stored = |n, _, weight: C64| {
-        C64::new((weight.re as f32).into(), (weight.im as f32).into()) * f64::from(roles[n] == Role::Transmit)
-    };
-    let beams = beams.map_with_location(stored);
-    let interference = self_interference(scenario, roles, &beams);
-    let targets = &scenario.targets;
-    let mut users: Vec<_> = scenario.users.iter().map(|user| User::new(user.sinr, 0.0)).collect();
-    let build = |users: &[User<f64>]| {
-        let mut parts = PlanParts::default();
-        (parts.spacing, parts.snapshots) = (scenario.array.spacing, scenario.snapshots as u32);
-        (parts.noise_power, parts.power_budget) = (scenario.noise_power, scenario.power);
-        (parts.beamformer, parts.self_interference) = (beams.as_slice(), &interference);
-        parts.calibration = scenario.array.calibration.as_deref().unwrap_or_default();
-        parts.positions =
-            if scenario.array.layout == Layout::EvenRow { &[] } else { &scenario.array.positions };
-        (parts.elevations, parts.element_errors) = (&targets.known_elevations, scenario.array.errors);
-        parts.offsets = targets.offsets.as_deref().unwrap_or_default();
-        (parts.gains, parts.weights, parts.users) = (&targets.gains, &targets.weights, users);
-        Plan::new(Partition::new(roles)?, targets.prior.clone(), &parts).map(Box::new)
-    };
-    let plan = build(&users)?;
-    for (k, (stored, user)) in users.iter_mut().zip(&scenario.users).enumerate() {
-        stored.planned_sinr = plan.sinr(k, user.channel.as_slice(), user.noise_power)?;
-    }
-    Ok(build(&users)?)
-}
-
-/// The fewest columns U with U Uᴴ = H_SI W Wᴴ H_SIᴴ on the receivers, since each costs the device time.
-fn self_interference(scenario: &Scenario, roles: &[Role], beams: &Matrix) -> Vec<C64> {
-    let Some(leakage) = scenario.leakage.as_ref().filter(|_| beams.norm().is_finite()) else {
-        return Vec::new();
-    };
-    let leaked =
-        (leakage * beams).map_with_location(|n, _, value| value * f64::from(roles[n] == Role::Receive));
-    let orthogonal = &leaked * leaked.ad_mul(&leaked).symmetric_eigen().eigenvectors;
-    let audible =
-        orthogonal.column_iter().filter(|column| column.norm_squared() > 1e-9 * scenario.noise_power);
-    audible.flat_map(|column| column.as_slice().to_vec()).collect()
 }

@@ -1,8 +1,12 @@
 //! The planner: scenario → problem → design. It knows nothing of files, terminals or plots.
 
 mod beams;
+mod choice;
 mod criteria;
 mod design;
+mod fading;
+mod limits;
+mod loads;
 mod methods;
 mod monitor;
 mod numerics;
@@ -11,24 +15,27 @@ mod partitions;
 mod problem;
 mod run;
 mod sdp;
+mod stored;
 #[cfg(test)]
 mod tests;
 
 pub use criteria::{Bounds, Criteria};
 pub use design::{Certificate, Contender, Design};
+pub use loads::{Loads, Noise};
 pub use options::{Criterion, Method, Options};
 
-pub(crate) use design::{beamformer, encode};
+pub(crate) use choice::criterion_of;
 pub(crate) use methods::admm::Iteration;
 pub(crate) use partitions::{FIXED_PARTITIONS, FOR_EVERY_ARRAY};
+pub(crate) use stored::{beamformer, encode};
 
-use crate::{Control, Error, Plan, Result, Scenario, workers};
-use beams::refine;
+use crate::{Control, Error, Result, Scenario, workers};
+use choice::problem_for;
 use design::Origin;
 use methods::{admm, feasibility};
 use monitor::Monitor;
-use problem::{Candidate, Problem};
-use run::{Run, check_size, solver_failed};
+use problem::Problem;
+use run::{check_size, solver_failed};
 use std::time::Instant;
 
 /// Chooses a partition and designs its beams.
@@ -39,21 +46,8 @@ pub fn plan(scenario: &Scenario, options: &Options) -> Result<Design> {
     workers::run(|| {
         let deadline = options.time_limit.and_then(|limit| Instant::now().checked_add(limit));
         let control = Control { progress: options.progress.clone(), stop: options.stop.clone() };
-        let mut origin = Origin { criterion: options.criterion, ..Origin::default() };
-        if options.criterion == Criterion::AtMean && scenario.targets.prior.rcs().contains(&0.0.into()) {
-            let blind = "at the mean, a target whose rcs_mean is zero gives no echo to design for; use option `criterion = averaged`";
-            origin.warnings.push(blind.into());
-        }
-        Run::design(&problem_for(scenario, options.criterion), options, Monitor { control, deadline }, origin)
+        choice::design(scenario, options, &Monitor { control, deadline })
     })
-}
-
-fn problem_for(scenario: &Scenario, criterion: Criterion) -> Problem<'_> {
-    let truths = match criterion {
-        Criterion::AtMean => vec![scenario.targets.mean()],
-        Criterion::Averaged => criteria::draws(&scenario.targets, criteria::OPTIMISED_DRAWS),
-    };
-    Problem::new(scenario, &truths)
 }
 
 /// Refuses at once a method or a fixed partition that does not suit the scenario.
@@ -62,23 +56,6 @@ pub(crate) fn check_applies(scenario: &Scenario, options: &Options) -> Result<()
     match &options.partition {
         Some(text) => partitions::parse(&problem, text).map(drop),
         None => check_size(&problem, options.method),
-    }
-}
-
-/// The criterion that a plan was made by, which its bytes do not say: its beams are at that one's minimum.
-pub(crate) fn criterion_of(scenario: &Scenario, plan: &Plan) -> Criterion {
-    let room_to_improve = |criterion| {
-        let problem = problem_for(scenario, criterion);
-        let beams = beamformer(plan).resize_horizontally(plan.streams().max(problem.users()), 0.0.into());
-        let start = refine::settle(&problem, Candidate::new(&problem, plan.partition().roles(), beams))?;
-        Some(start.value - refine::converge(&problem, start.clone(), &Monitor::default())?.value)
-    };
-    // With no echo at the mean, every plan is at the minimum of `at-mean`.
-    let blind = scenario.targets.prior.rcs().contains(&0.0.into());
-    match [Criterion::Averaged, Criterion::AtMean].map(room_to_improve) {
-        [Some(averaged), Some(at_mean)] if averaged < at_mean => Criterion::Averaged,
-        _ if blind => Criterion::Averaged,
-        _ => Criterion::AtMean,
     }
 }
 

@@ -35,16 +35,18 @@ impl Method {
 #[non_exhaustive]
 pub enum Criterion {
     /// The bound at the prior mean, as in the paper
-    #[default]
     AtMean,
     /// The bound averaged over the prior, for wide priors
     Averaged,
+    /// The bound at the mean where it is faithful to the real error, and else the averaged one
+    #[default]
+    Auto,
 }
 
 impl Criterion {
     /// Its name in JSON and in the program.
     pub fn name(self) -> &'static str {
-        ["at-mean", "averaged"][self as usize]
+        ["at-mean", "averaged", "auto"][self as usize]
     }
 }
 

@@ -2,13 +2,15 @@
 
 use super::beams::optimiser::Effort;
 use super::beams::refine;
-use super::design::{Certificate, Contender, Design, Origin, beamformer};
+use super::criteria;
+use super::design::{Certificate, Contender, Design, Origin};
 use super::methods::{admm, exhaustive, feasibility, search};
 use super::monitor::Monitor;
 use super::options::{Method, Options};
 use super::partitions::{self, FIXED_PARTITIONS};
 use super::problem::{Candidate, Problem, letters};
 use super::sdp::{self, certificate};
+use super::stored::beamformer;
 use crate::units::DEG2;
 use crate::{Error, ErrorKind, Plan, Result};
 use isac_core::Role;
@@ -17,6 +19,10 @@ use rayon::prelude::*;
 /// The most free elements, and scatterers, at which `auto` runs Algorithm 1, and `admm` does.
 const AUTO_ADMM_LIMITS: (usize, usize) = (32, 5);
 const ADMM_LIMITS: (usize, usize) = (64, 10);
+/// Limits make W's SDP as large as the array, so `auto` and `admm` then take only so many elements.
+const ADMM_ELEMENTS_WITH_LIMITS: (usize, usize) = (12, 28);
+/// An averaged search uses few draws. Plans within this share of its best are finished on this many.
+const FINISH: (f64, usize) = (0.25, 128);
 /// The most free elements for `exhaustive`, at the mean and averaged.
 const EXHAUSTIVE_LIMITS: (usize, usize) = (20, 16);
 
@@ -26,25 +32,39 @@ pub fn solver_failed(why: &str) -> Error {
     Error::new(ErrorKind::Solver, message)
 }
 
-fn fits(problem: &Problem, (elements, scatterers): (usize, usize)) -> bool {
-    problem.free.len() <= elements && problem.elements() <= 2 * elements && problem.basis() <= 2 * scatterers
+/// The size that Algorithm 1 takes, in words, if the problem is beyond it.
+fn beyond_admm(
+    problem: &Problem,
+    (elements, scatterers): (usize, usize),
+    with_limits: usize,
+) -> Option<String> {
+    if !problem.limits.is_budget_alone() && problem.elements() > with_limits {
+        return Some(format!("{with_limits} elements with limits on their power or leakage"));
+    }
+    let fits = problem.free.len() <= elements
+        && problem.elements() <= 2 * elements
+        && problem.basis() <= 2 * scatterers;
+    (!fits).then(|| {
+        format!(
+            "{elements} free elements (of {}) and {} scatterers",
+            2 * elements,
+            2 * scatterers / problem.block()
+        )
+    })
 }
 
 /// Refuses a problem that is too large for the method.
 pub fn check_size(problem: &Problem, method: Method) -> Result<()> {
-    let (free, (elements, scatterers)) = (problem.free.len(), ADMM_LIMITS);
+    let free = problem.free.len();
     let most = if problem.points.len() > 1 { EXHAUSTIVE_LIMITS.1 } else { EXHAUSTIVE_LIMITS.0 };
     let limit = match method {
         Method::Exhaustive if free > most => {
             format!("takes at most {most} free elements, and there are {free}; fix some in array.roles, or")
         }
-        Method::Admm if !fits(problem, ADMM_LIMITS) => {
-            format!(
-                "takes at most {elements} free elements (of {}) and {} scatterers;",
-                2 * elements,
-                2 * scatterers / problem.block()
-            )
-        }
+        Method::Admm => match beyond_admm(problem, ADMM_LIMITS, ADMM_ELEMENTS_WITH_LIMITS.1) {
+            Some(size) => format!("takes at most {size};"),
+            None => return Ok(()),
+        },
         _ => return Ok(()),
     };
     Err(Error::in_option("method", format!("{} {limit} use option `method = search`", method.name())))
@@ -72,7 +92,7 @@ impl<'a> Run<'a> {
             (None, None) => run.choose_partition(options)?,
             (Some(roles), None) => {
                 feasibility::check(problem, &roles)?;
-                run.record("given", refine::polish(problem, &roles, &[], &run.monitor))?;
+                run.record("given", refine::polish(problem, &roles, &[], &run.monitor));
             }
             (None, Some(_)) if !problem.free.is_empty() => {
                 return Err(Error::in_option(
@@ -88,7 +108,7 @@ impl<'a> Run<'a> {
                 return Design::from_beamformer(problem.scenario, &roles, beams, run.origin);
             }
         }
-        run.finish()
+        run.finish(options.partition.is_none() && problem.scenario.setup().array.allow_off)
     }
 
     fn choose_partition(&mut self, options: &Options) -> Result<()> {
@@ -97,46 +117,40 @@ impl<'a> Run<'a> {
         let earlier = options.start.as_deref().map(|plan| self.adopt(plan)).transpose()?;
         let feasible = feasibility::find(problem)?;
         if problem.free.is_empty() {
-            return self
-                .record("given", refine::polish(problem, &feasible, earlier.as_slice(), &self.monitor));
+            self.record("given", refine::polish(problem, &feasible, earlier.as_slice(), &self.monitor));
+            return Ok(());
         }
         if let Some(earlier) = earlier {
             let found = refine::polish(problem, &earlier.roles.clone(), &[earlier], &self.monitor);
-            self.record("earlier plan", found)?;
+            self.record("earlier plan", found);
         }
         let fixed = FIXED_PARTITIONS.par_iter().filter_map(|&name| {
             Some((name, refine::polish(problem, &partitions::named(problem, name)?, &[], &self.monitor)?))
         });
-        let fixed: Vec<_> = fixed.collect();
-        for (name, found) in &fixed {
-            self.origin.fixed_partitions.push(Contender::new(problem, name, found)?);
-        }
-        self.reached.extend(fixed);
+        self.reached.par_extend(fixed);
 
-        if method == Method::Admm || method == Method::Auto && fits(problem, AUTO_ADMM_LIMITS) {
-            self.run_admm(&feasible, method == Method::Admm)?;
-        } else if method == Method::Auto {
-            let (elements, scatterers) = AUTO_ADMM_LIMITS;
-            let size = format!(
-                "above {elements} free elements (of {}) or {} scatterers",
-                2 * elements,
-                2 * scatterers / problem.block()
-            );
-            self.origin.warnings.push(format!("Algorithm 1 was skipped: its lifted SDPs are slow {size}"));
+        // Algorithm 1 designs for the mean, so it has nothing to offer an averaged search.
+        let may_help = method == Method::Auto && problem.points.len() == 1;
+        match beyond_admm(problem, AUTO_ADMM_LIMITS, ADMM_ELEMENTS_WITH_LIMITS.0) {
+            Some(size) if may_help => {
+                self.origin.warnings.push(format!("Algorithm 1 was skipped: its SDPs are slow above {size}"))
+            }
+            _ if may_help || method == Method::Admm => self.run_admm(&feasible, method == Method::Admm),
+            _ => {}
         }
         if method != Method::Admm {
             let seeds: Vec<_> = self.reached.iter().map(|(_, found)| found.clone()).collect();
             // Beside the seconds of Algorithm 1, a longer search costs little.
             let effort = options.effort * if self.origin.trace.is_empty() { 1.0 } else { 2.0 };
-            self.record("search", search::search(problem, &seeds, &feasible, effort, &self.monitor))?;
+            self.record("search", search::search(problem, &seeds, &feasible, effort, &self.monitor));
         }
         if self.reached.is_empty() {
-            self.record("least power", refine::polish(problem, &feasible, &[], &self.monitor))?;
+            self.record("least power", refine::polish(problem, &feasible, &[], &self.monitor));
         }
         if method == Method::Exhaustive {
-            let outcome = exhaustive::run(problem, self.leader()?.1.clone(), &self.monitor);
+            let outcome = exhaustive::run(problem, &self.monitor);
             self.global_bound = outcome.bound;
-            self.record("exhaustive", outcome.best)?;
+            self.record("exhaustive", outcome.best);
         }
         Ok(())
     }
@@ -149,11 +163,13 @@ impl<'a> Run<'a> {
                 format!("the plan has {} elements and the scenario {}", before.len(), problem.elements());
             return Err(Error::in_option("start", format!("{sizes}; give a plan for the same array")));
         }
-        let beams = beamformer(plan).resize_horizontally(plan.streams().max(problem.users()), 0.0.into());
+        let beams = beamformer(plan)
+            .unscale(problem.scenario.power.sqrt())
+            .resize_horizontally(plan.streams().max(problem.users()), 0.0.into());
         Ok(Candidate::new(problem, &problem.partition(|n| before[n] == Role::Transmit), beams))
     }
 
-    fn run_admm(&mut self, feasible: &[Role], alone: bool) -> Result<()> {
+    fn run_admm(&mut self, feasible: &[Role], alone: bool) {
         let monitor = self.monitor.with_share_of_time(if alone { 1.0 } else { 0.3 });
         let outcome = admm::run(self.problem, feasible, &monitor);
         if let Some(why) = &outcome.failure {
@@ -164,25 +180,18 @@ impl<'a> Run<'a> {
         }
         self.origin.stopped_early |= monitor.is_stopped();
         self.origin.trace = outcome.trace;
-        self.record("admm", outcome.best)
+        self.record("admm", outcome.best);
     }
 
-    fn record(&mut self, stage: &'static str, found: Option<Candidate>) -> Result<()> {
-        if let Some(found) = found {
-            self.origin.stages.push(Contender::new(self.problem, stage, &found)?);
-            self.reached.push((stage, found));
-        }
-        Ok(())
+    fn record(&mut self, stage: &'static str, found: Option<Candidate>) {
+        self.reached.extend(found.map(|found| (stage, found)));
     }
 
-    /// The best so far, under the name of the first to reach its partition.
-    fn leader(&self) -> Result<(&'static str, &Candidate)> {
-        let best = self.reached.iter().min_by(|a, b| a.1.value.total_cmp(&b.1.value));
-        let (name, best) = best.ok_or_else(|| solver_failed("the FIM is singular to rounding"))?;
-        Ok((
-            self.reached.iter().find(|(_, other)| other.roles == best.roles).map_or(name, |(first, _)| first),
-            best,
-        ))
+    /// The place of the best so far among what was reached.
+    fn leader(&self) -> Result<usize> {
+        let best = (0..self.reached.len())
+            .min_by(|&a, &b| self.reached[a].1.value.total_cmp(&self.reached[b].1.value));
+        best.ok_or_else(|| solver_failed("the FIM is singular to rounding"))
     }
 
     /// Sets the certificate, and returns the SDP's W if it was solved.
@@ -213,10 +222,27 @@ impl<'a> Run<'a> {
         solved.map(|solved| Candidate::new(self.problem, roles, solved.beams))
     }
 
+    /// Converges the leaders on the finer problem, and puts the others out of the running.
+    fn refine_on(&mut self, finer: &Problem) -> Result<()> {
+        let (close, monitor) = (self.reached[self.leader()?].1.value + FINISH.0, &self.monitor);
+        self.reached.par_iter_mut().with_max_len(1).for_each(|(_, found)| {
+            let refined =
+                (found.value <= close).then(|| refine::converge(finer, found.clone(), monitor)).flatten();
+            *found = refined.unwrap_or_else(|| Candidate { value: f64::INFINITY, ..found.clone() });
+        });
+        Ok(())
+    }
+
     /// Solves the SDP for the leading partition, for its bound and as one more start for W.
-    fn finish(mut self) -> Result<Design> {
-        let (winner, best) = self.leader()?;
-        let best = best.clone();
+    fn finish(mut self, may_switch_off: bool) -> Result<Design> {
+        let (scenario, averaged) = (self.problem.scenario, self.problem.points.len() > 1);
+        let finer = averaged.then(|| Problem::new(scenario, &criteria::draws(&scenario.targets, FINISH.1)));
+        finer.as_ref().map(|finer| self.refine_on(finer)).transpose()?;
+        let (problem, mut best) =
+            (finer.as_ref().unwrap_or(self.problem), self.reached[self.leader()?].1.clone());
+        // The credit goes to the first that reached the partition.
+        let first = self.reached.iter().position(|(_, other)| other.roles == best.roles).unwrap_or(0);
+        let winner = self.reached[first].0;
         self.origin.winner = winner.into();
         self.origin.stopped_early |= self.monitor.is_stopped();
         if self.origin.stopped_early {
@@ -227,13 +253,24 @@ impl<'a> Run<'a> {
                 .warnings
                 .push(format!("the fixed partition `{winner}` won: no method found a better one"));
         }
-        let from_sdp =
-            self.certify(&best.roles).and_then(|start| refine::converge(self.problem, start, &self.monitor));
+        if may_switch_off {
+            best = refine::switch_off(problem, best, &self.monitor);
+        }
+        let from_sdp = self
+            .certify(&best.roles)
+            .filter(|_| !averaged)
+            .and_then(|start| refine::converge(problem, start, &self.monitor));
         // Of two plans as good as each other, the device prefers the one with fewer streams.
         let margin = |rival: &Candidate| {
             if rival.beams.ncols() > best.beams.ncols() { refine::DISPENSABLE } else { 0.0 }
         };
-        let better = from_sdp.filter(|rival| rival.value < best.value - margin(rival));
-        Design::from_candidate(self.problem, better.as_ref().unwrap_or(&best), self.origin)
+        let best = from_sdp.filter(|rival| rival.value < best.value - margin(rival)).unwrap_or(best);
+        self.reached[first].1 = best.clone();
+        let contenders = self.reached.par_iter().map(|(name, found)| Contender::new(problem, name, found));
+        (self.origin.fixed_partitions, self.origin.stages) = contenders
+            .collect::<Result<Vec<_>>>()?
+            .into_iter()
+            .partition(|it| FIXED_PARTITIONS.contains(&&*it.name));
+        Design::from_candidate(problem, &best, self.origin)
     }
 }

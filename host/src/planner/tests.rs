@@ -3,13 +3,13 @@
 use super::beams::objective::Objective;
 use super::beams::{optimiser::Effort, power, refine};
 use super::criteria;
-use super::design::assemble;
 use super::problem::{Candidate, Problem, with_role};
 use super::sdp::forms::Reception;
 use super::sdp::{self, certificate};
+use super::stored::assemble;
 use crate::model::{Array, CouplingModel};
 use crate::random::{self, Purpose, complex_normal};
-use crate::{C64, Matrix, Scenario};
+use crate::{C64, Matrix, Plan, Scenario};
 use isac_core::Role;
 
 const ROLES: &str = "TRTTRRTTTRRTTTRT";
@@ -29,10 +29,18 @@ fn scenario(name: &str) -> (Scenario, Vec<Role>) {
 
 #[test]
 fn the_objective_is_the_cores_and_its_gradient_matches_finite_differences() {
-    for name in ["point", "extended", "panel"] {
+    for (name, range_db) in
+        [("point", None), ("extended", None), ("panel", None), ("point", Some(15.0)), ("panel", Some(15.0))]
+    {
         let ((scenario, roles), mut rng) = (scenario(name), random::stream(0, Purpose::Beams, 0));
+        let mut setup = scenario.setup().clone();
+        (setup.self_interference.ratio_db, setup.self_interference.cancellation_db) = (Some(30.0), 10.0);
+        (setup.radio.transmitter_dynamic_range_db, setup.radio.receiver_dynamic_range_db) =
+            (range_db, range_db);
+        let scenario = Scenario::new(setup).unwrap();
         let truths = criteria::draws(&scenario.targets, 4);
-        let problem = Problem::new(&scenario, &truths);
+        let (fading, mut problem) = (Problem::new(&scenario, &truths), Problem::new(&scenario, &truths));
+        problem.points.iter_mut().for_each(|point| point.fading.clear());
         let beams = Matrix::from_fn(16, 3, |_, _| complex_normal(&mut rng)).normalize();
         let packed = beams.select_rows(&with_role(&roles, Role::Transmit).collect::<Vec<_>>());
         let mut objective = Objective::new(&problem, 3);
@@ -40,13 +48,16 @@ fn the_objective_is_the_cores_and_its_gradient_matches_finite_differences() {
         let mut gradient = vec![C64::ZERO; packed.len()];
         let value = objective.evaluate(packed.as_slice(), &mut gradient);
 
-        let plan = assemble(&scenario, &roles, &beams.scale(scenario.power.sqrt())).unwrap();
+        let plan: Box<Plan> = assemble(&scenario, &roles, &beams.scale(scenario.power.sqrt())).unwrap();
         let bounds = truths
             .iter()
             .map(|it| plan.fisher(&it.angles, &it.rcs)?.with_prior(plan.prior())?.bound(plan.weights()));
         let expected = bounds.map(|bound| bound.unwrap().objective()).sum::<f64>() / 4.0;
         assert!((value / expected - 1.0).abs() < 1e-6, "{value} {expected}");
 
+        let mut objective = Objective::new(&fading, 3);
+        objective.select(&roles);
+        let value = objective.evaluate(packed.as_slice(), &mut gradient);
         for (index, unit) in (0..packed.len()).flat_map(|index| [(index, C64::ONE), (index, C64::I)]) {
             let [up, down] = [1e-6, -1e-6].map(|step| {
                 let mut moved = packed.clone();
@@ -74,6 +85,7 @@ fn the_reduced_sdp_has_the_full_ones_optimum_and_its_beams_attain_it() {
             &problem,
             &basis,
             basis.ncols(),
+            &[],
             &Reception::quiet(sdp::shares(&roles, Role::Receive)),
             1e-8,
         )

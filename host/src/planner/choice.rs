@@ -1,0 +1,115 @@
+//! Choosing what to minimise: the bound at the prior mean, or the bound averaged over the prior.
+
+use super::beams::refine;
+use super::design::{Design, Origin};
+use super::monitor::Monitor;
+use super::problem::{Candidate, Problem};
+use super::run::{Run, check_size};
+use super::stored::beamformer;
+use super::{Criterion, Options, criteria};
+use crate::{Plan, Result, Scenario};
+
+/// The draws of an averaged search, at least: it needs a few for each angle.
+const SEARCH_DRAWS: usize = 16;
+/// The bound at the mean is faithful while the averaged one is within this factor of it. An averaged
+/// plan wins back about half of the excess, which is then 5% of the error.
+const FAITHFUL_RATIO: f64 = 1.2;
+/// The averaged search starts from the plan for the mean, so it needs less effort than one from nothing.
+const ONWARD_EFFORT: f64 = 0.5;
+/// From this factor on, a user who asked for the bound at the mean is warned.
+const HOPEFUL_RATIO: f64 = 3.0;
+
+/// With no echo at the mean, the bound there does not depend on the plan.
+fn is_blind(scenario: &Scenario) -> bool {
+    scenario.targets.prior.rcs().contains(&0.0.into())
+}
+
+/// The problem that is solved first.
+pub fn problem_for(scenario: &Scenario, criterion: Criterion) -> Problem<'_> {
+    let targets = &scenario.targets;
+    if criterion == Criterion::Averaged {
+        Problem::new(scenario, &criteria::draws(targets, SEARCH_DRAWS.max(2 * targets.parameters() + 2)))
+    } else {
+        Problem::new(scenario, &[targets.mean()])
+    }
+}
+
+fn hopefulness(design: &Design) -> f64 {
+    design.criteria.averaged.objective_deg2 / design.criteria.at_mean.objective_deg2
+}
+
+pub fn design(scenario: &Scenario, options: &Options, monitor: &Monitor) -> Result<Design> {
+    let by = |criterion, options: &Options, monitor: Monitor| {
+        Run::design(
+            &problem_for(scenario, criterion),
+            options,
+            monitor,
+            Origin { criterion, ..Origin::default() },
+        )
+    };
+    let may_average = options.criterion == Criterion::Auto
+        && options.beamformer.is_none()
+        && (options.partition.is_some()
+            || check_size(&problem_for(scenario, Criterion::Averaged), options.method).is_ok());
+    let noting = |mut design: Design, note: String| {
+        design.origin.warnings.push(note);
+        Ok(design)
+    };
+    const BLIND: &str = "at the mean, a target whose RCS has zero mean gives no echo to design for";
+    if options.criterion == Criterion::Averaged {
+        return by(Criterion::Averaged, options, monitor.clone());
+    } else if may_average && is_blind(scenario) {
+        let design = by(Criterion::Averaged, options, monitor.clone())?;
+        return noting(design, format!("planned for the bound averaged over the prior: {BLIND}"));
+    }
+    let at_mean = by(Criterion::AtMean, options, monitor.clone())?;
+    let ratio = hopefulness(&at_mean);
+    if may_average && ratio > FAITHFUL_RATIO && !monitor.is_stopped() {
+        let onwards = Options {
+            start: Some(Box::new(at_mean.plan().clone())),
+            effort: options.effort * ONWARD_EFFORT,
+            ..options.clone()
+        };
+        let mut averaged = by(Criterion::Averaged, &onwards, monitor.clone())?;
+        let gain = at_mean.criteria.averaged.objective_deg2 / averaged.criteria.averaged.objective_deg2;
+        if gain > 1.0 {
+            if averaged.origin.trace.is_empty() {
+                averaged.origin.trace = at_mean.origin.trace;
+            }
+            let why = format!(
+                "for the best plan at the mean it is {ratio:.1} times what that plan claims, and this one lowers it by {:.0}%",
+                100.0 * (1.0 - gain.recip())
+            );
+            return noting(averaged, format!("planned for the bound averaged over the prior: {why}"));
+        }
+    }
+    let mend = if may_average { "" } else { "; plan with option `criterion = averaged`" };
+    if is_blind(scenario) && options.beamformer.is_none() {
+        noting(at_mean, format!("{BLIND}{mend}"))
+    } else if ratio > HOPEFUL_RATIO {
+        noting(
+            at_mean,
+            format!(
+                "the at-mean bound is too hopeful: averaged over the prior it is {ratio:.1} times as large{mend}"
+            ),
+        )
+    } else {
+        Ok(at_mean)
+    }
+}
+
+/// The criterion that a plan was made by, which its bytes do not say: its beams are at that one's minimum.
+pub fn criterion_of(scenario: &Scenario, plan: &Plan) -> Criterion {
+    let room_to_improve = |criterion| {
+        let problem = problem_for(scenario, criterion);
+        let beams = beamformer(plan).resize_horizontally(plan.streams().max(problem.users()), 0.0.into());
+        let start = Candidate::new(&problem, plan.partition().roles(), beams.unscale(scenario.power.sqrt()));
+        let start = refine::settle(&problem, start)?;
+        Some(start.value - refine::converge(&problem, start.clone(), &Monitor::default())?.value)
+    };
+    match [Criterion::Averaged, Criterion::AtMean].map(room_to_improve) {
+        [Some(averaged), Some(at_mean)] if averaged < at_mean => Criterion::Averaged,
+        _ if is_blind(scenario) => Criterion::Averaged,
+        _ => Criterion::AtMean,
+    }
+}

@@ -94,7 +94,7 @@ pub fn print_frames(
         output::warn(&[format!(
             "the model does not fit {} of {frames} frames: the energy that the symbols do not explain is above the noise{}. \
              The echo may be late (a delay) or moving (Doppler), have I and Q swapped, or hold a foreign emitter; or these \
-             are not its symbols, or noise_dbm or --scale is wrong",
+             are not its symbols, they need --conjugate, or noise_dbm or --scale is wrong",
             unexplained.0,
             unexplained.size()
         )]);

@@ -38,7 +38,7 @@ enum Command {
     Demo(demo::Arguments),
     /// Print a commented scenario to start from
     Init {
-        /// point, extended, panel, paper-point or paper-extended
+        /// point, extended, panel, base-station, paper-point or paper-extended
         #[arg(default_value = "point")]
         name: String,
     },
@@ -52,7 +52,7 @@ enum Command {
     Simulate(simulate::Arguments),
     /// Vary a number of a scenario over methods and channel draws
     Sweep(sweep::Arguments),
-    /// Reproduce the paper's nine result figures
+    /// Reproduce the paper's nine result figures, or run another stored sweep
     Figures(sweep::FigureArguments),
     /// Follow moving targets, replanning when the plan goes stale
     Track(track::Arguments),

@@ -39,6 +39,8 @@ pub struct Arguments {
 
 #[derive(clap::Args)]
 pub struct FigureArguments {
+    /// Only these, such as point-power; `coupling` is not one of the paper's
+    names: Vec<String>,
     /// The folder for the plots, their CSV files and figures.html; running again resumes
     #[arg(short, long, value_name = "DIR")]
     output: PathBuf,
@@ -65,10 +67,10 @@ pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
 }
 
 pub fn run_figures(arguments: &FigureArguments, output: &Output) -> Result<()> {
-    let folder = &arguments.output;
+    let (folder, figures) = (&arguments.output, Figure::named(&arguments.names)?);
     files::create_folder(folder)?;
     let (mut page, mut summary) = (Report::default(), Vec::new());
-    for figure in Figure::all()? {
+    for figure in figures {
         output::note(&figure.title);
         let (scenario, mut sweep) = figure.sweep(arguments.quick)?;
         sweep.journal = Some(folder.join(JOURNAL));
@@ -82,7 +84,7 @@ pub fn run_figures(arguments: &FigureArguments, output: &Output) -> Result<()> {
         summary.push(json!({ "name": figure.name, "keys": keys(&sweep), "rows": rows }));
     }
     let path = folder.join("figures.html");
-    output::write_page(Some(&path), "The paper's result figures", &page)?;
+    output::write_page(Some(&path), "Result figures", &page)?;
     output.result(&json!({ "figures": summary }), format_args!("The figures are in {}", path.display()))
 }
 

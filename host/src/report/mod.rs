@@ -4,6 +4,7 @@ mod array;
 mod axis;
 mod chart;
 mod errors;
+mod hardware;
 mod heat;
 mod pattern;
 mod plan;

@@ -2,7 +2,7 @@
 
 use super::axis::Axis;
 use super::chart::{Chart, Series};
-use super::{Report, Section, Table, array, number, numbers, pattern};
+use super::{Report, Section, Table, array, hardware, number, numbers, pattern};
 use crate::model::parameter_names;
 use crate::planner::{Criteria, Iteration};
 use crate::units::{mean, to_db, to_dbm};
@@ -69,16 +69,22 @@ pub fn design(scenario: &Scenario, design: &Design) -> Report {
     let (origin, plan) = (&design.origin, design.plan());
     let mut report = Report::default();
     report.heading("The plan");
-    add_summary(&mut report, plan, &design.root_bcrb_deg);
+    // The figures that stand first are those of the criterion that the plan was made by.
+    let averaged = origin.criterion == Criterion::Averaged;
+    let roots = if averaged { &design.criteria.averaged.root_bcrb_deg } else { &design.root_bcrb_deg };
+    add_summary(&mut report, plan, roots);
+    if averaged {
+        report.text("The root-BCRBs are averaged over the prior.");
+    }
     report.chart(array::chart(scenario, design)).heading("Bounds and users");
-    add_tables(&mut report, plan, &design.root_bcrb_deg);
+    add_tables(&mut report, plan, roots);
     if !plan.users().is_empty() {
         report.chart(sinr_chart(plan));
     }
+    hardware::add_all(&mut report, scenario, design);
     report.heading("Beside other plans");
     if !origin.fixed_partitions.is_empty() || origin.stages.len() > 1 {
-        let averaged = origin.criterion == Criterion::Averaged;
-        let mut header = vec!["", "objective (deg²)", "mean root-BCRB (°)"];
+        let mut header = vec!["", "at the mean (deg²)", "mean root-BCRB (°)"];
         header.extend(averaged.then_some("averaged (deg²)"));
         let mut table = Table::new(header);
         for it in origin.fixed_partitions.iter().chain(&origin.stages) {
@@ -156,7 +162,7 @@ fn bounds_chart(scenario: &Scenario, design: &Design) -> Chart {
         },
     );
     Chart::new(
-        "Bounds beside the fixed partitions'",
+        "Bounds beside the fixed partitions', at the prior mean",
         parameter_axis(scenario),
         Axis::logarithmic("Root-BCRB (°)"),
         series.collect(),

@@ -1,9 +1,9 @@
-//! The paper's result figures, as stored sweeps.
+//! Stored sweeps: the paper's result figures, and our own.
 
 use super::{AS_PUBLISHED, Sweep};
 use crate::model::keys;
 use crate::planner::{FIXED_PARTITIONS, FOR_EVERY_ARRAY};
-use crate::{Error, Result, Scenario};
+use crate::{Criterion, Error, Result, Scenario};
 use serde::Deserialize;
 use toml::Table;
 
@@ -18,19 +18,38 @@ pub struct Figure {
     /// None for a figure of Algorithm 1's convergence.
     pub x_label: Option<String>,
     example: String,
+    /// The paper's figures use its criterion, and show its method too.
+    #[serde(default = "yes")]
+    in_paper: bool,
     #[serde(default)]
     set: Table,
     vary: Vec<(String, Vec<f64>)>,
 }
 
+fn yes() -> bool {
+    true
+}
+
 impl Figure {
-    pub fn all() -> Result<Vec<Self>> {
+    /// Those with these names, or the paper's if there are none.
+    pub fn named(names: &[String]) -> Result<Vec<Self>> {
         #[derive(Deserialize)]
         struct File {
             figures: Vec<Figure>,
         }
         let file = toml::from_str::<File>(include_str!("figures.toml"));
-        Ok(file.map_err(|error| Error::at("figures.toml", error))?.figures)
+        let all = file.map_err(|error| Error::at("figures.toml", error))?.figures;
+        let known: Vec<_> = all.iter().map(|figure| &*figure.name).collect();
+        if let Some(unknown) = names.iter().find(|name| !known.contains(&name.as_str())) {
+            return Err(Error::input(format!(
+                "there is no figure called `{unknown}`; choose from {}",
+                known.join(", ")
+            )));
+        }
+        Ok(all
+            .into_iter()
+            .filter(|figure| if names.is_empty() { figure.in_paper } else { names.contains(&figure.name) })
+            .collect())
     }
 
     /// A quick sweep has ten elements, two points, one draw and few frames.
@@ -46,10 +65,11 @@ impl Figure {
         }
         let methods = FIXED_PARTITIONS[..FOR_EVERY_ARRAY]
             .iter()
-            .chain(&[AS_PUBLISHED, "auto"])
+            .chain(if self.in_paper { &[AS_PUBLISHED, "auto"][..] } else { &["search"] })
             .map(|&name| name.into())
             .collect();
         let (draws, trials) = if quick { (1, 30) } else { (DRAWS, TRIALS) };
-        Ok((Scenario::new(setup)?, Sweep { vary, methods, draws, trials, ..Sweep::default() }))
+        let criterion = if self.in_paper { Criterion::AtMean } else { Criterion::Auto };
+        Ok((Scenario::new(setup)?, Sweep { vary, methods, criterion, draws, trials, ..Sweep::default() }))
     }
 }

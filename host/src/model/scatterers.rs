@@ -77,6 +77,11 @@ impl Scatterers {
         parameter_names(self.offsets.is_some(), self.count(), self.axes() == 2)
     }
 
+    /// Whether a scatterer gives no echo at the prior mean, so that the bound there ignores it.
+    pub fn fades_at_the_mean(&self) -> bool {
+        self.prior.rcs().contains(&C64::ZERO)
+    }
+
     pub fn mean(&self) -> Truth {
         Truth { angles: self.prior.angles().to_vec(), rcs: self.prior.rcs().to_vec() }
     }

@@ -4,7 +4,7 @@ use super::beams::refine;
 use super::design::{Design, Origin};
 use super::monitor::Monitor;
 use super::problem::{Candidate, Problem};
-use super::run::{Run, check_size};
+use super::run::{EARLIER_PLAN, Run, check_size};
 use super::stored::beamformer;
 use super::{Criterion, Options, criteria};
 use crate::{Plan, Result, Scenario};
@@ -19,12 +19,6 @@ const ONWARD_EFFORT: f64 = 0.5;
 /// From this factor on, a user who asked for the bound at the mean is warned.
 const HOPEFUL_RATIO: f64 = 3.0;
 
-/// With no echo at the mean, the bound there does not depend on the plan.
-fn is_blind(scenario: &Scenario) -> bool {
-    scenario.targets.prior.rcs().contains(&0.0.into())
-}
-
-/// The problem that is solved first.
 pub fn problem_for(scenario: &Scenario, criterion: Criterion) -> Problem<'_> {
     let targets = &scenario.targets;
     if criterion == Criterion::Averaged {
@@ -58,7 +52,7 @@ pub fn design(scenario: &Scenario, options: &Options, monitor: &Monitor) -> Resu
     const BLIND: &str = "at the mean, a target whose RCS has zero mean gives no echo to design for";
     if options.criterion == Criterion::Averaged {
         return by(Criterion::Averaged, options, monitor.clone());
-    } else if may_average && is_blind(scenario) {
+    } else if may_average && scenario.targets.fades_at_the_mean() {
         let design = by(Criterion::Averaged, options, monitor.clone())?;
         return noting(design, format!("planned for the bound averaged over the prior: {BLIND}"));
     }
@@ -73,6 +67,15 @@ pub fn design(scenario: &Scenario, options: &Options, monitor: &Monitor) -> Resu
         let mut averaged = by(Criterion::Averaged, &onwards, monitor.clone())?;
         let gain = at_mean.criteria.averaged.objective_deg2 / averaged.criteria.averaged.objective_deg2;
         if gain > 1.0 {
+            let Origin { winner, stages, .. } = &mut averaged.origin;
+            for name in stages
+                .iter_mut()
+                .map(|stage| &mut stage.name)
+                .chain([winner])
+                .filter(|name| *name == EARLIER_PLAN)
+            {
+                *name = "plan for the mean".into();
+            }
             if averaged.origin.trace.is_empty() {
                 averaged.origin.trace = at_mean.origin.trace;
             }
@@ -84,7 +87,7 @@ pub fn design(scenario: &Scenario, options: &Options, monitor: &Monitor) -> Resu
         }
     }
     let mend = if may_average { "" } else { "; plan with option `criterion = averaged`" };
-    if is_blind(scenario) && options.beamformer.is_none() {
+    if scenario.targets.fades_at_the_mean() && options.beamformer.is_none() {
         noting(at_mean, format!("{BLIND}{mend}"))
     } else if ratio > HOPEFUL_RATIO {
         noting(
@@ -109,7 +112,7 @@ pub fn criterion_of(scenario: &Scenario, plan: &Plan) -> Criterion {
     };
     match [Criterion::Averaged, Criterion::AtMean].map(room_to_improve) {
         [Some(averaged), Some(at_mean)] if averaged < at_mean => Criterion::Averaged,
-        _ if is_blind(scenario) => Criterion::Averaged,
+        _ if scenario.targets.fades_at_the_mean() => Criterion::Averaged,
         _ => Criterion::AtMean,
     }
 }

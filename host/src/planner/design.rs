@@ -1,7 +1,7 @@
 //! From the optimiser's beams to a plan as it is stored, and all that is reported of it.
 
 use super::beams::power::{PowerControl, restore, serves};
-use super::criteria::Criteria;
+use super::criteria::{Bounds, Criteria};
 use super::loads::Loads;
 use super::methods::admm::Iteration;
 use super::options::Criterion;
@@ -63,6 +63,8 @@ pub struct Contender {
     pub root_bcrb_deg: Vec<f64>,
     /// Its objective by the criterion that was optimised.
     pub optimised_deg2: f64,
+    /// Each angle parameter's root-BCRB by that criterion.
+    pub optimised_root_bcrb_deg: Vec<f64>,
 }
 
 /// What is proved of a plan's objective at the prior mean.
@@ -271,22 +273,22 @@ impl Contender {
         let (scenario, roles) = (problem.scenario, &candidate.roles);
         let plan: Box<Plan> = assemble(scenario, roles, &candidate.beams.scale(scenario.power.sqrt()))?;
         let averaged = problem.points.len() > 1;
-        let (objective_deg2, root_bcrb_deg, optimised_deg2) =
-            if averaged || plan.noise_power() > scenario.noise_power {
-                let Criteria { at_mean, averaged: mean, .. } = true_criteria(scenario, &plan)?;
-                let optimised = if averaged { mean.objective_deg2 } else { at_mean.objective_deg2 };
-                (at_mean.objective_deg2, at_mean.root_bcrb_deg, optimised)
-            } else {
-                let bound = plan.bound(plan.prior())?;
-                let roots = (0..problem.parameters()).map(|p| bound.root(p).to_degrees()).collect();
-                (bound.objective() * DEG2, roots, bound.objective() * DEG2)
-            };
+        let (at_mean, optimised) = if averaged || plan.noise_power() > scenario.noise_power {
+            let all = true_criteria(scenario, &plan)?;
+            (all.at_mean.clone(), if averaged { all.averaged } else { all.at_mean })
+        } else {
+            let bound = plan.bound(plan.prior())?;
+            let root_bcrb_deg = (0..problem.parameters()).map(|p| bound.root(p).to_degrees()).collect();
+            let at_mean = Bounds { objective_deg2: bound.objective() * DEG2, root_bcrb_deg };
+            (at_mean.clone(), at_mean)
+        };
         Ok(Self {
             name: name.into(),
             partition: letters(roles),
-            objective_deg2,
-            root_bcrb_deg,
-            optimised_deg2,
+            objective_deg2: at_mean.objective_deg2,
+            root_bcrb_deg: at_mean.root_bcrb_deg,
+            optimised_deg2: optimised.objective_deg2,
+            optimised_root_bcrb_deg: optimised.root_bcrb_deg,
         })
     }
 }

@@ -26,6 +26,8 @@ const FINISH: (f64, usize) = (0.25, 128);
 /// The most free elements for `exhaustive`, at the mean and averaged.
 const EXHAUSTIVE_LIMITS: (usize, usize) = (20, 16);
 
+pub const EARLIER_PLAN: &str = "earlier plan";
+
 pub fn solver_failed(why: &str) -> Error {
     let message =
         format!("the solver failed ({why}), though a feasible plan exists; try option `method = search`");
@@ -108,7 +110,9 @@ impl<'a> Run<'a> {
                 return Design::from_beamformer(problem.scenario, &roles, beams, run.origin);
             }
         }
-        run.finish(options.partition.is_none() && problem.scenario.setup().array.allow_off)
+        // Where the objective does not see the echo, every element would seem worthless.
+        let sees_echo = problem.points.len() > 1 || !problem.scenario.targets.fades_at_the_mean();
+        run.finish(options.partition.is_none() && sees_echo && problem.scenario.setup().array.allow_off)
     }
 
     fn choose_partition(&mut self, options: &Options) -> Result<()> {
@@ -122,7 +126,7 @@ impl<'a> Run<'a> {
         }
         if let Some(earlier) = earlier {
             let found = refine::polish(problem, &earlier.roles.clone(), &[earlier], &self.monitor);
-            self.record("earlier plan", found);
+            self.record(EARLIER_PLAN, found);
         }
         let fixed = FIXED_PARTITIONS.par_iter().filter_map(|&name| {
             Some((name, refine::polish(problem, &partitions::named(problem, name)?, &[], &self.monitor)?))

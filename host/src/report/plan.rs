@@ -74,7 +74,7 @@ pub fn design(scenario: &Scenario, design: &Design) -> Report {
     let roots = if averaged { &design.criteria.averaged.root_bcrb_deg } else { &design.root_bcrb_deg };
     add_summary(&mut report, plan, roots);
     if averaged {
-        report.text("The root-BCRBs are averaged over the prior.");
+        report.text("The bounds are averaged over the prior, unless a row names another criterion.");
     }
     report.chart(array::chart(scenario, design)).heading("Bounds and users");
     add_tables(&mut report, plan, roots);
@@ -84,24 +84,16 @@ pub fn design(scenario: &Scenario, design: &Design) -> Report {
     hardware::add_all(&mut report, scenario, design);
     report.heading("Beside other plans");
     if !origin.fixed_partitions.is_empty() || origin.stages.len() > 1 {
-        let mut header = vec!["", "at the mean (deg²)", "mean root-BCRB (°)"];
-        header.extend(averaged.then_some("averaged (deg²)"));
-        let mut table = Table::new(header);
+        let mut table = Table::new(["", "objective (deg²)", "mean root-BCRB (°)"]);
         for it in origin.fixed_partitions.iter().chain(&origin.stages) {
             let name =
                 if it.name == origin.winner { format!("{} (chosen)", it.name) } else { it.name.clone() };
-            table.row(
-                name,
-                [it.objective_deg2, mean(&it.root_bcrb_deg), it.optimised_deg2]
-                    .map(number)
-                    .into_iter()
-                    .take(2 + usize::from(averaged)),
-            );
+            table.row(name, [it.optimised_deg2, mean(&it.optimised_root_bcrb_deg)].map(number));
         }
         report.table(table);
     }
     report.table(criteria_table(&design.criteria));
-    if let Some(certificate) = &origin.certificate {
+    if let Some(certificate) = origin.certificate.as_ref().filter(|_| !scenario.targets.fades_at_the_mean()) {
         let gap = certificate
             .gap
             .map_or(String::new(), |gap| format!("; this plan is {:.1}% above that", 100.0 * gap));
@@ -114,7 +106,7 @@ pub fn design(scenario: &Scenario, design: &Design) -> Report {
         }
     }
 
-    report.chart(bounds_chart(scenario, design));
+    report.chart(bounds_chart(scenario, design, roots));
     if !origin.trace.is_empty() {
         report.chart(trace_chart(&origin.trace));
     }
@@ -152,17 +144,14 @@ fn sinr_chart(plan: &Plan) -> Chart {
     Chart { height: 230, ..Chart::new("Each user's SINR against its need", x, y, series) }
 }
 
-fn bounds_chart(scenario: &Scenario, design: &Design) -> Chart {
-    let fixed = design.origin.fixed_partitions.iter().map(|it| (&*it.name, &it.root_bcrb_deg));
-    let series = [("this plan", &design.root_bcrb_deg)].into_iter().chain(fixed).enumerate().map(
-        |(style, (name, roots))| {
-            let dots =
-                roots.iter().enumerate().map(|(p, &root)| (p as f64 + 0.1 * style as f64 - 0.15, root));
-            Series { hollow: style > 0, ..Series::dots(name, style, dots) }
-        },
-    );
+fn bounds_chart(scenario: &Scenario, design: &Design, roots: &[f64]) -> Chart {
+    let fixed = design.origin.fixed_partitions.iter().map(|it| (&*it.name, &it.optimised_root_bcrb_deg[..]));
+    let series = [("this plan", roots)].into_iter().chain(fixed).enumerate().map(|(style, (name, roots))| {
+        let dots = roots.iter().enumerate().map(|(p, &root)| (p as f64 + 0.1 * style as f64 - 0.15, root));
+        Series { hollow: style > 0, ..Series::dots(name, style, dots) }
+    });
     Chart::new(
-        "Bounds beside the fixed partitions', at the prior mean",
+        "Bounds beside the fixed partitions'",
         parameter_axis(scenario),
         Axis::logarithmic("Root-BCRB (°)"),
         series.collect(),

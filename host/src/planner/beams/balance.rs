@@ -10,7 +10,9 @@ use crate::planner::limits::to_shares;
 use crate::planner::numerics::kernels::hermitian;
 use isac_core::Role;
 
+/// The rounds to decide a partition that matters, and one of the many that a search passes by.
 const MAX_ROUNDS: usize = 400;
+const QUICK_ROUNDS: usize = 25;
 /// Bounds this close count as equal.
 const TOLERANCE: f64 = 1e-3;
 /// The most that a round multiplies or divides a share by.
@@ -31,20 +33,31 @@ impl PowerControl<'_> {
     /// The load for every SINR times `factor`. It is refined until it is known to be above `give_up`,
     /// or feasible.
     pub fn least_load(&mut self, roles: &[Role], factor: f64, give_up: f64) -> Load {
+        self.load_within(roles, factor, give_up, MAX_ROUNDS)
+    }
+
+    /// Whether a partition is feasible by a margin that a few rounds can show.
+    pub fn is_clearly_feasible(&mut self, roles: &[Role]) -> bool {
+        self.problem.has_enough(roles)
+            && self.load_within(roles, 1.0, 1.0, QUICK_ROUNDS).upper <= USABLE_POWER
+    }
+
+    fn load_within(&mut self, roles: &[Role], factor: f64, give_up: f64, rounds: usize) -> Load {
         let budget = self.problem.limits.budget;
         let power = self.least_power(roles, factor, give_up * budget) / budget;
         if self.problem.limits.is_budget_alone() || self.problem.users() == 0 || power > give_up {
             return Load { lower: power, upper: power, beams: None };
         }
-        self.balance(roles, factor, give_up)
+        self.balance(roles, factor, give_up, rounds)
     }
 
-    fn balance(&mut self, roles: &[Role], factor: f64, give_up: f64) -> Load {
+    fn balance(&mut self, roles: &[Role], factor: f64, give_up: f64, rounds: usize) -> Load {
         let limits = self.problem.limits.of(roles);
         let channels = self.problem.channels.select_rows(&limits.transmitters);
         let (mut load, mut shares) =
             (Load { lower: 0.0, upper: f64::INFINITY, beams: None }, vec![1.0; limits.numbers.len()]);
-        for _ in 0..MAX_ROUNDS {
+        for _ in 0..rounds {
+            self.rounds += 1;
             to_shares(&mut shares);
             let Some(metric) = limits.weighted_sum(&shares).cholesky() else { break };
             let directions = metric.solve(&channels.conjugate());
@@ -78,7 +91,7 @@ impl PowerControl<'_> {
             return Some(beams);
         }
         let packed = MARGINS.into_iter().find_map(|factor| {
-            let load = self.balance(roles, factor, 1.0);
+            let load = self.balance(roles, factor, 1.0, if factor > 1.0 { QUICK_ROUNDS } else { MAX_ROUNDS });
             load.beams.filter(|_| load.upper <= 1.0).map(|beams| beams.unscale(load.upper.sqrt()))
         })?;
         let transmitters = (0..roles.len()).filter(|&n| roles[n] == Role::Transmit);

@@ -18,6 +18,8 @@ pub struct PowerControl<'a> {
     errors: Vec<C64>,
     uplink: Vec<f64>,
     ratios: Vec<f64>,
+    /// The rounds that balancing the limits has taken so far.
+    pub rounds: u64,
 }
 
 impl<'a> PowerControl<'a> {
@@ -29,6 +31,7 @@ impl<'a> PowerControl<'a> {
             errors: vec![C64::ZERO; users * users],
             uplink: vec![0.0; users],
             ratios: vec![0.0; users],
+            rounds: 0,
         }
     }
 

@@ -149,13 +149,13 @@ pub fn repair(problem: &Problem, roles: &mut [Role], feasible: &[Role], order: &
     for &n in order.iter().cycle().take(2 * order.len()) {
         let lacking =
             if count(roles, Role::Receive) < problem.parameters() { Role::Receive } else { Role::Transmit };
-        if control.is_feasible(roles) {
+        if control.is_clearly_feasible(roles) {
             return;
         } else if feasible[n] == lacking {
             roles[n] = lacking;
         }
     }
-    if !control.is_feasible(roles) {
+    if !control.is_clearly_feasible(roles) {
         roles.copy_from_slice(feasible);
     }
 }

@@ -44,6 +44,8 @@ const COOLING: f64 = 0.05;
 /// The most arithmetic for a search of up to 64 elements, and for any, in complex multiplications.
 const MAX_WORK: (f64, f64) = (1.5e10, 1.5e11);
 
+/// A round of balancing the limits takes about as long as this many evaluations at one point.
+const ROUND_WORK: u64 = 5;
 /// With limits, W takes about this many times the evaluations to settle.
 const WORK_WITH_LIMITS: f64 = 3.0;
 
@@ -192,7 +194,10 @@ fn anneal(
     let mut proposals = 0;
     loop {
         // Moves count too, so that a chain with nowhere to go still ends.
-        let progress = (optimiser.evaluations() + proposals) as f64 / evaluations as f64;
+        let progress = (optimiser.evaluations()
+            + proposals
+            + ROUND_WORK * control.rounds / problem.points.len() as u64) as f64
+            / evaluations as f64;
         if progress >= 1.0 || monitor.is_stopped() {
             return best;
         }
@@ -205,7 +210,7 @@ fn anneal(
         let known = scores.entry(&roles);
         if *known > threshold {
             continue;
-        } else if !control.is_feasible(&roles) {
+        } else if !control.is_clearly_feasible(&roles) {
             *known = f64::INFINITY;
             continue;
         }

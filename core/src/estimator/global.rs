@@ -14,7 +14,7 @@ use crate::real::{Elementary, Real};
 use crate::response::Need;
 
 /// Draws from the prior for each angle parameter, and how many of the best become starts.
-const DRAWS: usize = 24;
+const DRAWS: usize = 20;
 const DRAWN_STARTS: usize = 6;
 /// Starts that one scan may give, and its reach in prior standard deviations.
 const SCANNED_STARTS: usize = 3;

@@ -18,6 +18,9 @@ const MAX_BACKTRACKS: u8 = 12;
 /// change by a few percent at most, so the last point's may serve to finish.
 const LASTING_SWING: f32 = 0.1;
 
+/// The largest change of the Hessian, as a share, at which it and its covariance still serve.
+const LASTING_CHANGE: f32 = 0.15;
+
 /// How far a descent has come.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Progress {
@@ -129,10 +132,14 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
         it.decrement = projection::<T, T, S>(&it.step, &gradient, self.parameters());
     }
 
-    /// Whether the last point's Hessian, which is off by about `swing` of itself, gives a last step.
+    /// Whether the last point's Hessian gives a last step. It is off by about `swing` of itself, or by
+    /// more near a transmit null; what the last step left undone measures that.
     fn old_hessian_finishes(&self, it: &mut Descent<T, S>, swing: T) -> bool {
+        let previous = it.decrement;
         self.aim(it);
-        it.decrement < T::of(SHORT_STEP) && it.decrement * swing * swing < T::NEWTON_TOLERANCE
+        let squared_change = (swing * swing).max(T::of(4.0) * it.decrement / previous);
+        squared_change < T::of(LASTING_CHANGE * LASTING_CHANGE)
+            && it.decrement * squared_change < T::NEWTON_TOLERANCE
     }
 
     /// Differentiates at the point just evaluated, and tells whether its step is the last.

@@ -96,8 +96,8 @@ pub(super) struct Peak<T: Real, const S: usize> {
 }
 
 impl<T: Real, const S: usize> Peak<T, S> {
-    /// Whether a descent that has come to `angles` can only end here.
+    /// Whether a descent that has come to `angles`, within two deviations and no lower, will end here.
     pub fn attracts(&self, angles: &Vector<T, S>, cost: T) -> bool {
-        cost >= self.cost - T::of(0.01) && self.shape.squared_distance(angles) < T::of(0.25)
+        cost >= self.cost - T::of(0.01) && self.shape.squared_distance(angles) < T::of(4.0)
     }
 }

@@ -8,7 +8,7 @@ use crate::real::{Elementary, Real};
 use crate::response::Need;
 
 /// Samples around each peak that matters: so many for each parameter, up to the most.
-const SAMPLES_FOR_EACH_PARAMETER: usize = 20;
+const SAMPLES_FOR_EACH_PARAMETER: usize = 16;
 const MOST_SAMPLES: usize = 64;
 /// With fewer effective samples than this, Laplace's approximation is the better answer.
 const LEAST_EFFECTIVE_SAMPLES: f32 = 16.0;

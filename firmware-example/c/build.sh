@@ -2,9 +2,13 @@
 # Builds libisac.a for Cortex-M4F and links the C example against it. Prints the example's path.
 set -euo pipefail
 cd "$(dirname "$0")/.."
-./packages.sh arm-none-eabi-gcc=gcc-arm-none-eabi
-./cargo.sh build thumbv7em-none-eabihf --release --package isac-c
-out=target/thumbv7em-none-eabihf/release
+./packages.sh arm-none-eabi-gcc=gcc-arm-none-eabi cmake=cmake
+target=thumbv7em-none-eabihf
+out=target/$target/release
+mkdir -p "$out"
+./cargo.sh build $target --release --manifest-path ../core/c/Cargo.toml --target-dir target/c
+cmake -DIN=target/c/$target/release/libisac.a -DOUT="$out/libisac.a" \
+  -DLD=arm-none-eabi-ld -DOBJCOPY=arm-none-eabi-objcopy -DAR=arm-none-eabi-ar -P ../core/c/seal.cmake
 arm-none-eabi-gcc -std=c11 -O2 -Wall -Wextra -Werror -ffreestanding \
   -mcpu=cortex-m4 -mthumb -mfloat-abi=hard -mfpu=fpv4-sp-d16 \
   -Ic/include c/example/main.c c/example/board.c "$out/libisac.a" \

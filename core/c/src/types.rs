@@ -1,19 +1,8 @@
 //! The constants and structures of the header.
 
-use isac_core::{Error, Status};
-
-/// The most elements of a plan.
-pub const ISAC_MAX_ELEMENTS: usize = 32;
-/// The words of a mask of the elements.
-pub const ISAC_MASK_WORDS: usize = (ISAC_MAX_ELEMENTS + 31) / 32;
-/// The most scatterers, and angle parameters.
-pub const ISAC_MAX_SCATTERERS: usize = 5;
-/// The most streams.
-pub const ISAC_MAX_STREAMS: usize = 6;
-/// The longest plan that the link takes.
-pub const ISAC_MAX_PLAN_BYTES: usize = 2304;
-/// The size of `IsacSensor`. The library does not build if this is too small.
-pub const ISAC_SENSOR_WORDS: usize = 1100;
+use crate::capacities::*;
+use core::array::from_fn;
+use isac_core::{Complex, Error, Estimate, Status};
 
 /// `ISAC_OK`, or a negative `ISAC_ERROR_` code.
 pub type IsacCode = i32;
@@ -21,7 +10,7 @@ pub type IsacCode = i32;
 pub const ISAC_OK: IsacCode = 0;
 /// A pointer is null or misaligned.
 pub const ISAC_ERROR_POINTER: IsacCode = -1;
-/// `isac_init` has not succeeded on this sensor.
+/// `isac_init` has not succeeded on this sensor, or `isac_search_begin` on this search.
 pub const ISAC_ERROR_NOT_INITIALISED: IsacCode = -2;
 /// The bytes are not a plan.
 pub const ISAC_ERROR_NOT_A_PLAN: IsacCode = -3;
@@ -37,6 +26,9 @@ pub const ISAC_ERROR_TOO_LARGE: IsacCode = -7;
 pub const ISAC_ERROR_WRONG_LENGTH: IsacCode = -8;
 /// A value is out of range, or not finite.
 pub const ISAC_ERROR_INVALID: IsacCode = -9;
+
+/// A push or a new plan came between the slices of a search, or the search has not taken a step.
+pub const ISAC_ERROR_OUT_OF_ORDER: IsacCode = -10;
 
 /// At a minimum of the cost.
 pub const ISAC_STATUS_CONVERGED: u32 = 0;
@@ -68,6 +60,12 @@ pub const ISAC_WARNING_UNEXPLAINED: u32 = 64;
 #[repr(C)]
 pub struct IsacSensor {
     opaque: [u64; ISAC_SENSOR_WORDS],
+}
+
+/// The state of a search that runs in slices. The caller owns it, and leaves its contents alone.
+#[repr(C)]
+pub struct IsacSearch {
+    opaque: [u64; ISAC_SEARCH_WORDS],
 }
 
 /// A sample or a symbol.
@@ -107,6 +105,18 @@ pub struct IsacEstimate {
     pub rcs: [IsacComplex; ISAC_MAX_SCATTERERS],
 }
 
+/// More of a frame's result.
+#[repr(C)]
+pub struct IsacDetails {
+    /// Of the angle parameters, in square radians.
+    pub covariance: [[f32; ISAC_MAX_SCATTERERS]; ISAC_MAX_SCATTERERS],
+    /// With `ISAC_WARNING_AMBIGUOUS`, the angles of the other peak.
+    pub other_peak: [f32; ISAC_MAX_SCATTERERS],
+    /// The energy that the model leaves, and the energy that no symbol explains, each over what is expected.
+    pub misfit: f32,
+    pub unexplained: f32,
+}
+
 /// The Bayesian Cramer-Rao bound for the next frame.
 #[repr(C)]
 pub struct IsacBound {
@@ -126,11 +136,46 @@ pub(crate) fn code(error: Error) -> IsacCode {
         Error::NewerVersion(_) => ISAC_ERROR_NEWER_VERSION,
         Error::TooLarge { .. } => ISAC_ERROR_TOO_LARGE,
         Error::WrongLength(_) => ISAC_ERROR_WRONG_LENGTH,
+        Error::OutOfOrder | Error::WrongPlan => ISAC_ERROR_OUT_OF_ORDER,
         _ => ISAC_ERROR_INVALID,
     }
 }
 
-pub(crate) fn status(status: Status) -> u32 {
+/// Writes an estimate to each of the two places that is not null.
+pub(crate) unsafe fn report(
+    found: &Estimate<f32, ISAC_MAX_SCATTERERS>,
+    estimate: *mut IsacEstimate,
+    details: *mut IsacDetails,
+) {
+    // SAFETY: the callers have checked the alignment; see the crate's note for the rest.
+    unsafe {
+        if !estimate.is_null() {
+            estimate.write(IsacEstimate {
+                status: status(found.status()),
+                warnings: found.warnings().into(),
+                evaluations: found.evaluations(),
+                angles: padded(found.angles()),
+                mean_angles: padded(found.mean_angles()),
+                angle_std: from_fn(|p| found.angle_std(p)),
+                rcs: padded(found.rcs()).map(|Complex { re, im }| IsacComplex { re, im }),
+            });
+        }
+        if !details.is_null() {
+            details.write(IsacDetails {
+                covariance: from_fn(|p| from_fn(|q| found.covariance(p, q))),
+                other_peak: padded(found.other_peak().unwrap_or_default()),
+                misfit: found.misfit(),
+                unexplained: found.unexplained(),
+            });
+        }
+    }
+}
+
+fn padded<T: Copy + Default>(values: &[T]) -> [T; ISAC_MAX_SCATTERERS] {
+    from_fn(|index| values.get(index).copied().unwrap_or_default())
+}
+
+fn status(status: Status) -> u32 {
     match status {
         Status::Converged => ISAC_STATUS_CONVERGED,
         Status::BudgetSpent => ISAC_STATUS_BUDGET_SPENT,

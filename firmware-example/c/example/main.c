@@ -2,7 +2,11 @@
 #include "board.h"
 #include "isac.h"
 
+/* The evaluations between two looks at other work. */
+enum { SLICE = 4 };
+
 static IsacSensor sensor;
+static IsacSearch search;
 
 static void check(IsacCode code, IsacCode expected) {
     if (code != expected) {
@@ -37,8 +41,13 @@ static void run_frame(const IsacPlanInfo *plan, const Capture *capture) {
                            capture->sample_count, capture->scale),
               ISAC_OK);
     }
+    check(isac_search_begin(&search, capture->global_search, 0), ISAC_OK);
+    for (bool finished = false; !finished;) {
+        check(isac_search_step(&sensor, &search, SLICE, &finished), ISAC_OK);
+        /* A real board keeps its other deadlines here. */
+    }
     IsacEstimate estimate;
-    check(isac_estimate(&sensor, capture->global_search, 0, &estimate), ISAC_OK);
+    check(isac_search_result(&search, &estimate, NULL), ISAC_OK);
     if (estimate.status == ISAC_STATUS_CONVERGED) {
         print_microradians("angles_urad", estimate.angles, plan->parameters);
     }
@@ -69,9 +78,14 @@ int main(void) {
     check(isac_bound(&sensor, &bound), ISAC_OK);
     print_microradians("coasted_root_bcrb_urad", bound.roots, plan.parameters);
 
+    check(isac_search_begin(&search, false, 0), ISAC_OK);
     for (;;) {
         const uint8_t *reply;
-        check(isac_link_receive(&sensor, board_read_byte(), &reply, &length), ISAC_OK);
+        check(isac_link_accept(&sensor, board_read_byte(), &reply, &length), ISAC_OK);
         board_write(reply, length);
+        for (bool busy = true; busy;) {
+            check(isac_link_work(&sensor, &search, SLICE, &busy, &reply, &length), ISAC_OK);
+            board_write(reply, length);
+        }
     }
 }

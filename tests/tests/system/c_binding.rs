@@ -4,17 +4,24 @@ use isac_tests::emulator::{Emulator, Uart};
 use isac_tests::firmware::Machine;
 use isac_tests::tape::{Converter, Tape};
 use isac_tests::{output_of, root};
+use std::path::{Path, PathBuf};
 use std::process::Command;
+
+const M4F_FLAGS: &str = "-mcpu=cortex-m4 -mthumb -mfloat-abi=hard -mfpu=fpv4-sp-d16";
+
+#[track_caller]
+fn assert_exports_only_its_own(nm: &str, library: &Path) {
+    let listing = output_of(Command::new(nm).args(["--extern-only", "--defined-only"]).arg(library)).unwrap();
+    let names: Vec<_> = listing.lines().filter_map(|line| line.split(' ').nth(2)).collect();
+    assert!(names.len() >= 20 && names.iter().all(|name| name.starts_with("isac_")), "{names:?}");
+}
 
 #[test]
 fn the_header_is_the_generated_one() {
-    let config = cbindgen::Config::from_file(root("firmware-example/c/cbindgen.toml")).unwrap();
-    let bindings = cbindgen::Builder::new()
-        .with_config(config)
-        .with_src(root("firmware-example/c/src/lib.rs"))
-        .generate()
-        .unwrap();
-    let (mut generated, path) = (Vec::new(), root("firmware-example/c/include/isac.h"));
+    let config = cbindgen::Config::from_file(root("core/c/cbindgen.toml")).unwrap();
+    let bindings =
+        cbindgen::Builder::new().with_config(config).with_src(root("core/c/src/lib.rs")).generate().unwrap();
+    let (mut generated, path) = (Vec::new(), root("core/c/include/isac.h"));
     bindings.write(&mut generated);
     if std::env::var_os("ISAC_WRITE_HEADER").is_some() {
         std::fs::write(&path, &generated).unwrap();
@@ -36,8 +43,31 @@ fn the_c_example_matches_the_host_and_takes_a_plan() {
     tape.record(&plan, &simulator.frame(1).0, Converter::Float, Search::LOCAL);
     scratch.run("simulate s.toml --plan plan --trials 2 --export f.npz", 0);
 
-    let elf = output_of(&mut Command::new(root("firmware-example/c/build.sh"))).unwrap();
-    let mut emulator = Emulator::start(Machine::M4f, elf.trim().as_ref(), &tape, Uart::Tcp).unwrap();
+    let elf =
+        PathBuf::from(output_of(&mut Command::new(root("firmware-example/c/build.sh"))).unwrap().trim());
+    let library = elf.with_file_name("libisac.a");
+    assert_exports_only_its_own("arm-none-eabi-nm", &library);
+    // The first release's program, with its header, against today's library.
+    let mut compiler = Command::new("arm-none-eabi-gcc");
+    compiler.current_dir(root("firmware-example")).args(M4F_FLAGS.split(' ')).args([
+        "-O2",
+        "-ffreestanding",
+        "-nostdlib",
+        "-Tc/example/link.ld",
+        "-Ic/example",
+        "-I../tests/data/released/v1-c",
+    ]);
+    compiler
+        .args(["../tests/data/released/v1-c/main.c", "c/example/board.c"])
+        .arg(library)
+        .args(["-lgcc", "-o"])
+        .arg(scratch.path("released"));
+    output_of(&mut compiler).unwrap();
+    [elf, scratch.path("released")].iter().for_each(|elf| run_example(&scratch, elf, &tape));
+}
+
+fn run_example(scratch: &Scratch, elf: &Path, tape: &Tape) {
+    let mut emulator = Emulator::start(Machine::M4f, elf, tape, Uart::Tcp).unwrap();
     let mut degrees = |key: &str| {
         let line: serde_json::Value = serde_json::from_str(&emulator.expect("{").unwrap()).unwrap();
         numbers(&line[key]).iter().map(|micro| (micro * 1e-6).to_degrees()).collect::<Vec<_>>()
@@ -52,4 +82,73 @@ fn the_c_example_matches_the_host_and_takes_a_plan() {
     scratch.run("plan s.toml --partition even -o even", 0);
     let sent = scratch.json(&format!("send even --port {} --retries 30", emulator.port));
     assert_eq!(sent["plan_id"], scratch.json("inspect even")["plan_id"]);
+    let frames = "plan --echo f.npz --symbols f.npz";
+    let replayed = scratch.json_lines(&format!("send {frames} --port {} --retries 30", emulator.port));
+    crate::firmware::assert_same_estimates(&replayed, &scratch.json_lines(&format!("estimate {frames}")));
+}
+
+/// Builds `tests/data/c-project`, copied out of the tree, with these options.
+fn build_with_cmake(scratch: &Scratch, options: &[String]) -> PathBuf {
+    output_of(Command::new(root("firmware-example/packages.sh")).args([
+        "cmake=cmake",
+        "make=make",
+        "arm-none-eabi-gcc=gcc-arm-none-eabi",
+    ]))
+    .unwrap();
+    for name in ["CMakeLists.txt", "main.c"] {
+        std::fs::copy(root("tests/data/c-project").join(name), scratch.path(name)).unwrap();
+    }
+    let cmake = || {
+        let mut command = Command::new("cmake");
+        command.current_dir(scratch.path(""));
+        command
+    };
+    output_of(cmake().args(["-B", "build", &format!("-DISAC={}", root("").display())]).args(options))
+        .unwrap();
+    output_of(cmake().args(["--build", "build"])).unwrap();
+    scratch.path("build")
+}
+
+#[test]
+fn a_cmake_project_outside_the_tree_uses_every_call_on_a_panel() {
+    let scratch = Scratch::with_case("panel");
+    scratch.run("plan s.toml --method search -o plan", 0);
+    for export in ["frames.h", "f.npz"] {
+        scratch.run(&format!("simulate s.toml --plan plan --trials 1 --export {export}"), 0);
+    }
+    let build = build_with_cmake(
+        &scratch,
+        &["-DISAC_MAX_ELEMENTS=64", "-DISAC_MAX_SCATTERERS=8", "-DISAC_MAX_STREAMS=3"].map(String::from),
+    );
+    assert_exports_only_its_own("nm", &build.join("isac/libisac.a"));
+    let printed: serde_json::Value = serde_json::from_str(
+        &output_of(Command::new(build.join("radar")).arg(scratch.path("plan"))).unwrap(),
+    )
+    .unwrap();
+    let host = scratch.json("estimate plan --echo f.npz --symbols f.npz");
+    for (key, parts) in
+        [("angles", ["angles_deg", "elevations_deg"]), ("deviations", ["angle_std_deg", "elevation_std_deg"])]
+    {
+        let degrees: Vec<_> = numbers(&printed[key]).into_iter().map(f64::to_degrees).collect();
+        assert_close(&degrees, &parts.map(|part| numbers(&host[part])).concat(), 0.004);
+    }
+}
+
+#[test]
+fn cmake_builds_the_example_for_a_cortex_m() {
+    let options = [
+        "CMAKE_SYSTEM_NAME=Generic".into(),
+        "CMAKE_C_COMPILER=arm-none-eabi-gcc".into(),
+        "CMAKE_TRY_COMPILE_TARGET_TYPE=STATIC_LIBRARY".into(),
+        format!("CMAKE_C_FLAGS={M4F_FLAGS}"),
+        "ISAC_RUST_TARGET=thumbv7em-none-eabihf".into(),
+        format!("ISAC_CARGO_BUILD={};build", root("firmware-example/cargo.sh").display()),
+        "ISAC_MAX_ELEMENTS=24".into(),
+        "ISAC_MAX_SCATTERERS=3".into(),
+    ];
+    let scratch = Scratch::new();
+    let elf = build_with_cmake(&scratch, &options.map(|option: String| format!("-D{option}"))).join("radar");
+    let mut emulator = Emulator::start(Machine::M4f, &elf, &Tape::default(), Uart::Tcp).unwrap();
+    assert!(emulator.expect("{").unwrap().contains("root_bcrb_urad"));
+    assert_eq!(emulator.connect().unwrap().greet().unwrap().elements, 24);
 }

@@ -1,0 +1,1 @@
+../../../core/c/include/isac.h

@@ -1,0 +1,16 @@
+cmake_minimum_required(VERSION 3.19)
+project(radar C)
+
+add_subdirectory("${ISAC}/core/c" isac)
+
+if(CMAKE_CROSSCOMPILING)
+  set(example "${ISAC}/firmware-example/c/example")
+  add_executable(radar "${example}/main.c" "${example}/board.c")
+  target_compile_options(radar PRIVATE -O2 -ffreestanding "-Wa,-I${ISAC}/firmware-example")
+  target_link_options(radar PRIVATE -nostdlib "-T${example}/link.ld" -Wl,--gc-sections)
+  target_link_libraries(radar PRIVATE isac::isac gcc)
+else()
+  add_executable(radar main.c)
+  target_compile_options(radar PRIVATE -Wall -Wextra -Werror)
+  target_link_libraries(radar PRIVATE isac::isac m)
+endif()

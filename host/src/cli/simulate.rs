@@ -22,7 +22,7 @@ pub struct Arguments {
     /// Write a page with plots
     #[arg(long, value_name = "FILE.html")]
     report: Option<PathBuf>,
-    /// Write the frames and their truth as .npz or .mat
+    /// Write the frames and their truth as .npz or .mat, or for firmware as .rs or .h
     #[arg(long, value_name = "FILE")]
     export: Option<PathBuf>,
 }
@@ -37,7 +37,7 @@ struct Summary<'a> {
 
 pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
     let scenario = output::load_scenario(&arguments.scenario)?;
-    arguments.export.as_deref().map(files::check_export_path).transpose()?;
+    arguments.export.as_deref().map(files::check_frames_path).transpose()?;
     let plan = load_or_plan(&scenario, arguments.plan.as_deref(), &[&arguments.report, &arguments.export])?;
     arguments
         .export

@@ -1,7 +1,8 @@
 //! Simulated frames for NumPy, MATLAB and firmware tests.
 
-use super::Variable;
-use super::export::export;
+use super::export::{check_export_path, export};
+use super::source_code::Language;
+use super::{Variable, extension};
 use crate::reading::split_degrees;
 use crate::{Error, Plan, Result, Scenario, Simulator};
 use std::path::Path;
@@ -20,6 +21,10 @@ pub fn export_frames(path: impl AsRef<Path>, scenario: &Scenario, plan: &Plan, f
         ));
     }
     let simulator = Simulator::new(scenario, plan)?;
+    if let Some(language) = Language::of(&extension(path.as_ref())) {
+        let frames: Vec<_> = (0..frames as u64).map(|index| simulator.frame(index)).collect();
+        return super::write(path.as_ref(), language.write(&frames).as_bytes());
+    }
     let (mut echo, mut symbols, mut angles, mut rcs) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
     let mut elevations = Vec::new();
     for index in 0..frames {
@@ -45,4 +50,11 @@ pub fn export_frames(path: impl AsRef<Path>, scenario: &Scenario, plan: &Plan, f
         path.as_ref(),
         &variables.into_iter().map(|variable| variable.for_frames(frames)).collect::<Vec<_>>(),
     )
+}
+
+pub fn check_frames_path(path: &Path) -> Result<()> {
+    let known = Language::of(&extension(path)).is_some() || check_export_path(path).is_ok();
+    known.then_some(()).ok_or_else(|| {
+        Error::at(path.display(), "an export's name must end in .npz or .mat, or for firmware in .rs or .h")
+    })
 }

@@ -12,12 +12,15 @@ mod plan;
 mod positions;
 mod recording;
 mod scenario;
+mod source_code;
 mod touchstone;
 mod variable;
 
 #[cfg(feature = "cli")]
 pub use export::check_export_path;
 pub use formats::open_array;
+#[cfg(feature = "cli")]
+pub use frames::check_frames_path;
 pub use frames::export_frames;
 #[cfg(feature = "cli")]
 pub use output::guarding_inputs;

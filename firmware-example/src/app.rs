@@ -1,11 +1,11 @@
 //! The main loop: serve the link, and between its requests run the frames that are due.
 
-use crate::{Board, ELEMENTS, Echo, Endpoint, Frame, Job, Plan, SCATTERERS, Sample};
-use isac_core::{Error, Role};
+use crate::{BUILT_IN_PLAN, Board, ELEMENTS, Echo, Endpoint, Frame, Job, Plan, SCATTERERS, Sample};
+use isac_core::{Error, Role, Search, Searching};
 use static_cell::ConstStaticCell;
 
-/// The plan to boot with, from `isac plan`.
-const BUILT_IN_PLAN: &[u8] = include_bytes!("../paper-point.isac");
+/// The evaluations between two looks at the line.
+const SLICE: u32 = 16;
 
 static PLAN: ConstStaticCell<Plan> = ConstStaticCell::new(Plan::empty());
 static FRAME: ConstStaticCell<Frame> = ConstStaticCell::new(Frame::new());
@@ -22,9 +22,11 @@ pub fn run<B: Board>(board: &B, on_job: impl Fn(&B, &Plan, &mut Frame, &Job) -> 
             apply(board, plan);
         }
         if let Some(byte) = board.read_byte() {
-            if let Some(reply) = endpoint.receive(byte, plan, frame) {
+            if let Some(reply) = endpoint.accept(byte, plan, frame) {
                 board.write(reply);
             }
+        } else if endpoint.is_busy() {
+            search_for_the_host(board, plan, frame, endpoint);
         } else if let Some(job) = board.next_job(plan) {
             // The board's frames come first: a host that was replaying one starts it again.
             frame.clear();
@@ -34,6 +36,19 @@ pub fn run<B: Board>(board: &B, on_job: impl Fn(&B, &Plan, &mut Frame, &Job) -> 
         } else {
             board.wait();
         }
+    }
+}
+
+/// The search's state lives on the stack, and only for as long as a host waits.
+#[inline(never)]
+fn search_for_the_host(board: &impl Board, plan: &mut Plan, frame: &mut Frame, endpoint: &mut Endpoint) {
+    let mut searching = Searching::new(Search::LOCAL);
+    while endpoint.is_busy() {
+        let reply = match board.read_byte() {
+            Some(byte) => endpoint.accept(byte, plan, frame),
+            None => endpoint.work(plan, frame, &mut searching, SLICE),
+        };
+        reply.into_iter().for_each(|reply| board.write(reply));
     }
 }
 
@@ -84,11 +99,12 @@ pub fn estimate(board: &impl Board, plan: &Plan, frame: &mut Frame, job: &Job) -
         (angles[p], std[p]) = (angle.to_degrees(), estimate.angle_std(p).to_degrees());
     }
     defmt::info!(
-        "estimate: angles_deg={=[?]} std_deg={=[?]} status={} warnings={=u32} instructions={=u32}",
+        "estimate: angles_deg={=[?]} std_deg={=[?]} status={} warnings={=u32} evaluations={=u32} instructions={=u32}",
         &angles[..count],
         &std[..count],
         estimate.status(),
         estimate.warnings().into(),
+        estimate.evaluations(),
         cost
     );
     Ok(())

@@ -10,12 +10,14 @@ pub use board::{Board, Echo, Job};
 
 /// The most elements.
 pub const ELEMENTS: usize = 32;
-/// The most scatterers.
-pub const SCATTERERS: usize = 5;
-/// The most streams.
-pub const STREAMS: usize = 4;
-/// The longest encoded plan. Every plan within the three capacities above fits.
-pub const PLAN_BYTES: usize = 1664;
+/// The most scatterers, and angle parameters.
+pub const SCATTERERS: usize = if cfg!(feature = "roomy") { 8 } else { 5 };
+/// The most streams, and directions of interference. Real hardware has a direction for each receiver.
+pub const STREAMS: usize = if cfg!(feature = "roomy") { 32 } else { 4 };
+/// The longest encoded plan. Every plan for an even row within the three capacities above fits.
+pub const PLAN_BYTES: usize = if cfg!(feature = "roomy") { 10_240 } else { 1664 };
+/// The plan to boot with, from `isac plan`.
+pub const BUILT_IN_PLAN: &[u8] = include_bytes!("../paper-point.isac");
 
 /// A sample or a symbol.
 pub type Sample = isac_core::Complex<f32>;

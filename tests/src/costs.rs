@@ -4,7 +4,7 @@ use crate::cycles::{self, Span};
 use crate::emulator::{Emulator, Uart, field};
 use crate::firmware::{Machine, sizes};
 use crate::tape::{Converter, Tape};
-use crate::{output_of, root};
+use crate::{output_of, root, strays};
 use anyhow::{Context, Result, ensure};
 use isac_core::Motion;
 use isac_host::{Plan, Scenario, Search, Simulator};
@@ -13,6 +13,8 @@ use std::path::Path;
 use std::process::Command;
 
 const FRAMES: u64 = 100;
+/// A trace is slow, and the cycles that an instruction takes hardly differ between frames.
+const TRACED_FRAMES: u64 = 4;
 
 /// One run's figures.
 struct Run {
@@ -82,6 +84,21 @@ pub fn measure(machine: Machine, name: &str, scenario: &Scenario, plan: &Plan) -
     let agreeing = local.angles_deg.iter().zip(&dense.angles_deg).filter(agree).count();
     ensure!(agreeing >= 90, "the dense baseline finds the same angles in only {agreeing} of {FRAMES} frames");
     let (flash, state) = sizes(&elf)?;
+    // A search costs at most what its first two evaluations did, and the dearest mean for each further one.
+    let misfits = misfits(machine, scenario, plan)?;
+    let fixed = misfits.iter().filter(|[budget, ..]| *budget == 2).map(|[.., cost]| *cost).max().unwrap_or(0);
+    let further = misfits
+        .iter()
+        .filter(|[_, count, _]| *count > 2)
+        .map(|[_, count, cost]| cost.saturating_sub(fixed).div_ceil(count - 2));
+    ensure!(misfits.iter().all(|[budget, count, _]| count <= budget), "a search overspent its budget");
+    let traced = if machine == Machine::M4f {
+        trace(scenario, plan, Search::LOCAL, TRACED_FRAMES)?
+    } else {
+        Vec::new()
+    };
+    let per_instruction = traced.iter().map(|span| span.cycles as f64).sum::<f64>()
+        / traced.iter().map(|span| span.instructions as f64).sum::<f64>();
     Ok(json!({
         "case": name,
         "machine": machine.name(),
@@ -95,7 +112,39 @@ pub fn measure(machine: Machine, name: &str, scenario: &Scenario, plan: &Plan) -
         "global_worst_instructions": global.worst(),
         "global_ram_bytes": state + global.stack_bytes,
         "dense_instructions": dense.mean(),
+        "estimate_modelled_cycles": per_instruction.is_finite().then(|| (per_instruction * local.mean() as f64) as u64),
+        "glitch_instructions": misfits[0][2],
+        "shortest_search_worst_instructions": fixed,
+        "evaluation_worst_instructions": further.max(),
+        "misfit_worst_instructions": misfits.iter().map(|[.., cost]| cost).max(),
     }))
+}
+
+/// The budget, the evaluations and the instructions of searches on frames that do not fit. The first is
+/// a global search of a frame with one glitched sample.
+pub fn misfits(machine: Machine, scenario: &Scenario, plan: &Plan) -> Result<Vec<[u64; 3]>> {
+    let (clean, mut frames) = (strays::strayed(scenario, plan, 0, 0.0)?.0, Vec::new());
+    for factor in [1e3, 30.0, 1e8] {
+        frames.push(strays::glitched(plan, &clean, factor)?);
+    }
+    for (index, degrees) in (1..).zip([-1.0, -2.0, -4.0, -25.0]) {
+        frames.push(strays::strayed(scenario, plan, index, degrees)?.0);
+    }
+    let searches = [Search::GLOBAL, Search::LOCAL]
+        .into_iter()
+        .flat_map(|it| [it, it.with_budget(2), it.with_budget(9), it.with_budget(40), it.with_budget(300)]);
+    let (mut tape, mut budgets) = (Tape::default(), Vec::new());
+    for (search, samples) in searches.flat_map(|search| frames.iter().map(move |samples| (search, samples))) {
+        tape.record(plan, samples, Converter::Float, search);
+        budgets.push(search.budget());
+    }
+    let mut emulator = Emulator::start(machine, &machine.build("isac-firmware")?, &tape, Uart::Tcp)?;
+    emulator.connect()?.send_plan(plan)?;
+    let cost = |budget: u32| {
+        let line = emulator.expect("estimate:")?;
+        Ok([budget.into(), field(&line, "evaluations")?[0] as u64, field(&line, "instructions")?[0] as u64])
+    };
+    budgets.into_iter().map(cost).collect()
 }
 
 /// Traces the first frames on Cortex-M4F, and returns what each took.

@@ -41,7 +41,12 @@ impl Machine {
 
     /// Builds one of the firmware's programs, and returns its ELF file.
     pub fn build(self, program: &str) -> Result<PathBuf> {
-        output_of(self.cargo_build().args(["--bin", program]))?;
+        let features = match program {
+            "roomy" => "roomy",
+            "realtime" | "minimal" => "cortex-m-only",
+            _ => "",
+        };
+        output_of(self.cargo_build().args(["--bin", program, "--features", features]))?;
         Ok(root(&format!("firmware-example/target/{}/release/{program}", self.target())))
     }
 }

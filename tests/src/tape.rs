@@ -23,13 +23,10 @@ impl Tape {
         let echo: Vec<_> = samples.snapshots().flat_map(|(_, echo)| parts(echo)).collect();
         let peak = echo.iter().fold(0.0, |peak: f32, part| peak.max(part.abs()));
         let scale = if converter == Converter::Counts { peak / 16_384.0 } else { 0.0 };
-        let header = [
-            plan.id(),
-            (search == Search::GLOBAL).into(),
-            scale.to_bits(),
-            symbols.len() as u32 / 2,
-            echo.len() as u32 / 2,
-        ];
+        let is_global = search.with_budget(2) == Search::GLOBAL.with_budget(2);
+        let reach = u32::from(is_global)
+            | if [Search::LOCAL, Search::GLOBAL].contains(&search) { 0 } else { search.budget() << 1 };
+        let header = [plan.id(), reach, scale.to_bits(), symbols.len() as u32 / 2, echo.len() as u32 / 2];
         self.0.extend(
             header.into_iter().chain(symbols.into_iter().map(f32::to_bits)).flat_map(u32::to_le_bytes),
         );

@@ -1,18 +1,22 @@
 //! The board that QEMU offers: a real UART and timer, and a tape of recorded frames in place of
 //! an RF front end.
 
+mod flash;
 #[cfg_attr(target_arch = "arm", path = "mps2.rs")]
 #[cfg_attr(target_arch = "riscv32", path = "virt.rs")]
 mod machine;
 mod stack;
 mod tape;
 
-pub use machine::entry;
+pub use flash::Flash;
+#[cfg(target_arch = "arm")]
+pub use machine::{Converter, clear_uart_interrupt, start};
+pub use machine::{entry, read_byte, write_byte};
+pub use tape::Record;
 
 use crate::{Board, Echo, Job, Plan, Sample};
 use core::cell::Cell;
 use defmt_semihosting as _;
-use tape::Record;
 
 /// Ends the emulation with a failure, so that a fault is never a hang.
 pub fn fail() -> ! {

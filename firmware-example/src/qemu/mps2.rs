@@ -12,6 +12,9 @@ const UART_DIVIDER: Register = Register(0x4000_4010);
 const TIMER_CONTROL: Register = Register(0x4000_0000);
 const TIMER_VALUE: Register = Register(0x4000_0004);
 const TIMER_RELOAD: Register = Register(0x4000_0008);
+const CONVERTER_CONTROL: Register = Register(0x4000_1000);
+const CONVERTER_RELOAD: Register = Register(0x4000_1008);
+const CONVERTER_CLEAR_INTERRUPT: Register = Register(0x4000_100C);
 const NVIC_ENABLE: Register = Register(0xE000_E100);
 const NVIC_CLEAR_PENDING: Register = Register(0xE000_E280);
 
@@ -20,6 +23,7 @@ const RECEIVE_FULL: u32 = 2;
 /// Transmitter, receiver and receive interrupt.
 const UART_ON: u32 = 0b1011;
 const RECEIVE_INTERRUPT: u32 = 2;
+const TIMER_ON_WITH_INTERRUPT: u32 = 0b1001;
 const UART_LINE: u32 = 1;
 
 struct Register(usize);
@@ -36,6 +40,7 @@ impl Register {
     }
 }
 
+/// Sets the UART and the clock going, with interrupts masked.
 pub fn start() {
     // A masked interrupt still ends a sleep, so no handler is needed.
     cortex_m::interrupt::disable();
@@ -48,17 +53,40 @@ pub fn start() {
     TIMER_CONTROL.write(1);
 }
 
+/// The next byte from the UART, if one has come.
 pub fn read_byte() -> Option<u8> {
     (UART_STATE.read() & RECEIVE_FULL != 0).then(|| UART_DATA.read() as u8)
 }
 
+/// Sends a byte on the UART.
 pub fn write_byte(byte: u8) {
     while UART_STATE.read() & TRANSMIT_FULL != 0 {}
     UART_DATA.write(byte.into());
 }
 
-pub fn wait_for_byte() {
+/// Lets the next byte interrupt.
+pub fn clear_uart_interrupt() {
     UART_CLEAR_INTERRUPT.write(RECEIVE_INTERRUPT);
+}
+
+/// The second timer, which stands in for an ADC that interrupts once a snapshot.
+pub struct Converter;
+
+impl Converter {
+    /// Starts it, with this many of the timer's 25 MHz ticks to a snapshot.
+    pub fn start(ticks: u32) {
+        CONVERTER_RELOAD.write(ticks);
+        CONVERTER_CONTROL.write(TIMER_ON_WITH_INTERRUPT);
+    }
+
+    /// Lets the next snapshot interrupt.
+    pub fn clear_interrupt() {
+        CONVERTER_CLEAR_INTERRUPT.write(1);
+    }
+}
+
+pub fn wait_for_byte() {
+    clear_uart_interrupt();
     NVIC_CLEAR_PENDING.write(UART_LINE);
     if UART_STATE.read() & RECEIVE_FULL == 0 {
         cortex_m::asm::wfi();

@@ -9,23 +9,27 @@ use isac_core::Search;
 #[repr(C)]
 struct Header {
     plan_id: u32,
-    global_search: u32,
+    /// Bit 0 asks for the global search. The bits above it are a budget, or zero for the default.
+    search: u32,
     /// The √W in one count, or zero for an echo of floats.
     scale: f32,
     symbols: usize,
     samples: usize,
 }
 
+/// One frame of the tape.
 #[derive(Clone, Copy)]
-pub struct Record(*const Header);
+pub struct Record(&'static Header);
 
 // SAFETY, for all of these: the tape is written before the firmware starts and never after, its
 // fields are aligned to four bytes, and each header gives the true lengths of what follows it.
 impl Record {
+    /// The first, if there is any.
     pub fn first() -> Option<Self> {
         Self::at(TAPE as *const Header)
     }
 
+    /// The one after it.
     pub fn next(self) -> Option<Self> {
         Self::at(match self.echo() {
             Echo::Float(samples) => samples.as_ptr_range().end.cast(),
@@ -34,24 +38,32 @@ impl Record {
     }
 
     fn at(place: *const Header) -> Option<Self> {
-        Some(Self(place)).filter(|record| record.header().symbols > 0)
+        Some(Self(unsafe { &*place })).filter(|record| record.0.symbols > 0)
     }
 
-    fn header(self) -> &'static Header {
-        unsafe { &*self.0 }
-    }
-
+    /// The plan that it was recorded under.
     pub fn plan_id(self) -> u32 {
-        self.header().plan_id
+        self.0.plan_id
     }
 
+    /// Its symbols and its search.
     pub fn job(self) -> Job<'static> {
-        let symbols = unsafe { from_raw_parts(self.0.add(1).cast::<Sample>(), self.header().symbols) };
-        Job { symbols, search: if self.header().global_search == 0 { Search::LOCAL } else { Search::GLOBAL } }
+        let symbols = unsafe {
+            from_raw_parts(
+                core::ptr::with_exposed_provenance::<Sample>(
+                    core::ptr::from_ref(self.0).addr() + size_of::<Header>(),
+                ),
+                self.0.symbols,
+            )
+        };
+        let (global, budget) = (self.0.search & 1 == 1, self.0.search >> 1);
+        let search = if global { Search::GLOBAL } else { Search::LOCAL };
+        Job { symbols, search: if budget == 0 { search } else { search.with_budget(budget) } }
     }
 
+    /// Its samples.
     pub fn echo(self) -> Echo<'static> {
-        let (start, &Header { scale, samples, .. }) = (self.job().symbols.as_ptr_range().end, self.header());
+        let (start, &Header { scale, samples, .. }) = (self.job().symbols.as_ptr_range().end, self.0);
         if scale == 0.0 {
             Echo::Float(unsafe { from_raw_parts(start, samples) })
         } else {

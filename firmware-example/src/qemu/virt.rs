@@ -31,10 +31,12 @@ fn has(flag: u8) -> bool {
     unsafe { UART_STATUS.read_volatile() & flag != 0 }
 }
 
+/// The next byte from the UART, if one has come.
 pub fn read_byte() -> Option<u8> {
     has(RECEIVED).then(|| unsafe { UART_DATA.read_volatile() })
 }
 
+/// Sends a byte on the UART.
 pub fn write_byte(byte: u8) {
     while !has(CAN_TRANSMIT) {}
     unsafe { UART_DATA.write_volatile(byte) }

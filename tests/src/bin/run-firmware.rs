@@ -7,7 +7,7 @@ use isac_tests::emulator::{Emulator, Uart};
 use isac_tests::firmware::Machine;
 use isac_tests::scenarios::plan_by;
 use isac_tests::tape::{Converter, Tape};
-use isac_tests::{costs, root};
+use isac_tests::{costs, root, strays};
 use std::collections::BTreeMap;
 
 /// Run the example firmware under QEMU, and print its log.
@@ -24,7 +24,10 @@ struct Arguments {
     /// paper-extended by the global one
     #[arg(long, value_name = "CASE", conflicts_with_all = ["bench", "serve", "machine"])]
     profile: Option<String>,
-    /// Keep running, for `isac send` and `isac track`
+    /// Run the RTIC firmware, which takes its samples by interrupt while it searches
+    #[arg(long, conflicts_with_all = ["bench", "profile", "serve", "machine"])]
+    realtime: bool,
+    /// Keep running, with room for any plan of 32 elements, for `isac send` and `isac track`
     #[arg(long, conflicts_with = "bench")]
     serve: bool,
     /// With --serve, put the UART on a pseudo-terminal instead of TCP
@@ -40,13 +43,18 @@ fn main() -> Result<()> {
     if let Some(case) = &arguments.profile {
         return profile(case);
     }
+    if arguments.realtime {
+        let mut emulator =
+            Emulator::start(Machine::M4f, &Machine::M4f.build("realtime")?, &strays::tape(6)?.0, Uart::Tcp)?;
+        return (0..6).try_for_each(|_| emulator.expect("estimate:").map(|line| println!("{line}")));
+    }
     let machine = arguments.machine.unwrap_or(Machine::M4f);
     eprintln!("building the firmware for {}", machine.name());
     if !arguments.serve {
         return demonstrate(machine);
     }
     let uart = if arguments.pty { Uart::Pty } else { Uart::Tcp };
-    let emulator = Emulator::start(machine, &machine.build("isac-firmware")?, &Tape::default(), uart)?;
+    let emulator = Emulator::start(machine, &machine.build("roomy")?, &Tape::default(), uart)?;
     println!("serving on --port {}; Ctrl-C ends it", emulator.port);
     emulator.lines().for_each(|line| println!("{line}"));
     bail!("QEMU ended")

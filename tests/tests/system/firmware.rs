@@ -13,30 +13,40 @@ pub fn boot(machine: Machine, tape: &Tape, uart: Uart) -> Emulator {
     Emulator::start(machine, &machine.build("isac-firmware").unwrap(), tape, uart).unwrap()
 }
 
-/// The device's estimates must be the host's, to a twentieth of a standard deviation.
+/// The device's angles must be the host's to a twentieth of a standard deviation, and its deviations to a tenth.
 #[track_caller]
 pub fn assert_same_estimates(device: &[Value], host: &[Value]) {
     assert!(device.len() == host.len() && !host.is_empty());
     for (device, host) in device.iter().zip(host) {
-        let in_deviations = |it: &Value, key| {
+        let in_deviations = |it: &Value, key, deviations| {
             numbers(&it[key])
                 .iter()
-                .zip(numbers(&host["angle_std_deg"]))
+                .zip(numbers(&host[deviations]))
                 .map(|(x, std)| x / std)
                 .collect::<Vec<_>>()
         };
-        for key in ["angles_deg", "angle_std_deg"] {
-            assert_close(&in_deviations(device, key), &in_deviations(host, key), 0.05);
+        let pairs = [["angles_deg", "angle_std_deg"], ["elevations_deg", "elevation_std_deg"]];
+        for (key, deviations) in pairs
+            .into_iter()
+            .take(1 + usize::from(host["elevations_deg"].is_array()))
+            .flat_map(|pair| pair.map(|key| (key, pair[1])))
+        {
+            assert_close(
+                &in_deviations(device, key, deviations),
+                &in_deviations(host, key, deviations),
+                0.05,
+            );
         }
+        assert!(host["status"].is_string() && host["warnings"].is_array(), "{host}");
         assert_eq!((&device["status"], &device["warnings"]), (&host["status"], &host["warnings"]));
     }
 }
 
 #[test]
-fn each_core_matches_the_host_on_both_target_models() {
-    let cases = ["paper-extended", "paper-point"].map(|name| {
+fn each_core_matches_the_host_on_every_kind_of_array_and_target() {
+    let cases = ["paper-extended", "paper-point", "panel", "ring"].map(|name| {
         let scratch = Scratch::with_case(name);
-        let design = scratch.json("plan s.toml --method search -o plan");
+        let design = scratch.json("plan s.toml --method search --criterion at-mean -o plan");
         scratch.run("simulate s.toml --plan plan --trials 4 --export f.npz", 0);
         (scratch, design)
     });
@@ -58,6 +68,20 @@ fn each_core_matches_the_host_on_both_target_models() {
             }
         }
     }
+}
+
+#[test]
+fn a_plan_for_real_hardware_estimates_as_on_the_host() {
+    let scratch = crate::support::edited("hardware", &[("snapshots = 4096", "snapshots = 64")]);
+    scratch.run("plan s.toml --partition transmit-ends -o plan", 0);
+    scratch.run("simulate s.toml --plan plan --trials 4 --export f.npz", 0);
+    let emulator =
+        Emulator::start(Machine::M4f, &Machine::M4f.build("roomy").unwrap(), &Tape::default(), Uart::Tcp)
+            .unwrap();
+    let frames = "plan --echo f.npz --symbols f.npz";
+    let on_device = scratch.json_lines(&format!("send {frames} --port {} --retries 30", emulator.port));
+    assert_same_estimates(&on_device, &scratch.json_lines(&format!("estimate {frames}")));
+    assert_eq!(on_device[0]["trusted"], true);
 }
 
 #[test]
@@ -173,9 +197,12 @@ fn holds_its_budgets_on_cortex_m4f() {
     .unwrap();
     let local = number(&costs["estimate_instructions"]);
     for (key, most) in [
-        ("estimate_instructions", 150_000.0),
-        ("estimate_i16_instructions", 150_000.0),
-        ("fim_instructions", 40_000.0),
+        ("estimate_instructions", 110_000.0),
+        ("estimate_i16_instructions", 130_000.0),
+        ("fim_instructions", 25_000.0),
+        ("shortest_search_worst_instructions", 90_000.0),
+        ("evaluation_worst_instructions", 18_000.0),
+        ("glitch_instructions", 1_000_000.0),
         ("ram_bytes", 12.0 * 1024.0),
         ("flash_bytes", 64.0 * 1024.0),
         ("global_instructions", 2.0 * local),

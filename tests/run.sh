@@ -5,3 +5,7 @@ cd "$(dirname "$0")/.."
 # Debug assertions are what check the core's clamped indices.
 cargo test --locked --package isac-core "$@"
 cargo test --locked --release --workspace "$@"
+# The line above has built the examples.
+for example in host/examples/*.rs; do
+  "${CARGO_TARGET_DIR:-target}/release/examples/$(basename "$example" .rs)"
+done

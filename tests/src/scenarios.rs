@@ -1,8 +1,8 @@
 //! Scenarios for tests and benchmarks.
 
-use crate::root;
-use anyhow::Result;
-use isac_host::{Design, Method, Options, Scenario, plan};
+use crate::{output_of, python, root};
+use anyhow::{Result, bail, ensure};
+use isac_host::{Criterion, Design, ErrorKind, Method, Options, Scenario, plan};
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -14,15 +14,16 @@ pub fn case(name: &str) -> PathBuf {
     root(&format!("{folder}/{name}.toml"))
 }
 
+/// By the paper's criterion.
 pub fn plan_by(scenario: &Scenario, method: Method) -> Result<Design> {
     let mut options = Options::default();
-    options.method = method;
+    (options.method, options.criterion) = (method, Criterion::AtMean);
     Ok(plan(scenario, &options)?)
 }
 
 pub fn plan_fixed(scenario: &Scenario, partition: &str) -> Result<Design> {
     let mut options = Options::default();
-    options.partition = Some(partition.into());
+    (options.partition, options.criterion) = (Some(partition.into()), Criterion::AtMean);
     Ok(plan(scenario, &options)?)
 }
 
@@ -58,6 +59,87 @@ pub fn random(seed: u64, elements: usize) -> String {
     text + &(0..rng.random_range(0..=4))
         .map(|_| user(rng.random_range(-70.0..70.0), rng.random_range(0.0..20.0)))
         .collect::<String>()
+}
+
+/// A seeded scenario with real hardware, any of whose limits and noises may be absent. Its users have
+/// explicit channels, so the Python model reads it.
+pub fn random_hardware(seed: u64) -> String {
+    let rng = &mut ChaCha8Rng::seed_from_u64(seed);
+    let (rows, columns) = if rng.random_bool(0.3) {
+        (rng.random_range(2..=3), rng.random_range(3..=4))
+    } else {
+        (1, rng.random_range(6..=12))
+    };
+    let power: f64 = rng.random_range(15.0..40.0);
+    let mut text = format!(
+        "seed = {seed}\n[array]\nrows = {rows}\ncolumns = {columns}\nallow_off = {}\n",
+        rng.random_bool(0.3)
+    );
+    text += &format!("[radio]\npower_dbm = {power}\nnoise_dbm = -90\nsnapshots = 1024\n");
+    for (key, range) in [
+        ("element_power_dbm", power - 15.0..power - 2.0),
+        ("receiver_limit_dbm", -45.0..0.0),
+        ("transmitter_dynamic_range_db", 40.0..90.0),
+        ("receiver_dynamic_range_db", 40.0..90.0),
+    ] {
+        if rng.random_bool(0.8) {
+            text += &format!("{key} = {}\n", rng.random_range::<f64, _>(range));
+        }
+    }
+    let (coupling, cancellation) = (rng.random_range(-60..-15), rng.random_range(10..60));
+    text += &format!(
+        "[self_interference]\nmodel = \"near-field\"\ncoupling_db = {coupling}\ncancellation_db = {cancellation}\n"
+    );
+    for _ in 0..rng.random_range(1..=3) {
+        text += &target(rng.random_range(-60.0..60.0), rng.random_range(20.0..60.0), 0.01);
+    }
+    for _ in 0..rng.random_range(0..=3) {
+        let sinr = rng.random_range(0..35);
+        let mut part = || rng.random_range(-1e-4..1e-4);
+        let channel: Vec<[f64; 2]> = (0..rows * columns).map(|_| [part(), part()]).collect();
+        text += &format!("[[users]]\nsinr_db = {sinr}\nchannel = {channel:?}\n");
+    }
+    text
+}
+
+/// Plans so many of those by each method in turn, and has the Python model check every plan. Returns
+/// how many were planned, proved infeasible, and left open.
+pub fn check_random_hardware(count: u64) -> Result<[usize; 3]> {
+    let (folder, mut tally) = (tempfile::TempDir::new()?, [0; 3]);
+    for seed in 0..count {
+        let (text, mut options) = (random_hardware(seed), Options::default());
+        let scenario = Scenario::parse(&text)?;
+        (options.method, options.criterion, options.effort) = (Method::Search, Criterion::AtMean, 0.03);
+        match seed % 8 {
+            0 => options.method = Method::Admm,
+            1 if scenario.positions().len() <= 8 => options.method = Method::Exhaustive,
+            2 => options.partition = Some("transmit-ends".into()),
+            3 => options.criterion = Criterion::Averaged,
+            _ => {}
+        }
+        match plan(&scenario, &options) {
+            Ok(design) => {
+                let bound = design.certificate().map_or(0.0, |certificate| certificate.lower_bound_deg2);
+                ensure!(
+                    bound <= design.objective_deg2() * (1.0 + 1e-9),
+                    "seed {seed}: the certificate is false"
+                );
+                std::fs::write(folder.path().join(format!("{seed}.toml")), text)?;
+                std::fs::write(folder.path().join(format!("{seed}.json")), serde_json::to_string(&design)?)?;
+                tally[0] += 1;
+            }
+            Err(error)
+                if error.kind() == ErrorKind::ProvedInfeasible || error.field() == Some("partition") =>
+            {
+                tally[1] += 1
+            }
+            Err(error) if error.kind() == ErrorKind::NoneFound => tally[2] += 1,
+            Err(error) => bail!("seed {seed}: {error}"),
+        }
+    }
+    let checked = output_of(python("check_plans.py").arg(folder.path()))?;
+    ensure!(checked.trim() == tally[0].to_string(), "the model checked {checked} of {} plans", tally[0]);
+    Ok(tally)
 }
 
 fn radio(seed: u64, elements: usize, power_dbm: f64, model: &str, ratio_db: f64) -> String {

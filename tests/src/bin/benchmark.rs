@@ -4,7 +4,7 @@ use anyhow::{Context, Result, ensure};
 use clap::{Parser, ValueEnum};
 use isac_core::{Complex, Frame};
 use isac_host::{Criterion, Method, Options, Scenario, Search, Simulator, plan, simulate};
-use isac_tests::scenarios::{case, plan_by, plan_fixed, random, sized};
+use isac_tests::scenarios::{case, check_random_hardware, plan_by, plan_fixed, random, sized};
 use isac_tests::{output_of, python, root};
 use serde_json::Value;
 use std::fs;
@@ -26,6 +26,8 @@ enum Benchmark {
     Scaling,
     /// RMSE and coverage over 2,000 frames
     Accuracy,
+    /// 1,000 random scenarios with limits, each plan checked by the Python model
+    Limits,
 }
 
 #[derive(Parser)]
@@ -41,6 +43,7 @@ fn main() -> Result<()> {
         Benchmark::Quality => quality(),
         Benchmark::Scaling => scaling(),
         Benchmark::Accuracy => accuracy(),
+        Benchmark::Limits => limits(),
     })
 }
 
@@ -186,6 +189,13 @@ fn quality() -> Result<()> {
     Ok(())
 }
 
+fn limits() -> Result<()> {
+    let [planned, proved, open] = check_random_hardware(1000)?;
+    header(&["Planned, and accepted by the model", "Proved infeasible", "None found"]);
+    println!("| {planned} | {proved} | {open} |");
+    Ok(())
+}
+
 fn scaling() -> Result<()> {
     let folder = TempDir::new()?;
     let folder = folder.path();
@@ -207,14 +217,35 @@ fn scaling() -> Result<()> {
         .chain([((16, 3, 3), "exhaustive"), ((32, 3, 3), "admm")])
     {
         fs::write(folder.join("s.toml"), sized(elements, users, targets))?;
-        let (seconds, megabytes, _) = run_isac(folder, &format!("plan s.toml --method {method}"))?;
+        let (seconds, megabytes, _) =
+            run_isac(folder, &format!("plan s.toml --method {method} --criterion at-mean"))?;
         println!("| {elements} | {users} | {targets} | `{method}` | {seconds:.1} | {megabytes:.0} |");
     }
 
+    header(&["Panel", "Scenario", "Seconds", "Peak MB"]);
+    let ideal =
+        sized(2, 3, 2).replace("angle_std_deg", "elevation_deg = 10\nelevation_std_deg = 0.3\nangle_std_deg");
+    let real = ideal
+        .replace("power_dbm = 50", "power_dbm = 40\nelement_power_dbm = 27\nreceiver_limit_dbm = -15\ntransmitter_dynamic_range_db = 70\nreceiver_dynamic_range_db = 70")
+        .replace("snapshots = 32", "snapshots = 4096")
+        .replace("\"uniform\"\nratio_db = 0", "\"near-field\"\ncoupling_db = -25\ncancellation_db = 40");
+    for (side, name, text) in [(8, "ideal", &ideal), (16, "ideal", &ideal), (8, "real hardware", &real)] {
+        fs::write(
+            folder.join("s.toml"),
+            text.replace("elements = 2", &format!("rows = {side}\ncolumns = {side}")),
+        )?;
+        let (seconds, megabytes, _) = run_isac(folder, "plan s.toml")?;
+        println!("| {side} × {side} | {name} | {seconds:.1} | {megabytes:.0} |");
+    }
+
     let scenario = Scenario::example("paper-point")?;
-    let design = plan_by(&scenario, Method::Search)?;
+    long_recordings(&scenario, folder)
+}
+
+fn long_recordings(scenario: &Scenario, folder: &Path) -> Result<()> {
+    let design = plan_by(scenario, Method::Search)?;
     design.save(folder.join("plan"))?;
-    let (samples, _) = Simulator::new(&scenario, design.plan())?.frame(0);
+    let (samples, _) = Simulator::new(scenario, design.plan())?.frame(0);
     let raw = |values: &[Complex<f64>]| {
         values
             .iter()
@@ -239,7 +270,7 @@ fn accuracy() -> Result<()> {
     header(&[
         "Case",
         "Plan",
-        "Root-BCRB",
+        "Averaged root-BCRB",
         "RMSE, local",
         "RMSE, global",
         "Posterior mean",
@@ -247,13 +278,13 @@ fn accuracy() -> Result<()> {
         "Within 1 std",
         "Within 2 std",
     ]);
-    for name in ["paper-point", "paper-extended", "wide-prior"] {
+    for name in ["paper-point", "paper-extended", "wide-prior", "unknown-phase", "panel"] {
         let scenario = Scenario::load(case(name))?;
-        for variant in ["even", "transmit-ends", "receive-ends", "default", "averaged"] {
+        for variant in ["even", "transmit-ends", "receive-ends", "at-mean", "default"] {
             let mut options = Options::default();
             match variant {
                 "default" => {}
-                "averaged" => options.criterion = Criterion::Averaged,
+                "at-mean" => options.criterion = Criterion::AtMean,
                 fixed => options.partition = Some(fixed.into()),
             }
             let design = plan(&scenario, &options)?;
@@ -264,7 +295,7 @@ fn accuracy() -> Result<()> {
             let of_mean: Vec<f64> = serde_json::from_value(global["posterior_mean_rmse_deg"].clone())?;
             print!("| {name} | {variant} |");
             for degrees in [
-                mean(design.root_bcrb_deg()),
+                mean(&design.criteria().averaged.root_bcrb_deg),
                 number(&local["mean_rmse_deg"])?,
                 number(&global["mean_rmse_deg"])?,
                 mean(&of_mean),

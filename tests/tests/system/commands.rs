@@ -50,6 +50,8 @@ fn damaged_plan_files_are_named() {
     }
     scratch.write("other.toml", sized(8, 1, 1));
     scratch.refuses("simulate other.toml --plan plan", 2, &["not the plan's scenario"]);
+    scratch.write("other.toml", scratch.read("s.toml").replace("snapshots = ", "snapshots = 1"));
+    scratch.refuses("simulate other.toml --plan plan", 2, &["radio.snapshots", "plan it again"]);
 }
 
 #[test]
@@ -84,6 +86,12 @@ fn a_sweep_records_infeasible_points_resumes_and_repeats() {
 
     scratch.refuses("sweep s.toml --vary radio.powr_dbm=1,2 -o third", 2, &["did you mean `power_dbm`"]);
     scratch.refuses("sweep s.toml --vary targets[3].angle_deg=1,2 -o third", 2, &["[0] for the first"]);
+    scratch.refuses(
+        "sweep s.toml --vary array.elements=30,40 --methods exhaustive -o third",
+        2,
+        &["at most 20"],
+    );
+    scratch.refuses("sweep s.toml --vary targets[0].angle_deg=10,200 -o third", 2, &["targets[0].angle_deg"]);
 }
 
 #[test]

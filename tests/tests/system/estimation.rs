@@ -50,7 +50,11 @@ fn the_global_search_makes_the_planned_array_win_on_the_extended_target() {
 fn the_global_search_finds_the_optimum_under_a_wide_prior() {
     let scenario = Scenario::load(case("wide-prior")).unwrap();
     let design = plan_by(&scenario, Method::Search).unwrap();
-    assert_calibrated(&errors(&scenario, &design, Search::GLOBAL));
+    let global = errors(&scenario, &design, Search::GLOBAL);
+    assert_calibrated(&global);
+    // Most of the error is that of targets that have crossed.
+    let total = |key: &str| numbers(&global[key]).iter().sum::<f64>();
+    assert!(total("matched_rmse_deg") < 0.8 * total("rmse_deg"), "{global}");
     assert!(number(&errors(&scenario, &design, Search::LOCAL)["optimum_found"]) < 0.9);
 }
 
@@ -68,7 +72,8 @@ fn single_precision_agrees_with_double_from_0_to_70_dbm() {
             Scenario::parse(&if dbm == 0 { text.replace("sinr_db = 10.0", "sinr_db = -10") } else { text })
                 .unwrap();
         let mut options = isac_host::Options::default();
-        (options.method, options.effort) = (Method::Search, 0.1);
+        (options.method, options.criterion, options.effort) =
+            (Method::Search, isac_host::Criterion::AtMean, 0.1);
         let design = isac_host::plan(&scenario, &options).unwrap();
         let (double, single) = (design.plan(), Plan::<f32, 32, 5, 6>::decode(design.bytes()).unwrap());
         let (exact, rounded) = (double.bound(double.prior()).unwrap(), single.bound(single.prior()).unwrap());
@@ -94,7 +99,8 @@ fn single_precision_agrees_with_double_from_0_to_70_dbm() {
                 // Between two side lobes, the last digit can decide where a local descent ends.
                 assert!(
                     search == Search::LOCAL && (f64::from(rounded.cost()) - exact.cost()).abs() > 1.0,
-                    "{name} at {dbm} dBm, frame {index}"
+                    "{name} at {dbm} dBm, frame {index}: {:?}",
+                    (0..exact.angles().len()).map(apart).collect::<Vec<_>>()
                 );
                 in_other_lobes += 1;
             }
@@ -110,4 +116,12 @@ fn replanning_beats_a_fixed_plan_on_moving_targets() {
     let track = scratch.json("track s.toml --plan plan --frames 80");
     assert!((1.0..40.0).contains(&number(&track["replans"])));
     assert!(number(&track["mean_rmse_deg"]) < 0.05f64.min(0.7 * number(&track["fixed_plan_mean_rmse_deg"])));
+}
+
+#[test]
+fn a_plan_for_targets_of_unknown_phase_goes_stale_and_is_replanned_as_it_was_made() {
+    let scratch = Scratch::with_case("unknown-phase");
+    scratch.json("plan s.toml --effort 0.2 -o plan");
+    let track = scratch.json("track s.toml --plan plan --frames 30 --rate-deg 0.4");
+    assert!(number(&track["replans"]) >= 1.0 && track["criterion"] == "averaged", "{}", track["replans"]);
 }

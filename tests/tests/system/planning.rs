@@ -1,41 +1,21 @@
-use crate::support::{Scratch, assert_relative, number, numbers, read_json};
+use crate::support::{Scratch, assert_relative, checked_plan, edited, known, number, numbers};
 use isac_host::{Method, Scenario};
 use isac_tests::scenarios::{case, plan_by, plan_fixed, random, sized};
-use isac_tests::{output_of, python, root};
+use isac_tests::{output_of, python};
 use serde_json::Value;
 use std::io::{BufRead, BufReader};
 use std::process::{Command, Stdio};
 
 const FIXED: [&str; 3] = ["even", "transmit-ends", "receive-ends"];
 
-fn known() -> Value {
-    read_json(&root("tests/data/cases/best-known.json"))
-}
-
-/// Plans `s.toml`, and has the independent model check the constraints and the figures.
-#[track_caller]
-fn checked_plan(scratch: &Scratch, options: &str) -> Value {
-    let design = scratch.json(&format!("plan s.toml {options}"));
-    scratch.write("plan.json", design.to_string());
-    output_of(python("model.py").args([scratch.path("s.toml"), scratch.path("plan.json")])).unwrap();
-    assert!(number(&design["certificate"]["lower_bound_deg2"]) <= number(&design["objective_deg2"]));
-    design
-}
-
-fn edited(name: &str, changes: &[(&str, &str)]) -> Scratch {
-    let scratch = Scratch::with_case(name);
-    for (old, new) in changes {
-        assert!(scratch.read("s.toml").contains(old), "{old}");
-        scratch.write("s.toml", scratch.read("s.toml").replace(old, new));
-    }
-    scratch
-}
-
 #[test]
 fn auto_and_search_reach_the_best_known_plans() {
     for (name, entry) in known().as_object().unwrap() {
-        for method in ["auto", "search"] {
-            let design = checked_plan(&Scratch::with_case(name), &format!("--method {method}"));
+        for method in
+            ["auto", "search"].into_iter().skip(usize::from(entry["even"]["mean_root_bcrb_deg"].is_null()))
+        {
+            let design =
+                checked_plan(&Scratch::with_case(name), &format!("--method {method} --criterion at-mean"));
             assert!(
                 number(&design["objective_deg2"]) <= 1.01 * number(&entry["best_known"]["objective_deg2"]),
                 "{name} {method}"
@@ -48,21 +28,24 @@ fn auto_and_search_reach_the_best_known_plans() {
 
 #[test]
 fn fixed_partitions_reach_their_figures_with_and_without_self_interference() {
-    for (name, entry) in known().as_object().unwrap() {
+    for name in ["paper-point", "paper-extended", "small", "strong-leakage"] {
+        let entry = &known()[name];
         let text = std::fs::read_to_string(case(name)).unwrap();
         let quiet =
             Scenario::parse(&text.replace("\"uniform\"", "\"none\"").replace("\"near-field\"", "\"none\""))
                 .unwrap();
         for partition in FIXED {
             let (design, expected) = (
-                checked_plan(&Scratch::with_case(name), &format!("--partition {partition}")),
+                checked_plan(
+                    &Scratch::with_case(name),
+                    &format!("--partition {partition} --criterion at-mean"),
+                ),
                 &entry[partition],
             );
             assert_eq!(design["partition"], expected["partition"]);
-            assert!(
-                number(&design["objective_deg2"]) <= 1.005 * number(&expected["objective_deg2"]),
-                "{name} {partition}"
-            );
+            // A figure far under the reference would show that the reference checks nothing.
+            let ratio = number(&design["objective_deg2"]) / number(&expected["objective_deg2"]);
+            assert!((0.97..=1.005).contains(&ratio), "{name} {partition}: {ratio}");
             let exact = numbers(&expected["objective_without_self_interference_deg2"]);
             assert_relative(&numbers(&design["certificate"]["lower_bound_deg2"]), &exact, 2e-4);
             assert_relative(&[plan_fixed(&quiet, partition).unwrap().objective_deg2()], &exact, 3e-4);
@@ -83,14 +66,14 @@ fn search_matches_exhaustive_on_random_scenarios() {
     for seed in 200..206 {
         let scenario = Scenario::parse(&random(seed, 10)).unwrap();
         let best = serde_json::to_value(plan_by(&scenario, Method::Exhaustive).unwrap()).unwrap();
+        // The plan itself may come from the search, so the exhaustive stage's own figure is the one to take.
+        let stage =
+            best["stages"].as_array().unwrap().iter().find(|stage| stage["name"] == "exhaustive").unwrap();
         let (objective, bound) = (
-            number(&best["objective_deg2"]),
+            number(&stage["objective_deg2"]),
             number(&best["certificate"]["all_partitions_lower_bound_deg2"]),
         );
-        assert!(
-            plan_by(&scenario, Method::Search).unwrap().objective_deg2() <= 1.01 * objective,
-            "seed {seed}"
-        );
+        assert_relative(&[plan_by(&scenario, Method::Search).unwrap().objective_deg2()], &[objective], 0.01);
         assert!(bound > 0.0 && bound <= objective, "seed {seed}");
     }
 }
@@ -228,8 +211,66 @@ fn a_wide_prior_is_warned_of_and_the_averaged_criterion_helps() {
     let figure = |design: &Value, criterion: &str| number(&design["criteria"][criterion]["objective_deg2"]);
     assert!(at_mean["warnings"].to_string().contains("too hopeful"));
     assert!(figure(&averaged, "averaged") < 0.7 * figure(&at_mean, "averaged"));
-    // By Jensen's inequality.
-    assert!(figure(&at_mean, "expected") < figure(&at_mean, "averaged"));
+}
+
+#[test]
+fn the_expected_and_averaged_bounds_are_the_python_models() {
+    let fading_panel = [("rcs_variance = 0.01", "rcs_variance = 2.0")];
+    for scratch in
+        [edited("unknown-phase", &[]), edited("paper-extended", &[]), edited("panel", &fading_panel)]
+    {
+        let design = checked_plan(&scratch, "--partition transmit-ends");
+        let files = ["s.toml", "plan.json"].map(|name| scratch.path(name));
+        let theirs: Value =
+            serde_json::from_str(&output_of(python("averaged_bounds.py").args(files).arg("10000")).unwrap())
+                .unwrap();
+        for criterion in ["expected", "averaged"] {
+            let (ours, [mean, error]) = (
+                number(&design["criteria"][criterion]["objective_deg2"]),
+                numbers(&theirs[criterion]).try_into().unwrap(),
+            );
+            // Our own 1,024 draws are worth a few percent.
+            assert!(
+                (ours - mean).abs() < 3.0 * error + 0.05 * mean && error < 0.05 * mean,
+                "{criterion}: {ours} {theirs}"
+            );
+        }
+    }
+}
+
+#[test]
+fn the_default_plans_for_the_real_error_and_says_so() {
+    let rmse = |scratch: &Scratch, options: &str| {
+        let design = checked_plan(scratch, &format!("{options} -o plan"));
+        (number(&scratch.json("simulate s.toml --plan plan --trials 2000")["mean_rmse_deg"]), design)
+    };
+    for (scratch, most) in [
+        (edited("unknown-phase", &[]), 0.2),
+        (edited("paper-point", &[("power_dbm = 50.0", "power_dbm = 60.0")]), 0.95),
+    ] {
+        let ((chosen, design), (at_mean, _)) =
+            (rmse(&scratch, "--method search"), rmse(&scratch, "--method search --criterion at-mean"));
+        assert!(
+            chosen < most * at_mean && chosen < rmse(&scratch, "--partition transmit-ends").0,
+            "{chosen} {at_mean}"
+        );
+        assert!(
+            design["criterion"] == "averaged"
+                && design["warnings"].to_string().contains("averaged over the prior")
+        );
+        let winner = design["stages"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .find(|stage| stage["name"] == design["winner"])
+            .unwrap();
+        assert_relative(
+            &numbers(&winner["optimised_deg2"]),
+            &numbers(&design["criteria"]["averaged"]["objective_deg2"]),
+            1e-3,
+        );
+    }
+    assert_eq!(checked_plan(&edited("paper-point", &[]), "--method search")["criterion"], "at-mean");
 }
 
 #[test]

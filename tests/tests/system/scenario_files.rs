@@ -47,7 +47,9 @@ fn an_error_names_the_file_the_line_the_key_and_the_mend() {
         ("angle_std_deg = 0.3", "angle_std_deg = 0", &["s.toml:13"]),
         ("rcs_mean = [1, 1]", "rcs_mean = [1]", &["s.toml:15", "[re, im]"]),
         ("[[targets]]", "[targets]", &["s.toml:11", "double the brackets"]),
-        ("distance_m = 100", "distance_m = 100\nchannel_file = 'h.npy'", &["users[0]", "exactly one"]),
+        ("distance_m = 100", "distance_m = 100\nchannel = [[1, 0]]", &["users[0]", "exactly one"]),
+        ("ratio_db = 0", "coupling_db = 20", &["s.toml:10", "minus sign"]),
+        ("elements = 8", "positions_wavelengths = [0, 0.5, 1, 0.5, 2, 3, 4, 5]", &["s.toml:3", "coincide"]),
         (
             "elements = 8",
             "elements = 8\ncalibration_file = 'c.csv'",

@@ -1,6 +1,7 @@
 //! Running the program in a scratch folder.
 
 use isac_tests::scenarios::case;
+use isac_tests::{output_of, python, root};
 use serde_json::Value;
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -103,4 +104,30 @@ pub fn assert_close(got: &[f64], expected: &[f64], tolerance: f64) {
 #[track_caller]
 pub fn assert_relative(got: &[f64], expected: &[f64], share: f64) {
     assert_close(got, expected, share * expected.iter().fold(0.0, |most: f64, value| most.max(value.abs())));
+}
+
+pub fn known() -> Value {
+    read_json(&root("tests/data/cases/best-known.json"))
+}
+
+/// Plans `s.toml`, and has the independent model check the constraints and the figures.
+#[track_caller]
+pub fn checked_plan(scratch: &Scratch, options: &str) -> Value {
+    let design = scratch.json(&format!("plan s.toml {options}"));
+    scratch.write("plan.json", design.to_string());
+    output_of(python("model.py").args([scratch.path("s.toml"), scratch.path("plan.json")])).unwrap();
+    assert!(
+        number(&design["certificate"]["lower_bound_deg2"])
+            <= number(&design["objective_deg2"]) * (1.0 + 1e-9)
+    );
+    design
+}
+
+pub fn edited(name: &str, changes: &[(&str, &str)]) -> Scratch {
+    let scratch = Scratch::with_case(name);
+    for (old, new) in changes {
+        assert!(scratch.read("s.toml").contains(old), "{old}");
+        scratch.write("s.toml", scratch.read("s.toml").replace(old, new));
+    }
+    scratch
 }

@@ -1,0 +1,72 @@
+//! Panels, rings and free positions, through the whole program.
+
+use crate::support::{Scratch, assert_close, assert_relative, checked_plan, edited, number, numbers};
+use isac_tests::scenarios::sized;
+
+#[test]
+fn errors_on_a_panel_and_a_ring_reach_the_averaged_bound() {
+    for name in ["panel", "ring"] {
+        let scratch = Scratch::with_case(name);
+        let design = checked_plan(&scratch, "--method search -o plan --report page.html");
+        let errors = scratch.json("simulate s.toml --plan plan --trials 1500");
+        let bounds = numbers(&design["criteria"]["averaged"]["root_bcrb_deg"]);
+        let ratios: Vec<_> =
+            numbers(&errors["rmse_deg"]).iter().zip(&bounds).map(|(rmse, bound)| rmse / bound).collect();
+        assert_close(&ratios, &vec![1.0; bounds.len()], 0.2);
+        assert_close(&numbers(&errors["coverage_2_std"]), &[0.954], 0.02);
+        assert!(
+            scratch.read("page.html").contains("Partition, seen from")
+                && !scratch.read("page.html").contains("NaN")
+        );
+    }
+}
+
+#[test]
+fn every_method_agrees_on_a_small_panel() {
+    let scratch = Scratch::with_case("panel");
+    let text = scratch.read("s.toml").replace("rows = 4", "rows = 3").replace("columns = 8", "columns = 4");
+    scratch.write("s.toml", text.split("[[users]]").next().unwrap());
+    let design = checked_plan(&scratch, "--method exhaustive --criterion at-mean");
+    let [search, exhaustive] = [0, 1].map(|stage| number(&design["stages"][stage]["objective_deg2"]));
+    assert_relative(&[search], &[exhaustive], 0.01);
+    let admm = checked_plan(&scratch, "--method admm --criterion at-mean");
+    assert!(number(&admm["stages"][0]["objective_deg2"]) < 1.25 * exhaustive);
+}
+
+#[test]
+fn one_array_in_any_order_unit_or_file_has_one_bound() {
+    let (scratch, row) =
+        (Scratch::new(), sized(6, 0, 2).replace("snapshots", "carrier_hz = 2.99792458e9\nsnapshots"));
+    scratch.write("places.csv", "x_m,y_m,z_m\n0,1,0\n0.05,1,0\n0.1,1,0\n0.15,1,0\n0.2,1,0\n0.25,1,0\n");
+    let bound = |array: &str, partition: &str| {
+        scratch.write("s.toml", row.replace("elements = 6", array));
+        numbers(
+            &scratch.json(&format!("plan s.toml --criterion at-mean --partition {partition}"))["root_bcrb_deg"],
+        )
+    };
+    let expected = bound("elements = 6", "TRRTRR");
+    assert_relative(&bound("positions_wavelengths = [2.5, 0, 1.5, 0.5, 2, 1]", "RTTRRR"), &expected, 1e-3);
+    assert_relative(&bound("positions_m = [0, 0.05, 0.1, 0.15, 0.2, 0.25]", "TRRTRR"), &expected, 1e-3);
+    assert_relative(&bound("positions_file = 'places.csv'", "TRRTRR"), &expected, 1e-3);
+}
+
+#[test]
+fn a_track_on_a_ring_passes_behind_it() {
+    let scratch = Scratch::with_case("ring");
+    scratch.run("plan s.toml --method search -o plan", 0);
+    let track = scratch.json("track s.toml --plan plan --frames 100 --rate-deg 1");
+    let azimuths: Vec<_> =
+        track["frames"].as_array().unwrap().iter().flat_map(|frame| numbers(&frame["angles_deg"])).collect();
+    assert!(
+        azimuths.iter().any(|&it| it > 175.0)
+            && azimuths.iter().any(|&it| it < -175.0)
+            && azimuths.iter().all(|it| it.abs() <= 180.0)
+    );
+    assert!(number(&track["mean_rmse_deg"]) < 0.2, "{}", track["mean_rmse_deg"]);
+}
+
+#[test]
+fn what_a_geometry_cannot_tell_apart_gets_a_message() {
+    let on_a_row = edited("panel", &[("rows = 4", "rows = 1"), ("columns = 8", "columns = 32")]);
+    on_a_row.refuses("plan s.toml --partition even", 0, &["warning", "elevation"]);
+}

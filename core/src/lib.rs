@@ -4,6 +4,7 @@
 #![deny(missing_docs)]
 
 mod angle_rows;
+mod cell;
 mod checksum;
 mod direction;
 mod error;
@@ -23,6 +24,7 @@ mod response;
 mod store;
 mod tracker;
 
+pub use cell::{Cell, CellTarget};
 pub use direction::Direction;
 pub use error::{Error, Field};
 pub use estimator::{Derivatives, Estimate, Posterior, Search, Searching, Status, Warnings};
@@ -30,7 +32,7 @@ pub use fisher::{Bound, Fisher};
 pub use frame::Frame;
 pub use num_complex::Complex;
 pub use partition::{Partition, Role};
-pub use plan::{FORMAT_VERSION, Plan, PlanParts, User};
+pub use plan::{FORMAT_VERSION, Plan, PlanParts, User, Waveform};
 pub use prior::Prior;
 pub use real::Real;
 #[cfg(feature = "embedded-storage")]

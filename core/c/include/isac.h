@@ -73,6 +73,17 @@ typedef struct {
   float im;
 } IsacComplex;
 
+// A target in a range-Doppler cell.
+typedef struct {
+  // Azimuth and elevation in radians, and their standard deviations.
+  float angles[2];
+  float angle_std[2];
+  // The RCS times the two-way gain.
+  IsacComplex amplitude;
+  // As a power ratio.
+  float snr;
+} IsacCellTarget;
+
 // One frame's result. Angles are in radians.
 typedef struct {
   // An `ISAC_STATUS_` value.
@@ -163,6 +174,18 @@ typedef struct {
 #ifdef __cplusplus
 extern "C" {
 #endif // __cplusplus
+
+// Finds the targets in one range-Doppler cell, with no prior. `correlations` has the sum of y conj(s)
+// for each stream in turn, with a value for each receiver, and `gram` the sums of s_i conj(s_j) row by
+// row. `*count` gives the room in `targets`, and becomes the number whose SNR reaches `threshold`.
+IsacCode isac_cell_targets(IsacSensor *sensor,
+                           const IsacComplex *correlations,
+                           size_t correlation_count,
+                           const IsacComplex *gram,
+                           size_t gram_count,
+                           float threshold,
+                           IsacCellTarget *targets,
+                           size_t *count);
 
 // Ends the frame and estimates, in at most `budget` evaluations, or the default number for 0.
 // While tracking, `ISAC_ERROR_INVALID` means that the estimate was made but the track was lost;

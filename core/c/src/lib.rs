@@ -7,6 +7,7 @@
 
 /// cbindgen:ignore
 mod capacities;
+mod cells;
 mod estimates;
 mod frames;
 mod link;

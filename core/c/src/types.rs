@@ -105,6 +105,18 @@ pub struct IsacEstimate {
     pub rcs: [IsacComplex; ISAC_MAX_SCATTERERS],
 }
 
+/// A target in a range-Doppler cell.
+#[repr(C)]
+pub struct IsacCellTarget {
+    /// Azimuth and elevation in radians, and their standard deviations.
+    pub angles: [f32; 2],
+    pub angle_std: [f32; 2],
+    /// The RCS times the two-way gain.
+    pub amplitude: IsacComplex,
+    /// As a power ratio.
+    pub snr: f32,
+}
+
 /// More of a frame's result.
 #[repr(C)]
 pub struct IsacDetails {

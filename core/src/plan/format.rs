@@ -1,6 +1,6 @@
 //! The plan as bytes: an envelope that never changes, around a postcard body that has a version.
 
-use super::{Plan, User};
+use super::{Plan, User, Waveform};
 use crate::checksum::CRC;
 use crate::error::{Error, Field};
 use crate::linear::{Vector, copy};
@@ -20,7 +20,9 @@ mod extra {
     pub const KNOWN_ELEVATIONS: u32 = 8;
     pub const ESTIMATED_ELEVATIONS: u32 = 16;
     pub const ELEMENT_ERRORS: u32 = 32;
-    pub const ALL: u32 = 63;
+    pub const WAVEFORM: u32 = 64;
+    pub const SECTOR: u32 = 128;
+    pub const ALL: u32 = 255;
 }
 
 const MAGIC: [u8; 4] = *b"ISAC";
@@ -44,6 +46,8 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         add(extra::KNOWN_ELEVATIONS, self.elevations.0.iter().any(|&angle| angle != T::zero()));
         add(extra::ESTIMATED_ELEVATIONS, self.estimates_elevations());
         add(extra::ELEMENT_ERRORS, self.element_errors != [T::zero(); 2]);
+        add(extra::WAVEFORM, self.waveform().is_some());
+        add(extra::SECTOR, self.sector().is_some());
         extras
     }
 
@@ -169,6 +173,13 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         if extras & extra::ELEMENT_ERRORS != 0 {
             writer.reals(&self.element_errors);
         }
+        if let Some(waveform) = self.waveform() {
+            writer.reals(&[waveform.wavelength, waveform.spacing, waveform.prefix]);
+            writer.put(waveform.subcarriers);
+        }
+        if let Some(sector) = self.sector() {
+            writer.reals(sector.as_flattened());
+        }
     }
 
     fn read_extras(&mut self, reader: &mut Reader<'_>, extras: u32) -> Result<(), Error> {
@@ -184,6 +195,12 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         }
         if extras & extra::ELEMENT_ERRORS != 0 {
             reader.reals(&mut self.element_errors)?;
+        }
+        if extras & extra::WAVEFORM != 0 {
+            self.waveform = Waveform::new(reader.real()?, reader.real()?, reader.real()?, reader.take()?);
+        }
+        if extras & extra::SECTOR != 0 {
+            reader.reals(self.sector.as_flattened_mut())?;
         }
         Ok(())
     }

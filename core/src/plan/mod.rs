@@ -3,10 +3,12 @@
 mod angles;
 mod format;
 mod parts;
+mod waveform;
 mod whitening;
 
 pub use format::FORMAT_VERSION;
 pub use parts::PlanParts;
+pub use waveform::Waveform;
 
 use crate::error::{Error, Field};
 use crate::geometry::{Geometry, Shape};
@@ -77,6 +79,9 @@ pub struct Plan<T: Real, const N: usize, const S: usize, const R: usize> {
     pub(crate) weights: Vector<T, S>,
     users: Vector<User<T>, R>,
     user_count: usize,
+    /// Zeros where the plan has none.
+    waveform: Waveform<T>,
+    sector: [[T; 2]; 2],
     id: u32,
 }
 
@@ -104,6 +109,8 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
             weights: Vector::filled(T::ZERO),
             users: Vector::filled(User::new(T::ZERO, T::ZERO)),
             user_count: 0,
+            waveform: Waveform::new(T::ZERO, T::ZERO, T::ZERO, 0),
+            sector: [[T::ZERO; 2]; 2],
             id: 0,
         }
     }
@@ -247,6 +254,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
     fn validate(&mut self) -> Result<(), Error> {
         let radio = [self.spacing(), self.noise_power, self.power_budget];
         Error::check(Field::Radio, radio.into_iter().all(is_positive) && self.snapshots > 0)?;
+        self.check_waveform()?;
         Error::check(Field::Positions, self.geometry.complete(&self.partition))?;
         Error::check(Field::Angles, self.elevations.0.iter().all(|angle| angle.abs() <= T::PI))?;
         Error::check(Field::Beamformer, self.streams > 0 && self.power().is_finite())?;

@@ -1,6 +1,6 @@
 //! Building a plan from a design.
 
-use super::{Plan, User};
+use super::{Plan, User, Waveform};
 use crate::error::{Error, Field};
 use crate::linear::{Vector, copy};
 use crate::partition::{Partition, Role};
@@ -42,6 +42,10 @@ pub struct PlanParts<'a, T> {
     pub weights: &'a [T],
     /// The users of the first streams.
     pub users: &'a [User<T>],
+    /// See [`Plan::waveform`].
+    pub waveform: Option<Waveform<T>>,
+    /// See [`Plan::sector`].
+    pub sector: Option<[[T; 2]; 2]>,
 }
 
 impl<T: Real> Default for PlanParts<'_, T> {
@@ -61,6 +65,8 @@ impl<T: Real> Default for PlanParts<'_, T> {
             elevations: &[],
             weights: &[],
             users: &[],
+            waveform: None,
+            sector: None,
         }
     }
 }
@@ -81,6 +87,8 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         (plan.geometry.spacing, plan.snapshots) = (parts.spacing, parts.snapshots);
         (plan.noise_power, plan.power_budget) = (parts.noise_power, parts.power_budget);
         plan.element_errors = parts.element_errors;
+        (plan.waveform, plan.sector) =
+            (parts.waveform.unwrap_or(plan.waveform), parts.sector.unwrap_or(plan.sector));
         plan.gains = Vector::from_slice(parts.gains);
         plan.weights = Vector::from_slice(parts.weights);
         (plan.users, plan.user_count) = (Vector::from_slice(parts.users), parts.users.len());

@@ -8,7 +8,7 @@
 
 use core::hint::black_box;
 use isac_core::link::{Deframer, Request};
-use isac_core::{Frame, Motion, Role, Search, Searching, Tracker};
+use isac_core::{Cell, Frame, Motion, Role, Search, Searching, Tracker};
 
 // The example's library is left out, since its fault handler logs, and logging can panic.
 #[cfg(target_arch = "arm")]
@@ -48,6 +48,9 @@ fn main() -> ! {
             black_box(&black_box(&mut tracker).advance(black_box(&estimate)));
         }
         black_box(black_box(&mut deframer).push(black_box(0)).map(|packet| packet.message::<Request>()));
+        if let Ok(mut cell) = Cell::new(plan, black_box(&[]), black_box(&[])) {
+            black_box(cell.targets(black_box(0.0), black_box(&mut [])));
+        }
         #[cfg(feature = "deliberate-panic")]
         black_box(plan.gains()[black_box(0)]);
     }

@@ -15,6 +15,11 @@ static void push(void) {
     OK(isac_push(&sensor, ISAC_SYMBOLS[0], COUNT(ISAC_SYMBOLS[0]), ISAC_ECHO[0], COUNT(ISAC_ECHO[0])));
 }
 
+static void correlate(IsacComplex *sum, IsacComplex a, IsacComplex b) {
+    sum->re += a.re * b.re + a.im * b.im;
+    sum->im += a.im * b.re - a.re * b.im;
+}
+
 int main(int count, char **arguments) {
     static uint8_t bytes[ISAC_MAX_PLAN_BYTES];
     FILE *file = count == 2 ? fopen(arguments[1], "rb") : NULL;
@@ -51,6 +56,25 @@ int main(int count, char **arguments) {
     OK(isac_clear_frame(&sensor));
     OK(isac_estimate(&sensor, true, 0, &other));
     assert(other.status == ISAC_STATUS_NO_DATA);
+
+    /* The frame is one cell, and its two targets are found with no prior. */
+    IsacComplex correlations[ISAC_MAX_STREAMS * ISAC_MAX_ELEMENTS] = {{0, 0}}, gram[ISAC_MAX_STREAMS * ISAC_MAX_STREAMS] = {{0, 0}};
+    for (uint32_t l = 0; l < plan.snapshots; l++) {
+        const IsacComplex *symbols = ISAC_SYMBOLS[0] + l * plan.streams, *echo = ISAC_ECHO[0] + l * plan.receivers;
+        for (uint32_t j = 0; j < plan.streams; j++) {
+            for (uint32_t n = 0; n < plan.receivers; n++) {
+                correlate(&correlations[j * plan.receivers + n], echo[n], symbols[j]);
+            }
+            for (uint32_t i = 0; i < plan.streams; i++) {
+                correlate(&gram[i * plan.streams + j], symbols[i], symbols[j]);
+            }
+        }
+    }
+    IsacCellTarget targets[4];
+    size_t found = COUNT(targets);
+    OK(isac_cell_targets(&sensor, correlations, plan.streams * plan.receivers, gram, plan.streams * plan.streams, 20,
+                         targets, &found));
+    assert(found == 2 && fabsf(targets[0].angles[0] + targets[1].angles[0] - whole.angles[0] - whole.angles[1]) < 0.02f);
 
     /* With no data, the estimate is the prior. */
     float covariance[ISAC_MAX_SCATTERERS * ISAC_MAX_SCATTERERS] = {0};

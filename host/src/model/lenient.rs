@@ -63,3 +63,10 @@ impl<'de> Visitor<'de> for Position {
         if given > 0 { Ok(self) } else { Err(Error::invalid_length(0, &self)) }
     }
 }
+
+pub fn range<'de, D: Deserializer<'de>>(from: D) -> Result<[f64; 2], D::Error> {
+    Vec::deserialize(from)
+        .ok()
+        .and_then(|ends| ends.try_into().ok())
+        .ok_or_else(|| serde::de::Error::custom("write it as [from, to]"))
+}

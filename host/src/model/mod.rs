@@ -30,16 +30,22 @@ mod prior;
 mod radio;
 mod scatterers;
 pub(crate) mod scenario;
+mod sector;
 mod targets;
 mod users;
+mod waveform;
 
 pub use array::Array;
 pub use coupling::{CouplingModel, SelfInterference};
 pub use radio::Radio;
 pub use scenario::Setup;
+pub use sector::SearchSector;
 pub use targets::{Covariances, ExtendedTarget, Target};
 pub use users::User;
+pub use waveform::{Waveform, WaveformKind};
 
 pub(crate) use aperture::{Aperture, Layout};
 pub(crate) use hardware::Hardware;
 pub(crate) use scatterers::{Scatterers, Truth, parameter_names};
+pub(crate) use sector::Sector;
+pub(crate) use waveform::Grid;

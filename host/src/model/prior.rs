@@ -125,6 +125,7 @@ impl Listed {
 
     fn add_scatterer(&mut self, table: &str, target: &Target, wavelength: Option<f64>) -> Result<()> {
         let field = |field: &str| format!("{table}.{field}");
+        within(&field("velocity_mps"), target.velocity_mps, -1e5..=1e5)?;
         let (gain, mean, variance) = match (
             target.rcs_dbsm,
             target.rcs_mean,
@@ -190,6 +191,7 @@ impl Listed {
                 .map_err(|error| Error::in_field("prior", error))?;
         let Self { gains, offsets, distance, elevations, .. } = self;
         Ok(Scatterers {
+            stands_in_for: None,
             prior,
             offsets,
             known_elevations: elevations,

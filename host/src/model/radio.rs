@@ -1,25 +1,26 @@
-use super::checker::{Doubts, count, within};
+use super::checker::{Doubts, count, require, within};
 use super::hardware::Hardware;
 use super::lenient;
+use super::waveform::{Grid, Waveform, WaveformKind};
 use crate::units::{LIGHT_SPEED, from_db, from_dbm};
-use crate::{MAX_SNAPSHOTS, Result};
+use crate::{Error, MAX_SNAPSHOTS, Result};
 use serde::{Deserialize, Serialize};
 use std::ops::RangeInclusive;
 
 pub(super) const NOISE_DBM: RangeInclusive<f64> = -200.0..=100.0;
 
 /// The transmitters and the receivers.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a table [radio]")]
 #[non_exhaustive]
 pub struct Radio {
-    /// The most power that the whole array may send.
-    pub power_dbm: f64,
+    /// The most power that the whole array may send. A chirp radar needs neither this nor the noise.
+    pub power_dbm: Option<f64>,
     /// The noise at each receiver, and at the users unless they have their own.
-    pub noise_dbm: f64,
-    /// The samples in one frame.
-    #[serde(deserialize_with = "lenient::count")]
-    pub snapshots: usize,
+    pub noise_dbm: Option<f64>,
+    /// The samples in one frame, unless a waveform gives them.
+    #[serde(default, deserialize_with = "lenient::optional_count")]
+    pub snapshots: Option<usize>,
     /// The carrier frequency, which positions in metres and an RCS in dBsm need.
     pub carrier_hz: Option<f64>,
     /// The most power that one element may send.
@@ -38,20 +39,17 @@ pub(super) struct Checked {
     pub noise_power: f64,
     pub snapshots: usize,
     pub wavelength: Option<f64>,
+    pub grid: Option<Grid>,
 }
 
 impl Radio {
     /// A radio from the values that have no default.
     pub fn new(power_dbm: f64, noise_dbm: f64, snapshots: usize) -> Self {
         Self {
-            power_dbm,
-            noise_dbm,
-            snapshots,
-            carrier_hz: None,
-            element_power_dbm: None,
-            receiver_limit_dbm: None,
-            transmitter_dynamic_range_db: None,
-            receiver_dynamic_range_db: None,
+            power_dbm: Some(power_dbm),
+            noise_dbm: Some(noise_dbm),
+            snapshots: Some(snapshots),
+            ..Self::default()
         }
     }
 
@@ -75,25 +73,46 @@ impl Radio {
         })
     }
 
-    pub(super) fn check(&self, doubts: &mut Doubts) -> Result<Checked> {
-        let power = from_dbm(within("radio.power_dbm", self.power_dbm, -100.0..=120.0)?);
-        let noise_power = from_dbm(within("radio.noise_dbm", self.noise_dbm, NOISE_DBM)?);
-        if self.noise_dbm >= self.power_dbm {
+    pub(super) fn check(&self, waveform: Option<&Waveform>, doubts: &mut Doubts) -> Result<Checked> {
+        let missing = |key: &str| {
+            Error::in_field("radio", format!("`{key}` is missing; add it (`isac init` shows how)"))
+        };
+        // Detection takes a chirp radar's levels from its samples, so any will do here.
+        let or_any = |given: Option<f64>, any: f64| {
+            given.or(waveform.filter(|it| it.kind == WaveformKind::Fmcw).map(|_| any))
+        };
+        let power_dbm = or_any(self.power_dbm, 0.0).ok_or_else(|| missing("power_dbm"))?;
+        let noise_dbm = or_any(self.noise_dbm, -100.0).ok_or_else(|| missing("noise_dbm"))?;
+        let power = from_dbm(within("radio.power_dbm", power_dbm, -100.0..=120.0)?);
+        let noise_power = from_dbm(within("radio.noise_dbm", noise_dbm, NOISE_DBM)?);
+        if noise_dbm >= power_dbm {
             doubts.add("radio.noise_dbm", "the noise is above the transmit power; is a minus sign missing?");
-        } else if self.noise_dbm != 0.0 && self.noise_dbm.abs() < 1e-2 {
+        } else if noise_dbm != 0.0 && noise_dbm.abs() < 1e-2 {
             doubts
                 .add("radio.noise_dbm", "this looks like watts, but the key is in dBm (1e-11 W is -80 dBm)");
-        } else if self.noise_dbm < -150.0 {
+        } else if noise_dbm < -150.0 {
             doubts.add("radio.noise_dbm", "this looks like dBm/Hz; add 10·log10 of the bandwidth in Hz");
         }
-        if self.power_dbm > 90.0 {
+        if power_dbm > 90.0 {
             doubts.add("radio.power_dbm", "this is over a megawatt; the key is in dBm (100 W is 50 dBm)");
         }
         let carrier = self.carrier_hz.map(|hz| within("radio.carrier_hz", hz, 1e3..=1e13)).transpose()?;
         if carrier.is_some_and(|hz| hz < 1e6) {
             doubts.add("radio.carrier_hz", "this looks like MHz, but the key is in Hz (3.5 GHz is 3.5e9)");
         }
-        let snapshots = count("radio.snapshots", self.snapshots, 1..=MAX_SNAPSHOTS)?;
-        Ok(Checked { power, noise_power, snapshots, wavelength: carrier.map(|hz| LIGHT_SPEED / hz) })
+        let wavelength = carrier.map(|hz| LIGHT_SPEED / hz);
+        let grid = waveform.map(|waveform| waveform.check(wavelength)).transpose()?;
+        let snapshots = match (grid.map(|grid| grid.samples()), self.snapshots) {
+            (Some(samples), given) => require(
+                given.is_none_or(|given| given == samples),
+                "radio.snapshots",
+                format_args!("the waveform gives {samples}; leave this out"),
+            )
+            .map(|()| samples)?,
+            (None, given) => {
+                count("radio.snapshots", given.ok_or_else(|| missing("snapshots"))?, 1..=MAX_SNAPSHOTS)?
+            }
+        };
+        Ok(Checked { power, noise_power, snapshots, wavelength, grid })
     }
 }

@@ -15,6 +15,8 @@ pub(crate) struct Scatterers {
     /// The amplitude β² of each scatterer's two-way response.
     pub gains: Vec<f64>,
     pub weights: Vec<f64>,
+    /// Where no target is known, the one scatterer stands in for any in this sector.
+    pub stands_in_for: Option<super::Sector>,
     /// Of the first scatterer, in metres.
     pub distance: f64,
     /// Cholesky's factors of the prior's covariances.

@@ -7,6 +7,7 @@ use super::prior::Listed;
 use super::scatterers::Scatterers;
 use super::users::Link;
 use super::{Array, Covariances, ExtendedTarget, Radio, SelfInterference, Target, User, ambiguity};
+use super::{Grid, SearchSector, Sector, Waveform, WaveformKind};
 use crate::random::{self, Purpose};
 use crate::units::to_db;
 use crate::{C64, Error, MAX_USERS, Matrix, Result};
@@ -19,6 +20,9 @@ const MAX_DYNAMIC_RANGE_DB: f64 = 140.0;
 
 /// Leakage this far over the noise brings the noise of even good amplifiers and converters above it.
 const ORDINARY_DYNAMIC_RANGE_DB: f64 = 60.0;
+
+/// The signal-to-noise ratio of the target that a search plan is made for.
+const STAND_IN_SNR: f64 = 1e3;
 
 /// All the values of a scenario, not yet checked.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -49,6 +53,10 @@ pub struct Setup {
     /// Correlations between the targets.
     #[serde(default)]
     pub prior: Covariances,
+    /// The signal's grid, for detection from raw samples.
+    pub waveform: Option<Waveform>,
+    /// Where to look for new targets. With this, none need be given.
+    pub search: Option<SearchSector>,
 }
 
 impl Setup {
@@ -64,6 +72,8 @@ impl Setup {
             users,
             targets,
             extended_target: None,
+            waveform: None,
+            search: None,
             prior,
         }
     }
@@ -102,6 +112,8 @@ pub struct Scenario {
     pub(crate) leakage: Option<Matrix>,
     pub(crate) hardware: Hardware,
     pub(crate) targets: Scatterers,
+    pub(crate) grid: Option<Grid>,
+    pub(crate) sector: Option<Sector>,
     pub(crate) warnings: Vec<String>,
 }
 
@@ -114,19 +126,37 @@ impl Scenario {
     /// The same, with `word` to make a warning of each field and doubt.
     pub(crate) fn named(name: &str, given: Setup, word: impl Fn(&str, &str) -> String) -> Result<Self> {
         let (setup, doubts) = (given.in_our_convention(), &mut Doubts::default());
-        let radio = setup.radio.check(doubts)?;
+        let radio = setup.radio.check(setup.waveform.as_ref(), doubts)?;
         let array = setup.array.check(radio.wavelength, doubts)?;
+        let sector = setup.search.as_ref().map(|search| search.check(&array)).transpose()?;
+        let is_chirps = radio.grid.is_some_and(|grid| grid.kind == WaveformKind::Fmcw);
+        let stands_in_for = sector
+            .or(is_chirps.then_some(Sector([[-1.0, 1.0], [0.0; 2]])))
+            .filter(|_| setup.targets.is_empty() && setup.extended_target.is_none());
         let listed = match (&setup.targets[..], &setup.extended_target) {
             ([], Some(target)) => Listed::extended(target, &array, radio.wavelength)?,
             ([_, ..], None) => Listed::points(&setup.targets, &array, radio.wavelength)?,
+            _ if let Some(sector) = stands_in_for => {
+                require(
+                    setup.self_interference.ratio_db.is_none(),
+                    "self_interference.ratio_db",
+                    "compares with a target, and there is none; give coupling_db",
+                )?;
+                let amplitude = (STAND_IN_SNR * radio.noise_power
+                    / radio.power
+                    / (radio.snapshots * array.positions.len()) as f64)
+                    .sqrt();
+                Listed::points(&[sector.stand_in(&array, amplitude)], &array, None)?
+            }
             _ => {
                 return Err(Error::in_field(
                     "extended_target",
-                    "give either [[targets]] or [extended_target]",
+                    "give either [[targets]] or [extended_target], or [search] to look for them",
                 ));
             }
         };
-        let targets = listed.check(&setup.prior, doubts)?;
+        let targets = Scatterers { stands_in_for, ..listed.check(&setup.prior, doubts)? };
+        radio.grid.iter().for_each(|grid| grid.warn_of_unseen(&setup.targets, doubts));
         let count = setup.users.len();
         require(
             count <= MAX_USERS,
@@ -138,7 +168,9 @@ impl Scenario {
             user.check(&format!("users[{k}]"), &array, radio.noise_power, rng, doubts)
         };
         let users = setup.users.iter().enumerate().map(user).collect::<Result<_>>()?;
-        ambiguity::warn(&array, &targets, doubts);
+        if stands_in_for.is_none() {
+            ambiguity::warn(&array, &targets, doubts);
+        }
         let mut scenario = Self {
             name: name.into(),
             seed: setup.seed,
@@ -146,6 +178,8 @@ impl Scenario {
             power: radio.power,
             noise_power: radio.noise_power,
             snapshots: radio.snapshots,
+            grid: radio.grid,
+            sector,
             leakage: setup.self_interference.check(&array, targets.gains[0])?,
             hardware: setup.radio.hardware(setup.self_interference.residual()?)?,
             warnings: Vec::new(),
@@ -174,6 +208,11 @@ impl Scenario {
     /// Each element's `[right, up, forward]`, in wavelengths from their mean.
     pub fn positions(&self) -> &[[f64; 3]] {
         &self.array.positions
+    }
+
+    /// Whether there is a sector to search, and no target yet.
+    pub(crate) fn only_searches(&self) -> bool {
+        self.targets.stands_in_for.is_some()
     }
 
     pub(crate) fn elements(&self) -> usize {

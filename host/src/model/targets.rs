@@ -26,6 +26,9 @@ pub struct Target {
     pub elevation_std_deg: Option<f64>,
     /// Its distance from the array.
     pub distance_m: f64,
+    /// How fast it recedes, which matters with a waveform.
+    #[serde(default)]
+    pub velocity_mps: f64,
     /// The RCS for the radar equation, which needs the radio's `carrier_hz`. The phase is unknown.
     pub rcs_dbsm: Option<f64>,
     /// Or the mean of the complex RCS, as in the paper.

@@ -1,0 +1,90 @@
+//! Where to look for targets that are not known yet.
+
+use super::Target;
+use super::aperture::Aperture;
+use super::checker::{require, within};
+use super::targets::{ELEVATION_DEG, check_azimuth};
+use crate::Result;
+use serde::{Deserialize, Serialize};
+
+/// The directions that a plan keeps lit.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a table [search]")]
+#[non_exhaustive]
+pub struct SearchSector {
+    /// The least and the greatest azimuth.
+    #[serde(deserialize_with = "super::lenient::range")]
+    pub angle_deg: [f64; 2],
+    /// The same of the elevation. Default: the horizon alone.
+    #[serde(default, deserialize_with = "super::lenient::range")]
+    pub elevation_deg: [f64; 2],
+}
+
+/// A checked sector: the range of the azimuth and of the elevation, in radians.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Sector(pub [[f64; 2]; 2]);
+
+impl SearchSector {
+    /// A sector on the horizon.
+    pub fn new(from_deg: f64, to_deg: f64) -> Self {
+        Self { angle_deg: [from_deg, to_deg], elevation_deg: [0.0; 2] }
+    }
+
+    pub(super) fn check(&self, array: &Aperture) -> Result<Sector> {
+        let ([from, to], [low, high]) = (self.angle_deg, self.elevation_deg);
+        [from, to]
+            .into_iter()
+            .try_for_each(|angle| check_azimuth("search.angle_deg", angle, array).map(drop))?;
+        [low, high]
+            .into_iter()
+            .try_for_each(|angle| within("search.elevation_deg", angle, ELEVATION_DEG).map(drop))?;
+        require(
+            (0.01..=360.0).contains(&(to - from)),
+            "search.angle_deg",
+            "give [from, to], with the smaller first and at most 360 apart",
+        )?;
+        require(low <= high, "search.elevation_deg", "give [from, to], with the smaller first")?;
+        Ok(Sector([self.angle_deg, self.elevation_deg].map(|range| range.map(f64::to_radians))))
+    }
+}
+
+impl Sector {
+    /// A target that is anywhere in the sector, for the planner to locate while none is known. Its echo
+    /// has this amplitude.
+    pub(super) fn stand_in(&self, array: &Aperture, amplitude: f64) -> Target {
+        /// The paper's path loss at one metre.
+        const LOSS: f64 = 1e-3;
+        let [(azimuth, wide), (elevation, high)] = self.0.map(|[from, to]| {
+            ((from + to).to_degrees() / 2.0, ((to - from).to_degrees() / 12f64.sqrt()).min(90.0))
+        });
+        let size = (amplitude / LOSS).clamp(1e-8, 1e8);
+        let elevation_std_deg = Some(high).filter(|&std| std > 0.01 && array.extents()[1] > 0.0);
+        Target {
+            elevation_deg: elevation,
+            elevation_std_deg,
+            ..Target::new(azimuth, wide.max(0.01), 1.0).with_rcs(size.into(), size * size)
+        }
+    }
+
+    /// Directions row by row, with this many to a beam's width but no more than `most` in all, and how many a row has.
+    pub fn directions(&self, array: &Aperture, to_a_beam: f64, most: f64) -> (Vec<[f64; 2]>, usize) {
+        let [right, up, forward] = array.extents();
+        let wanted = [(0, right.hypot(forward)), (1, up.hypot(forward).max(right / 2.0))]
+            .map(|(axis, extent)| (self.0[axis][1] - self.0[axis][0]) * extent.max(1.0) * to_a_beam);
+        let thinning =
+            if wanted[1] > 0.0 { (wanted[0] * wanted[1] / most).sqrt() } else { wanted[0] / most }.max(1.0);
+        let [across, upwards] = [0, 1].map(|axis| {
+            let (steps, [from, to]) = ((wanted[axis] / thinning).ceil(), self.0[axis]);
+            (0..=steps as usize)
+                .map(|step| from + (to - from) * step as f64 / steps.max(1.0))
+                .collect::<Vec<_>>()
+        });
+        (
+            upwards
+                .iter()
+                .flat_map(|&elevation| across.iter().map(move |&azimuth| [azimuth, elevation]))
+                .collect(),
+            across.len(),
+        )
+    }
+}

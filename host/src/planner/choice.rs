@@ -16,12 +16,14 @@ const SEARCH_DRAWS: usize = 16;
 const FAITHFUL_RATIO: f64 = 1.2;
 /// The averaged search starts from the plan for the mean, so it needs less effort than one from nothing.
 const ONWARD_EFFORT: f64 = 0.5;
+/// Most partitions that the search prefers are ambiguous over a sector, so a long one gains little.
+const SEARCH_PLAN_EFFORT: f64 = 0.2;
 /// From this factor on, a user who asked for the bound at the mean is warned.
 const HOPEFUL_RATIO: f64 = 3.0;
 
 pub fn problem_for(scenario: &Scenario, criterion: Criterion) -> Problem<'_> {
     let targets = &scenario.targets;
-    if criterion == Criterion::Averaged {
+    if criterion == Criterion::Averaged || scenario.only_searches() {
         Problem::new(scenario, &criteria::draws(targets, SEARCH_DRAWS.max(2 * targets.parameters() + 2)))
     } else {
         Problem::new(scenario, &[targets.mean()])
@@ -50,7 +52,13 @@ pub fn design(scenario: &Scenario, options: &Options, monitor: &Monitor) -> Resu
         Ok(design)
     };
     const BLIND: &str = "at the mean, a target whose RCS has zero mean gives no echo to design for";
-    if options.criterion == Criterion::Averaged {
+    if scenario.only_searches() {
+        return by(
+            Criterion::Averaged,
+            &Options { effort: options.effort * SEARCH_PLAN_EFFORT, ..options.clone() },
+            monitor.clone(),
+        );
+    } else if options.criterion == Criterion::Averaged {
         return by(Criterion::Averaged, options, monitor.clone());
     } else if may_average && scenario.targets.fades_at_the_mean() {
         let design = by(Criterion::Averaged, options, monitor.clone())?;

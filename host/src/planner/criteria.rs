@@ -39,6 +39,20 @@ pub struct Criteria {
 /// Draws in mirrored pairs, with the angles at exactly the prior's covariance. They do not
 /// depend on the scenario's seed, so the figures of different plans compare.
 pub fn draws(targets: &Scatterers, count: usize) -> Vec<Truth> {
+    if let Some(sector) = targets.stands_in_for {
+        // An even lattice over the sector, whose second axis steps by the golden ratio.
+        let shares = |k: usize| [(k as f64 + 0.5) / count as f64, ((k as f64 + 0.5) * 0.618_034).fract()];
+        let angles = |k| {
+            sector
+                .0
+                .iter()
+                .zip(shares(k))
+                .map(|([from, to], share)| from + (to - from) * share)
+                .take(targets.parameters())
+                .collect()
+        };
+        return (0..count).map(|k| Truth { angles: angles(k), ..targets.mean() }).collect();
+    }
     let mut rng = random::stream(0, Purpose::Criteria, count as u64);
     let mut angles = DMatrix::from_fn(targets.parameters(), count / 2, |_, _| normal(&mut rng));
     angles.row_iter_mut().for_each(|mut row| row.scale_mut((count as f64 / 2.0).sqrt() / row.norm()));

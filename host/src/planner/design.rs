@@ -1,6 +1,7 @@
 //! From the optimiser's beams to a plan as it is stored, and all that is reported of it.
 
 use super::beams::power::{PowerControl, restore, serves};
+use super::coverage::Coverage;
 use super::criteria::{Bounds, Criteria};
 use super::loads::Loads;
 use super::methods::admm::Iteration;
@@ -26,6 +27,8 @@ pub struct Design {
     pub(crate) power_w: f64,
     pub(crate) criteria: Criteria,
     pub(crate) hardware: Loads,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    sector: Option<Coverage>,
     #[serde(flatten)]
     pub(crate) origin: Origin,
     #[serde(skip)]
@@ -137,6 +140,11 @@ impl Design {
         &self.hardware
     }
 
+    /// How well it covers the sector to search, if there is one.
+    pub fn sector(&self) -> Option<&Coverage> {
+        self.sector.as_ref()
+    }
+
     /// How far the plan is from the best that can be proved possible.
     pub fn certificate(&self) -> Option<&Certificate> {
         self.origin.certificate.as_ref()
@@ -228,7 +236,22 @@ impl Design {
     }
 
     fn new(scenario: &Scenario, exact: &Plan, mut origin: Origin) -> Result<Self> {
-        let criteria = true_criteria(scenario, exact)?;
+        let mut criteria = true_criteria(scenario, exact)?;
+        if scenario.only_searches() {
+            // The stand-in's bounds are of no real target.
+            let none = Bounds { objective_deg2: 0.0, root_bcrb_deg: Vec::new() };
+            (criteria, origin.certificate) =
+                (Criteria { at_mean: none.clone(), expected: none.clone(), averaged: none }, None);
+        }
+        let sector = scenario.sector.map(|sector| {
+            Coverage::new(
+                scenario,
+                &sector,
+                exact.partition().roles(),
+                &beamformer(exact).unscale(scenario.power.sqrt()),
+            )
+        });
+        origin.warnings.extend(sector.iter().flat_map(Coverage::warnings));
         let at_mean = &criteria.at_mean;
         if exact.noise_power() > scenario.noise_power {
             let rise = to_db(exact.noise_power() / scenario.noise_power);
@@ -250,6 +273,7 @@ impl Design {
             power_w: exact.power(),
             plan: Arc::new(Plan::decode(&bytes)?),
             criteria,
+            sector,
             hardware: Loads::new(scenario, exact.partition().roles(), &beamformer(exact)),
             origin,
             bytes,

@@ -2,6 +2,7 @@
 
 mod beams;
 mod choice;
+mod coverage;
 mod criteria;
 mod design;
 mod fading;
@@ -19,6 +20,7 @@ mod stored;
 #[cfg(test)]
 mod tests;
 
+pub use coverage::Coverage;
 pub use criteria::{Bounds, Criteria};
 pub use design::{Certificate, Contender, Design};
 pub use loads::{Loads, Noise};
@@ -26,6 +28,7 @@ pub use options::{Criterion, Method, Options};
 
 pub(crate) use choice::criterion_of;
 pub(crate) use methods::admm::Iteration;
+pub(crate) use numerics::kernels;
 pub(crate) use partitions::{FIXED_PARTITIONS, FOR_EVERY_ARRAY};
 pub(crate) use stored::{beamformer, encode};
 
@@ -42,6 +45,12 @@ use std::time::Instant;
 pub fn plan(scenario: &Scenario, options: &Options) -> Result<Design> {
     if !(0.01..=1000.0).contains(&options.effort) {
         return Err(Error::in_option("effort", "give a factor from 0.01 to 1000"));
+    }
+    if scenario.grid.is_some_and(|grid| grid.kind == crate::model::WaveformKind::Fmcw) {
+        return Err(Error::at(
+            &scenario.name,
+            "a chirp radar has nothing to plan; give this scenario itself to `isac detect`",
+        ));
     }
     workers::run(|| {
         let deadline = options.time_limit.and_then(|limit| Instant::now().checked_add(limit));

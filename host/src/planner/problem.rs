@@ -1,11 +1,12 @@
 //! The scenario in the planner's units: a W that spends the budget has unit norm, and every noise has unit power.
 
+use super::coverage;
 use super::fading::Fading;
 use super::limits::Limits;
 use crate::model::Truth;
-use crate::{Matrix, Scenario};
+use crate::{C64, Matrix, Scenario};
 use isac_core::Role;
-use nalgebra::DMatrix;
+use nalgebra::{DMatrix, DVector};
 
 /// The targets at one value of their parameters.
 #[derive(Clone)]
@@ -30,6 +31,8 @@ pub struct Problem<'a> {
     /// The coupling, where it adds to the noise.
     pub leakage: Option<Matrix>,
     pub limits: Limits,
+    /// The directions to keep lit; see [`coverage::floors`].
+    pub floors: Vec<DVector<C64>>,
     pub mean: Point,
     /// The objective is the mean of the bounds at these.
     pub points: Vec<Point>,
@@ -55,6 +58,7 @@ impl<'a> Problem<'a> {
                 .as_ref()
                 .map(|h| h.scale((scenario.power / scenario.noise_power).sqrt())),
             limits: Limits::new(scenario),
+            floors: coverage::floors(scenario),
             mean: Point::new(scenario, &scenario.targets.mean(), false),
             points: truths.iter().map(|truth| Point::new(scenario, truth, truths.len() > 1)).collect(),
             is_line: scenario.array.is_line(),
@@ -71,7 +75,7 @@ impl<'a> Problem<'a> {
     /// The convex problem that bounds this one from below: at the mean, within the limits, but
     /// with no self-interference in the noise.
     pub fn relaxed(&self) -> Self {
-        Self { leakage: None, points: vec![self.mean.clone()], ..self.clone() }
+        Self { leakage: None, floors: Vec::new(), points: vec![self.mean.clone()], ..self.clone() }
     }
 
     /// Whether the noise has terms of full rank.
@@ -132,7 +136,9 @@ impl<'a> Problem<'a> {
     /// The most sensing streams worth trying. An optimum's rank grows as the root of the number
     /// of quantities that it trades off.
     pub fn most_sensing_streams(&self) -> usize {
-        (self.basis().isqrt() + 2).saturating_sub(self.users() / 2).max(2)
+        (self.basis().isqrt() + 2)
+            .saturating_sub(self.users() / 2)
+            .max(2 + usize::from(self.scenario.sector.is_some()))
     }
 
     pub fn least_sensing_streams(&self) -> usize {

@@ -2,6 +2,7 @@
 
 use super::beams::optimiser::Effort;
 use super::beams::refine;
+use super::coverage::{Coverage, HIGHEST_SIDELOBE_DB};
 use super::criteria;
 use super::design::{Certificate, Contender, Design, Origin};
 use super::methods::{admm, exhaustive, feasibility, search};
@@ -226,6 +227,22 @@ impl<'a> Run<'a> {
         solved.map(|solved| Candidate::new(self.problem, roles, solved.beams))
     }
 
+    /// Puts plans that are ambiguous in the sector out of the running, unless all are.
+    fn rule_out_ambiguous(&mut self) {
+        let scenario = self.problem.scenario;
+        let Some(sector) = &scenario.sector else { return };
+        let is_ambiguous = |(_, found): &(_, Candidate)| {
+            Coverage::new(scenario, sector, &found.roles, &found.beams).highest_sidelobe_db
+                > HIGHEST_SIDELOBE_DB
+        };
+        let ambiguous: Vec<_> = self.reached.par_iter().map(is_ambiguous).collect();
+        for ((_, found), _) in
+            self.reached.iter_mut().zip(&ambiguous).filter(|&(_, &is)| is && ambiguous.contains(&false))
+        {
+            found.value = f64::INFINITY;
+        }
+    }
+
     /// Converges the leaders on the finer problem, and puts the others out of the running.
     fn refine_on(&mut self, finer: &Problem) -> Result<()> {
         let (close, monitor) = (self.reached[self.leader()?].1.value + FINISH.0, &self.monitor);
@@ -241,6 +258,7 @@ impl<'a> Run<'a> {
     fn finish(mut self, may_switch_off: bool) -> Result<Design> {
         let (scenario, averaged) = (self.problem.scenario, self.problem.points.len() > 1);
         let finer = averaged.then(|| Problem::new(scenario, &criteria::draws(&scenario.targets, FINISH.1)));
+        self.rule_out_ambiguous();
         finer.as_ref().map(|finer| self.refine_on(finer)).transpose()?;
         let (problem, mut best) =
             (finer.as_ref().unwrap_or(self.problem), self.reached[self.leader()?].1.clone());
@@ -252,7 +270,7 @@ impl<'a> Run<'a> {
         if self.origin.stopped_early {
             self.origin.warnings.push("stopped early: this is the best plan so far".into());
         }
-        if FIXED_PARTITIONS.contains(&winner) {
+        if FIXED_PARTITIONS.contains(&winner) && scenario.sector.is_none() {
             self.origin
                 .warnings
                 .push(format!("the fixed partition `{winner}` won: no method found a better one"));

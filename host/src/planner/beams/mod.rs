@@ -4,6 +4,7 @@ pub mod balance;
 mod bound;
 mod distortion;
 mod filling;
+mod lighting;
 pub mod objective;
 pub mod optimiser;
 pub mod power;

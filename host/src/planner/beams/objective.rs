@@ -13,6 +13,7 @@
 
 use super::bound::PointBound;
 use super::distortion::Distortion;
+use super::lighting::Lighting;
 use crate::C64;
 use crate::planner::numerics::kernels::{
     add_outer, add_scaled, apply, combine_rows, hermitian, inner, invert, real_inner, row,
@@ -37,6 +38,7 @@ pub struct Objective<'a> {
     /// The objective's derivative by Uᴴ U.
     by_woodbury: Vec<C64>,
     distortion: Option<Distortion>,
+    lighting: Lighting,
     /// The last evaluation's derivative by the logarithm of W's size. Distortion grows with W and would
     /// hide how much the beams matter, so it is held fixed here.
     pub radial_slope: f64,
@@ -72,6 +74,7 @@ impl<'a> Objective<'a> {
             by_woodbury: zeros(streams * streams),
             distortion: problem.distorts().then(|| Distortion::new(problem, streams)),
             radial_slope: 0.0,
+            lighting: Lighting::default(),
             scratch: Scratch {
                 receive: zeros(m * n),
                 sent: zeros(m * streams),
@@ -89,6 +92,7 @@ impl<'a> Objective<'a> {
         self.transmitters.extend(with_role(roles, Role::Transmit));
         self.receivers.clear();
         self.receivers.extend(with_role(roles, Role::Receive));
+        self.lighting.select(&self.problem.floors, &self.transmitters);
         let (nt, nr, m) = (self.transmitters.len(), self.receivers.len(), self.problem.basis());
         let gather = |to: &mut [C64], from: &[C64], at: &[usize]| {
             to.iter_mut().zip(at).for_each(|(to, &n)| *to = from[n])
@@ -208,6 +212,6 @@ impl<'a> Objective<'a> {
         if let Some(distortion) = &mut self.distortion {
             distortion.add_gradient(beams, gradient);
         }
-        total
+        self.lighting.apply(beams, total, gradient, &mut self.radial_slope)
     }
 }

@@ -15,6 +15,9 @@ const MAX_PENALTY: f64 = 1e8;
 /// The limits' penalty over the users'. Their multipliers share a sum of 1, so each is small.
 const LIMIT_PENALTY: f64 = 0.1;
 
+/// Under strong coupling the last digits take thousands of steps, and are worth a part in 10⁵.
+const LEAST_STIFF_TOLERANCE: f64 = 3e-7;
+
 /// How far to converge. The tolerance is relative to what a change of power by a factor e does.
 #[derive(Clone, Copy)]
 pub struct Effort {
@@ -158,7 +161,10 @@ impl<'a> Optimiser<'a> {
 
     /// Optimises, and returns an estimate of the constrained optimum's value; or gives up, with
     /// some value above `cutoff`. The constraints hold only to the effort's tolerance.
-    pub fn run(&mut self, effort: Effort, cutoff: f64) -> f64 {
+    pub fn run(&mut self, mut effort: Effort, cutoff: f64) -> f64 {
+        if self.lagrangian.problem.favours_blocks() {
+            effort.tolerance = effort.tolerance.max(LEAST_STIFF_TOLERANCE);
+        }
         let stopping =
             Stopping { tolerance: effort.tolerance * self.leverage(), cutoff, iterations: effort.iterations };
         self.lagrangian.penalty = FIRST_PENALTY;

@@ -63,9 +63,11 @@ fn evaluation_work(problem: &Problem) -> f64 {
     let (factoring, solving) =
         if problem.distorts() { (n * n * n / 8.0, 0.6 * m * n * n) } else { (0.0, 0.0) };
     let limits = if problem.limits.receiver.is_some() { n * n * streams } else { 0.0 };
+    let lighting = problem.floors.len() as f64 * n * streams;
     leakage
         + factoring
         + limits
+        + lighting
         + problem.points.len() as f64 * (products + grams + solving)
         + SOLVER_PASSES * n * streams
 }

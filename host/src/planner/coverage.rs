@@ -1,0 +1,139 @@
+//! Keeping a sector lit and free of ambiguity, and known targets out of the transmit nulls.
+//!
+//! Gains are against one element that sends the whole budget. The rule: the sector has at least −3 dB
+//! everywhere, and with a waveform each target has about 0 dB within two deviations of its prior.
+
+use crate::model::Sector;
+use crate::units::{from_db, to_db};
+use crate::{Matrix, Scenario};
+use isac_core::{Direction, Role};
+use serde::Serialize;
+
+const LEAST_SECTOR_GAIN_DB: f64 = -3.0;
+/// The planner aims this high, to leave room for ripple between its directions: with targets, and without.
+const AIMED_SECTOR_GAIN_DB: [f64; 2] = [-2.3, -1.5];
+const AIMED_TARGET_GAIN_DB: f64 = 0.0;
+/// Another direction whose echo is more alike than this can be taken for the true one in noise.
+pub const HIGHEST_SIDELOBE_DB: f64 = -3.0;
+
+/// How well a plan covers its sector.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Coverage {
+    /// The weakest transmit gain in it, against one element that sends the whole budget.
+    pub least_gain_db: f64,
+    /// How alike the echoes from two distinct directions in it can be. 0 dB is ambiguous.
+    pub highest_sidelobe_db: f64,
+}
+
+fn steering(scenario: &Scenario, directions: &[[f64; 2]]) -> Matrix {
+    let column =
+        |&[azimuth, elevation]: &[f64; 2]| scenario.array.steering(&Direction::new(azimuth, elevation));
+    Matrix::from_columns(&directions.iter().map(column).collect::<Vec<_>>())
+}
+
+/// A steering vector for each direction that must be lit, scaled so that its gain should be at least 1.
+pub fn floors(scenario: &Scenario) -> Vec<nalgebra::DVector<crate::C64>> {
+    let (mut wanted, targets) = (Vec::new(), &scenario.targets);
+    if let Some(sector) = &scenario.sector {
+        let level = AIMED_SECTOR_GAIN_DB[usize::from(scenario.only_searches())];
+        wanted.extend(
+            sector.directions(&scenario.array, 4.0, 600.0).0.into_iter().map(|angles| (angles, level)),
+        );
+    }
+    if scenario.grid.is_some() && !scenario.only_searches() {
+        for (p, deviations) in
+            (0..targets.parameters()).flat_map(|p| [-2.0, -1.0, 0.0, 1.0, 2.0].map(|step| (p, step)))
+        {
+            let mut parameters = targets.prior.angles().to_vec();
+            parameters[p] += deviations * targets.prior.angle_covariance(p, p).sqrt();
+            let own = |&(s, _): &(usize, _)| targets.offsets.is_some() || s == p % targets.count();
+            wanted.extend(
+                targets
+                    .angles(&parameters)
+                    .into_iter()
+                    .enumerate()
+                    .filter(own)
+                    .map(|(_, angles)| (angles, AIMED_TARGET_GAIN_DB)),
+            );
+        }
+    }
+    wanted
+        .into_iter()
+        .map(|([azimuth, elevation], db)| {
+            scenario.array.steering(&Direction::new(azimuth, elevation)).unscale(from_db(db).sqrt())
+        })
+        .collect()
+}
+
+impl Coverage {
+    pub(super) fn warnings(&self) -> Vec<String> {
+        let Self { least_gain_db: gain, highest_sidelobe_db: sidelobe } = *self;
+        let dark = format!(
+            "part of the sector has only {gain:.1} dB of gain, under {LEAST_SECTOR_GAIN_DB} dB; narrow it, or ease the limits or the users' sinr_db"
+        );
+        let ambiguous = format!(
+            "two directions in the sector give echoes only {:.1} dB apart in likeness, and can be confused; narrow it, or keep more receivers together",
+            -sidelobe
+        );
+        // Finishing the beams may raise a side lobe a little over the level at which partitions were chosen.
+        [
+            (gain < LEAST_SECTOR_GAIN_DB).then_some(dark),
+            (sidelobe > HIGHEST_SIDELOBE_DB + 0.5).then_some(ambiguous),
+        ]
+        .into_iter()
+        .flatten()
+        .collect()
+    }
+
+    /// For a W of which the budget has unit norm.
+    pub(super) fn new(scenario: &Scenario, sector: &Sector, roles: &[Role], beams: &Matrix) -> Self {
+        let (directions, width) = sector.directions(&scenario.array, 12.0, 1500.0);
+        let all = steering(scenario, &directions);
+        let (sent, heard) = (
+            beams.transpose() * &all,
+            all.select_rows(&(0..roles.len()).filter(|&n| roles[n] == Role::Receive).collect::<Vec<_>>()),
+        );
+        let likeness = |side: &Matrix| {
+            let gram = side.adjoint() * side;
+            gram.map_with_location(|i, j, entry| {
+                entry.norm_sqr() / (gram[(i, i)].re * gram[(j, j)].re).max(f64::MIN_POSITIVE)
+            })
+        };
+        let alike = likeness(&sent).component_mul(&likeness(&heard));
+        let highest = alike
+            .column_iter()
+            .enumerate()
+            .map(|(own, column)| highest_beyond_main_lobe(column.as_slice(), own, width, sector));
+        Self {
+            least_gain_db: to_db(
+                sent.column_iter().map(|gain| gain.norm_squared()).fold(f64::MAX, f64::min).max(1e-30),
+            ),
+            highest_sidelobe_db: to_db(highest.fold(1e-30, f64::max)),
+        }
+    }
+}
+
+/// The main lobe is all that can be reached from its top without climbing.
+fn highest_beyond_main_lobe(values: &[f64], top: usize, width: usize, sector: &Sector) -> f64 {
+    /// Along a slanted ridge, the grid's samples ripple by up to this factor.
+    const RIPPLE: f64 = 1.02;
+    let is_full_circle = sector.0[0][1] - sector.0[0][0] > 0.999 * std::f64::consts::TAU;
+    let (mut in_lobe, mut open) = (vec![false; values.len()], vec![top]);
+    in_lobe[top] = true;
+    while let Some(from) = open.pop() {
+        for (across, up) in (-1..=1).flat_map(|across| (-1..=1).map(move |up| (across, up))) {
+            let column = (from % width) as isize + across;
+            let column = if is_full_circle { column.rem_euclid(width as isize) } else { column };
+            let to = ((from / width) as isize + up) * width as isize + column;
+            let ripple = if values.len() > width { RIPPLE } else { 1.0 + 1e-9 };
+            if (0..width as isize).contains(&column)
+                && values.get(to as usize).is_some_and(|&value| value <= values[from] * ripple)
+                && !std::mem::replace(&mut in_lobe[to as usize], true)
+            {
+                open.push(to as usize);
+            }
+        }
+    }
+    values.iter().zip(in_lobe).filter(|(_, inside)| !inside).fold(0.0, |most, (&value, _)| value.max(most))
+}

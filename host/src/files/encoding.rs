@@ -20,7 +20,18 @@ impl Scalar {
         })
     }
 
+    #[inline(always)]
     pub fn decode(self, bytes: &[u8]) -> f64 {
+        // The common types skip the general path, which takes a byte at a time.
+        match (self.kind, self.big_endian, bytes) {
+            ('f', false, &[a, b, c, d, e, f, g, h]) => f64::from_le_bytes([a, b, c, d, e, f, g, h]),
+            ('f', false, &[a, b, c, d]) => f32::from_le_bytes([a, b, c, d]).into(),
+            ('i', false, &[a, b]) => i16::from_le_bytes([a, b]).into(),
+            _ => self.decode_any(bytes),
+        }
+    }
+
+    fn decode_any(self, bytes: &[u8]) -> f64 {
         let append = |bits: u64, byte: &u8| bits << 8 | u64::from(*byte);
         let bits = if self.big_endian { bytes.iter().fold(0, append) } else { bytes.iter().rfold(0, append) };
         let unused = 64 - 8 * self.bytes;
@@ -67,6 +78,7 @@ impl Encoding {
         self.real.1.kind != 'f'
     }
 
+    #[inline(always)]
     pub fn decode(self, bytes: &[u8]) -> C64 {
         let part =
             |(start, scalar): (usize, Scalar)| scalar.decode(&bytes[start..start + scalar.bytes]) - self.zero;

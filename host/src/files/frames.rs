@@ -3,6 +3,7 @@
 use super::export::{check_export_path, export};
 use super::source_code::Language;
 use super::{Variable, extension};
+use crate::experiments::scene::Stage;
 use crate::reading::split_degrees;
 use crate::{Error, Plan, Result, Scenario, Simulator};
 use std::path::Path;
@@ -19,6 +20,9 @@ pub fn export_frames(path: impl AsRef<Path>, scenario: &Scenario, plan: &Plan, f
             path.as_ref().display(),
             format!("holds at most {most} frames of this size; lower option `trials`"),
         ));
+    }
+    if scenario.grid.is_some() {
+        return export_raw_frames(path.as_ref(), scenario, plan, frames);
     }
     let simulator = Simulator::new(scenario, plan)?;
     if let Some(language) = Language::of(&extension(path.as_ref())) {
@@ -50,6 +54,35 @@ pub fn export_frames(path: impl AsRef<Path>, scenario: &Scenario, plan: &Plan, f
         path.as_ref(),
         &variables.into_iter().map(|variable| variable.for_frames(frames)).collect::<Vec<_>>(),
     )
+}
+
+/// With a waveform: whole grids with clutter, and the movers' truth.
+fn export_raw_frames(path: &Path, scenario: &Scenario, plan: &Plan, frames: usize) -> Result<()> {
+    let stage = Stage::new(scenario, plan)?;
+    let (mut echo, mut symbols, mut movers) = (Vec::new(), Vec::new(), Vec::new());
+    let [receivers, length, subcarriers] = stage.radar.echo_shape();
+    for index in 0..frames as u64 {
+        let (frame, truth) = stage.draw(index);
+        for (ours, theirs) in [(&frame.echo, &mut echo), (&frame.symbols, &mut symbols)] {
+            let column = ours.len() / subcarriers;
+            theirs.extend(
+                (0..ours.len()).map(|place| ours[place % subcarriers * column + place / subcarriers]),
+            );
+        }
+        movers.extend(truth);
+    }
+    let truth = |name, value: fn(&crate::experiments::scene::Point) -> f64| {
+        Variable::real(name, &[movers.len() / frames.max(1)], movers.iter().map(value).collect())
+    };
+    let variables = [
+        Variable::complex("echo", &[receivers, length, subcarriers], echo),
+        Variable::complex("symbols", &[plan.streams(), length, subcarriers], symbols),
+        truth("distances_m", |point| point.distance_m),
+        truth("velocities_mps", |point| point.velocity_mps),
+        truth("angles_deg", |point| point.angles[0].to_degrees()),
+        truth("elevations_deg", |point| point.angles[1].to_degrees()),
+    ];
+    export(path, &variables.map(|variable| variable.for_frames(frames)))
 }
 
 pub fn check_frames_path(path: &Path) -> Result<()> {

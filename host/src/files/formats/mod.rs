@@ -2,6 +2,7 @@
 
 mod choice;
 pub(super) mod columns;
+pub(super) mod dca1000;
 mod json;
 pub mod mat;
 pub mod npy;

@@ -46,7 +46,7 @@ pub fn open_archive(choice: &Choice) -> Result<Array> {
     }
     // Unpacked to a nameless file, it is read like any .npy.
     let mut file = tempfile::tempfile().map_err(|error| Error::io("the temporary folder", error))?;
-    io::copy(&mut entry.take(size), &mut file)
+    io::copy(&mut io::BufReader::with_capacity(1 << 18, entry.take(size)), &mut file)
         .and_then(|_| file.rewind())
         .map_err(|error| damaged(&error))?;
     from_file(name, file)

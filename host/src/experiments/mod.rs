@@ -1,6 +1,10 @@
 //! Experiments on simulated frames: independent ones, moving targets, and sweeps.
 
+pub mod detection;
+pub mod pursuit;
+pub mod scene;
 pub mod simulate;
 pub mod simulator;
 pub mod sweep;
 pub mod track;
+mod tracks;

@@ -25,6 +25,12 @@ impl<'a> Simulator<'a> {
     /// Fails if the plan is for another number of elements, targets or snapshots.
     pub fn new(scenario: &'a Scenario, plan: &Plan) -> Result<Self> {
         let (roles, targets) = (plan.partition().roles(), &scenario.targets);
+        if scenario.only_searches() {
+            return Err(Error::at(
+                &scenario.name,
+                "has no targets to estimate; add [[targets]], or a [waveform] to simulate detection",
+            ));
+        }
         let planned = (roles.len(), plan.prior().angles().len(), plan.gains().len());
         let given = (scenario.elements(), targets.parameters(), targets.gains.len());
         if planned != given || plan.offsets().is_some() != targets.offsets.is_some() {

@@ -1,0 +1,94 @@
+//! The detector's misses, false alarms and errors over many simulated frames.
+
+use super::scene::Stage;
+use super::simulate::check_trials;
+use crate::{Control, DetectOptions, Plan, Result, Scenario, detect, workers};
+use serde::Serialize;
+
+/// From this SNR on, a target should be found.
+const STRONG_DB: f64 = 20.0;
+
+/// What many frames show. It serializes to what `isac simulate --json` prints for a waveform. Lists have
+/// a value for the distance in m, the velocity in m/s and the azimuth in degrees, and are empty if
+/// nothing was found.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct DetectionErrors {
+    /// The number of frames.
+    pub trials: usize,
+    /// The targets in all of them.
+    pub targets: usize,
+    /// The share that were found.
+    pub detected: f64,
+    /// The same of those with an SNR of 20 dB or more, if there were any.
+    pub detected_from_20_db: Option<f64>,
+    /// The detections in a frame that were no target's.
+    pub false_alarms_per_frame: f64,
+    /// The root-mean-square errors.
+    pub rmse: Vec<f64>,
+    /// The root mean squares of the errors over their reported deviations, which should be 1.
+    pub error_over_std: Vec<f64>,
+}
+
+/// Simulates OFDM frames with clutter, and detects. Where the scenario has no targets, each frame has four
+/// movers of 20 to 50 dB, anywhere in the sector.
+pub fn simulate_detection(
+    scenario: &Scenario,
+    plan: &Plan,
+    trials: usize,
+    options: &DetectOptions,
+    control: &Control,
+) -> Result<DetectionErrors> {
+    check_trials(trials)?;
+    workers::run(|| {
+        let stage = Stage::new(scenario, plan)?;
+        let (mut outcomes, mut errors, mut false_alarms) = (Vec::new(), Vec::new(), 0);
+        for index in 0..trials {
+            control.check()?;
+            let (frame, points) = stage.draw(index as u64);
+            let mut found = detect(&stage.radar, frame, options)?.targets;
+            // Kept clutter is no false alarm.
+            found.retain(|target| {
+                !options.keep_static || target.velocity_mps.abs() > stage.radar.grid.cell()[1] / 2.0
+            });
+            let matches = stage.matches(&points, &found);
+            false_alarms += found.len() - matches.iter().flatten().count();
+            for (point, own) in points.iter().zip(matches) {
+                outcomes.push((stage.snr_db(point) >= STRONG_DB - 1e-6, own.is_some()));
+                errors.extend(own.map(|own| &found[own]).map(|it| {
+                    (stage.errors(point, it), [it.distance_std_m, it.velocity_std_mps, it.angle_std_deg])
+                }));
+            }
+            control.report("frames", index + 1, trials);
+        }
+        let share = |only_strong: bool| {
+            let own: Vec<_> = outcomes
+                .iter()
+                .filter(|(strong, _)| *strong || !only_strong)
+                .map(|(_, found)| f64::from(*found))
+                .collect();
+            (!own.is_empty()).then(|| crate::units::mean(&own))
+        };
+        let rms = |scaled: bool| {
+            let square = |axis: usize| {
+                errors
+                    .iter()
+                    .map(|(error, std)| (error[axis] / if scaled { std[axis] } else { 1.0 }).powi(2))
+                    .sum::<f64>()
+            };
+            (0..3)
+                .filter(|_| !errors.is_empty())
+                .map(|axis| (square(axis) / errors.len() as f64).sqrt())
+                .collect()
+        };
+        Ok(DetectionErrors {
+            trials,
+            targets: outcomes.len(),
+            detected: share(false).unwrap_or(0.0),
+            detected_from_20_db: share(true),
+            false_alarms_per_frame: false_alarms as f64 / trials as f64,
+            rmse: rms(false),
+            error_over_std: rms(true),
+        })
+    })
+}

@@ -7,6 +7,7 @@
 mod cli;
 mod contain;
 mod control;
+mod detect;
 mod device;
 mod error;
 mod experiments;
@@ -24,17 +25,26 @@ mod workers;
 #[cfg(feature = "cli")]
 pub use cli::run_program;
 pub use control::{Control, Progress};
+pub use detect::{
+    Calibration, DetectOptions, Detection, Detections, Radar, RawFrame, Reflector, calibrate, detect,
+};
 pub use device::{Device, LinkOptions};
 pub use error::{Error, ErrorKind, Result};
+pub use experiments::detection::{DetectionErrors, simulate_detection};
+pub use experiments::pursuit::{Pursuit, PursuitStep, TrackState, pursue};
 pub use experiments::simulate::{Simulation, simulate, simulate_with};
 pub use experiments::simulator::Simulator;
 pub use experiments::sweep::{Sweep, SweepRow, sweep};
 pub use experiments::track::{TrackOptions, TrackStep, Tracking, track};
-pub use files::{Recording, RecordingOptions, export_frames, export_plan, load_plan};
+pub use files::{
+    CaptureLayout, RawOptions, RawRecording, Recording, RecordingOptions, export_frames, export_plan,
+    load_plan,
+};
 pub use isac_core::{Complex, Search};
 pub use model::scenario::Scenario;
 pub use planner::{
-    Bounds, Certificate, Contender, Criteria, Criterion, Design, Loads, Method, Noise, Options, plan,
+    Bounds, Certificate, Contender, Coverage, Criteria, Criterion, Design, Loads, Method, Noise, Options,
+    plan,
 };
 pub use reading::Reading;
 pub use samples::{Samples, estimate};

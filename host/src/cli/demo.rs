@@ -1,13 +1,19 @@
 use super::output::{self, Output};
 use super::plan::plan_with_progress;
+use crate::experiments::scene::Stage;
+use crate::model::Setup;
 use crate::planner::{FIXED_PARTITIONS, FOR_EVERY_ARRAY};
 use crate::report::{self, Report, Table, number, numbers};
 use crate::units::{degrees, mean};
-use crate::{Options, Result, Scenario, Search, Simulator, files, plan, simulate};
+use crate::{
+    Design, DetectOptions, Options, Result, Scenario, Search, Simulator, TrackOptions, detect, files, plan,
+    pursue, simulate,
+};
 use serde_json::json;
 use std::path::PathBuf;
 
 const TRIALS: usize = 2000;
+const LOOP_FRAMES: usize = 30;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -17,10 +23,16 @@ pub struct Arguments {
     /// The paper's extended target, instead of its three point targets
     #[arg(long)]
     extended: bool,
+    /// A base station that starts knowing nothing: search, detect, track and plan again
+    #[arg(long, conflicts_with = "extended")]
+    detect: bool,
 }
 
 pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
     arguments.output.as_deref().map(files::create_folder).transpose()?;
+    if arguments.detect {
+        return run_loop(arguments, output);
+    }
     let scenario = Scenario::example(if arguments.extended { "paper-extended" } else { "paper-point" })?;
     let design = plan_with_progress(&scenario, Options::default())?;
     let decoded = design.plan();
@@ -57,10 +69,45 @@ pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
     }
     report.text(format!("3. Over {TRIALS} frames, beside the fixed partitions.")).table(table);
 
+    save(arguments, &design, &report)?;
+    output.result(&json!({ "plan": design, "simulations": compared }), report)
+}
+
+fn run_loop(arguments: &Arguments, output: &Output) -> Result<()> {
+    let scenario = Scenario::example("search")?;
+    let unknowing = Scenario::new(Setup { targets: Vec::new(), ..scenario.setup().clone() })?;
+    let design = plan_with_progress(&unknowing, Options::default())?;
+    let mut report = Report::default();
+    report
+        .text(
+            "1. A plan that serves the users and lights the sector (`isac init search` prints the scenario).",
+        )
+        .append(report::design(&unknowing, &design));
+
+    let stage = Stage::new(&scenario, design.plan())?;
+    let found = detect(&stage.radar, stage.draw(0).0, &DetectOptions::default())?;
+    report
+        .text("2. What it finds in one frame, under clutter and leakage.")
+        .append(report::detections(&stage.radar, &found));
+
+    let run = pursue(
+        &scenario,
+        Some(design.plan()),
+        &TrackOptions { frames: LOOP_FRAMES, ..TrackOptions::default() },
+        &output::progress(),
+    )?;
+    report
+        .text("3. Detections become tracks, and the tracks get plans of their own.")
+        .append(report::pursuit(&run));
+    save(arguments, &design, &report)?;
+    output.result(&json!({ "plan": design, "detections": found, "tracking": run }), report)
+}
+
+fn save(arguments: &Arguments, design: &Design, report: &Report) -> Result<()> {
     if let Some(folder) = &arguments.output {
         design.save(folder.join("plan.isac"))?;
-        output::write_page(Some(&folder.join("report.html")), "isac demo", &report)?;
+        output::write_page(Some(&folder.join("report.html")), "isac demo", report)?;
         output::note(format_args!("wrote plan.isac and report.html in {}", folder.display()));
     }
-    output.result(&json!({ "plan": design, "simulations": compared }), report)
+    Ok(())
 }

@@ -1,6 +1,7 @@
 //! The `isac` program: arguments in, results out.
 
 mod demo;
+mod detect;
 mod estimate;
 mod frames;
 mod inspect;
@@ -38,7 +39,7 @@ enum Command {
     Demo(demo::Arguments),
     /// Print a commented scenario to start from
     Init {
-        /// point, extended, panel, base-station, paper-point or paper-extended
+        /// point, extended, panel, base-station, search, chirps, paper-point or paper-extended
         #[arg(default_value = "point")]
         name: String,
     },
@@ -46,6 +47,10 @@ enum Command {
     Plan(plan::Arguments),
     /// Show what a plan file holds
     Inspect(inspect::Arguments),
+    /// Find targets in a radio's raw samples, with no prior
+    Detect(detect::Arguments),
+    /// Find the elements' gains from a capture of a reflector
+    Calibrate(detect::CalibrateArguments),
     /// Estimate angles from recorded frames
     Estimate(estimate::Arguments),
     /// Measure the RMSE on simulated frames, beside the bounds
@@ -82,6 +87,8 @@ fn run(command: Command, output: &Output) -> Result<()> {
         Command::Init { name } => output::print(files::example_text(&name)?.trim_end()),
         Command::Plan(arguments) => plan::run(&arguments, output),
         Command::Inspect(arguments) => inspect::run(&arguments, output),
+        Command::Detect(arguments) => detect::run(&arguments, output),
+        Command::Calibrate(arguments) => detect::run_calibrate(&arguments, output),
         Command::Estimate(arguments) => estimate::run(&arguments, output),
         Command::Simulate(arguments) => simulate::run(&arguments, output),
         Command::Sweep(arguments) => sweep::run(&arguments, output),

@@ -3,7 +3,7 @@ use super::estimate::SearchArguments;
 use super::output::{self, Output};
 use super::plan::load_or_plan;
 use crate::experiments::simulate::MAX_TRIALS;
-use crate::{Result, Simulation, export_frames, files, report, simulate_with};
+use crate::{Result, Simulation, export_frames, files, report, simulate_detection, simulate_with};
 use serde::Serialize;
 use std::path::PathBuf;
 
@@ -14,16 +14,18 @@ pub struct Arguments {
     /// The plan to simulate [default: plan the scenario first]
     #[arg(long)]
     plan: Option<PathBuf>,
-    /// The number of frames
-    #[arg(long, value_name = "N", default_value_t = 1000, value_parser = count_to(MAX_TRIALS))]
-    trials: usize,
+    /// The number of frames [default: 1000, or 40 with a waveform]
+    #[arg(long, value_name = "N", value_parser = count_to(MAX_TRIALS))]
+    trials: Option<usize>,
     #[command(flatten)]
     search: SearchArguments,
+    #[command(flatten, next_help_heading = "With a waveform")]
+    detection: super::detect::Settings,
     /// Write a page with plots
-    #[arg(long, value_name = "FILE.html")]
+    #[arg(long, value_name = "FILE.html", help_heading = None)]
     report: Option<PathBuf>,
     /// Write the frames and their truth as .npz or .mat, or for firmware as .rs or .h
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", help_heading = None)]
     export: Option<PathBuf>,
 }
 
@@ -38,17 +40,26 @@ struct Summary<'a> {
 pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
     let scenario = output::load_scenario(&arguments.scenario)?;
     arguments.export.as_deref().map(files::check_frames_path).transpose()?;
+    let trials = arguments.trials.unwrap_or(if scenario.grid.is_some() { 40 } else { 1000 });
     let plan = load_or_plan(&scenario, arguments.plan.as_deref(), &[&arguments.report, &arguments.export])?;
-    arguments
-        .export
-        .as_deref()
-        .map(|path| export_frames(path, &scenario, &plan, arguments.trials))
-        .transpose()?;
+    arguments.export.as_deref().map(|path| export_frames(path, &scenario, &plan, trials)).transpose()?;
 
-    let errors =
-        simulate_with(&scenario, &plan, arguments.trials, arguments.search.search(), &output::progress())?;
+    let title = format!("Simulation of {}", scenario.name);
+    if scenario.grid.is_some() {
+        let errors = simulate_detection(
+            &scenario,
+            &plan,
+            trials,
+            &arguments.detection.options(),
+            &output::progress(),
+        )?;
+        let report = report::detection_errors(&errors);
+        return output::write_page(arguments.report.as_deref(), &title, &report)
+            .and_then(|()| output.result(&errors, report));
+    }
+    let errors = simulate_with(&scenario, &plan, trials, arguments.search.search(), &output::progress())?;
     let report = report::simulation(&scenario, &errors);
-    output::write_page(arguments.report.as_deref(), &format!("Simulation of {}", scenario.name), &report)?;
+    output::write_page(arguments.report.as_deref(), &title, &report)?;
     let (partition, root_bcrb_deg) = (plan.partition().to_string(), &errors.criteria.at_mean.root_bcrb_deg);
     output.result(&Summary { partition, errors: &errors, root_bcrb_deg }, report)
 }

@@ -3,7 +3,7 @@ use super::output::{self, Output};
 use super::plan::load_or_plan;
 use super::{count_to, number_in};
 use crate::experiments::track::MAX_FRAMES;
-use crate::{Criterion, Result, TrackOptions, report, track};
+use crate::{Criterion, Error, Result, TrackOptions, files, load_plan, pursue, report, track};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -16,7 +16,7 @@ pub struct Arguments {
     /// The number of frames
     #[arg(long, value_name = "N", default_value_t = 100, value_parser = count_to(MAX_FRAMES))]
     frames: usize,
-    /// Degrees a frame: one rate for all azimuths, or one for each angle [default: 0.15 towards broadside]
+    /// Degrees a frame: one rate for all azimuths, or one for each angle [default: 0.15 towards broadside, or 0.05 with a waveform]
     #[arg(long, value_name = "RATES", value_delimiter = ',', allow_hyphen_values = true)]
     rate_deg: Vec<f64>,
     /// The standard deviation of each frame's change of rate, in degrees
@@ -40,13 +40,28 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
     let scenario = output::load_scenario(&arguments.scenario)?;
-    let mut device = arguments.port.as_deref().map(|port| arguments.link.connect(port)).transpose()?;
-    let plan = load_or_plan(&scenario, arguments.plan.as_deref(), &[&arguments.report])?;
     let Arguments { frames, stale, acceleration_deg, criterion, .. } = *arguments;
     let options =
         TrackOptions { frames, stale, rate_deg: arguments.rate_deg.clone(), acceleration_deg, criterion };
+    let title = format!("Tracking in {}", scenario.name);
+    if scenario.grid.is_some() {
+        if arguments.port.is_some() {
+            return Err(Error::in_option(
+                "port",
+                "a device takes no raw samples over the link; leave this out, or the [waveform]",
+            ));
+        }
+        let first = arguments.plan.as_ref().map(load_plan).transpose()?;
+        files::check_outputs(&arguments.report)?;
+        let run = pursue(&scenario, first.as_deref(), &options, &output::progress())?;
+        let report = report::pursuit(&run);
+        return output::write_page(arguments.report.as_deref(), &title, &report)
+            .and_then(|()| output.result(&run, report));
+    }
+    let mut device = arguments.port.as_deref().map(|port| arguments.link.connect(port)).transpose()?;
+    let plan = load_or_plan(&scenario, arguments.plan.as_deref(), &[&arguments.report])?;
     let tracking = track(&scenario, &plan, &options, device.as_mut(), &output::progress())?;
     let report = report::tracking(&scenario, &tracking);
-    output::write_page(arguments.report.as_deref(), &format!("Tracking in {}", scenario.name), &report)?;
+    output::write_page(arguments.report.as_deref(), &title, &report)?;
     output.result(&tracking, report)
 }

@@ -1,6 +1,6 @@
 //! The library's choices as values of flags.
 
-use crate::{Criterion, Method};
+use crate::{CaptureLayout, Criterion, Method};
 use clap::ValueEnum;
 use clap::builder::PossibleValue;
 
@@ -30,5 +30,21 @@ impl ValueEnum for Criterion {
             Self::AtMean => "The bound at the prior mean, as in the paper",
             Self::Averaged => "The bound averaged over the prior, for wide priors",
         }))
+    }
+}
+
+impl ValueEnum for CaptureLayout {
+    fn value_variants<'a>() -> &'a [Self] {
+        &[Self::Interleaved, Self::NonInterleaved, Self::InterleavedReal, Self::NonInterleavedReal]
+    }
+
+    fn to_possible_value(&self) -> Option<PossibleValue> {
+        let (name, help) = match self {
+            Self::Interleaved => ("interleaved", "xWR12xx and xWR14xx"),
+            Self::NonInterleaved => ("non-interleaved", "xWR16xx, xWR18xx and xWR68xx"),
+            Self::InterleavedReal => ("interleaved-real", "The first, with real samples"),
+            Self::NonInterleavedReal => ("non-interleaved-real", "The second, with real samples"),
+        };
+        Some(PossibleValue::new(name).help(help))
     }
 }

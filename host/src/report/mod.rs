@@ -3,6 +3,7 @@
 mod array;
 mod axis;
 mod chart;
+mod detection;
 mod errors;
 mod hardware;
 mod heat;
@@ -11,6 +12,7 @@ mod plan;
 pub(crate) mod sweep;
 mod table;
 
+pub use detection::{detection_errors, detections, pursuit};
 pub use errors::{simulation, tracking};
 pub use plan::{design, stored_plan};
 pub use sweep::sweep;

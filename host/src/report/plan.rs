@@ -22,14 +22,14 @@ fn add_summary(report: &mut Report, plan: &Plan, root_bcrb_deg: &[f64]) {
     let partition = plan.partition();
     report.push(Section::Strip(array::picture(plan)));
     report.text(format!(
-        "Transmitters {}, receivers {}, streams {}, snapshots {}. Power {:.2} of {:.2} dBm. Mean root-BCRB {}°. The plan is {} bytes.",
+        "Transmitters {}, receivers {}, streams {}, snapshots {}. Power {:.2} of {:.2} dBm. {}The plan is {} bytes.",
         partition.transmitters(),
         partition.receivers(),
         plan.streams(),
         plan.snapshots(),
         to_dbm(plan.power()),
         to_dbm(plan.power_budget()),
-        number(mean(root_bcrb_deg)), plan.encoded_len()
+        if root_bcrb_deg.is_empty() { String::new() } else { format!("Mean root-BCRB {}°. ", number(mean(root_bcrb_deg))) }, plan.encoded_len()
     ));
 }
 
@@ -40,6 +40,7 @@ fn add_tables(report: &mut Report, plan: &Plan, root_bcrb_deg: &[f64]) {
         parameter_names(plan.offsets().is_some(), plan.gains().len(), plan.estimates_elevations())
             .iter()
             .enumerate()
+            .take(root_bcrb_deg.len())
     {
         angles.row(
             name,
@@ -51,7 +52,9 @@ fn add_tables(report: &mut Report, plan: &Plan, root_bcrb_deg: &[f64]) {
             .map(number),
         );
     }
-    report.table(angles);
+    if !root_bcrb_deg.is_empty() {
+        report.table(angles);
+    }
     if !plan.users().is_empty() {
         let mut users = Table::new(["", "needs (dB)", "SINR (dB)"]);
         for (k, user) in plan.users().iter().enumerate() {
@@ -73,7 +76,10 @@ pub fn design(scenario: &Scenario, design: &Design) -> Report {
     let averaged = origin.criterion == Criterion::Averaged;
     let roots = if averaged { &design.criteria.averaged.root_bcrb_deg } else { &design.root_bcrb_deg };
     add_summary(&mut report, plan, roots);
-    if averaged {
+    if let Some(sector) = design.sector() {
+        report.text(format!("In the sector, the gain is at least {:.1} dB over one element at full power, and no side lobe is over {:.1} dB.", sector.least_gain_db, sector.highest_sidelobe_db));
+    }
+    if averaged && !scenario.only_searches() {
         report.text("The bounds are averaged over the prior, unless a row names another criterion.");
     }
     report.chart(array::chart(scenario, design)).heading("Bounds and users");
@@ -82,6 +88,16 @@ pub fn design(scenario: &Scenario, design: &Design) -> Report {
         report.chart(sinr_chart(plan));
     }
     hardware::add_all(&mut report, scenario, design);
+    if !scenario.only_searches() {
+        add_comparison(&mut report, scenario, design, roots);
+    }
+    report.heading("Beam patterns");
+    pattern::add_all(&mut report, scenario, plan);
+    report
+}
+
+fn add_comparison(report: &mut Report, scenario: &Scenario, design: &Design, roots: &[f64]) {
+    let origin = &design.origin;
     report.heading("Beside other plans");
     if !origin.fixed_partitions.is_empty() || origin.stages.len() > 1 {
         let mut table = Table::new(["", "objective (deg²)", "mean root-BCRB (°)"]);
@@ -110,9 +126,6 @@ pub fn design(scenario: &Scenario, design: &Design) -> Report {
     if !origin.trace.is_empty() {
         report.chart(trace_chart(&origin.trace));
     }
-    report.heading("Beam patterns");
-    pattern::add_all(&mut report, scenario, plan);
-    report
 }
 
 fn criteria_table(criteria: &Criteria) -> Table {

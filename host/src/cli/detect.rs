@@ -1,0 +1,159 @@
+//! `detect` and `calibrate`.
+
+use super::number_in;
+use super::output::{self, Output};
+use crate::report::{self, Report, Table};
+use crate::{
+    CaptureLayout, DetectOptions, Detections, Radar, RawOptions, RawRecording, Reflector, Result, calibrate,
+    detect, files,
+};
+use serde::Serialize;
+use std::path::PathBuf;
+
+#[derive(clap::Args)]
+struct Capture {
+    /// A plan made with an OFDM waveform, or a chirp radar's scenario
+    #[arg(value_name = "PLAN|SCENARIO")]
+    radar: PathBuf,
+    /// Receivers × symbols × subcarriers, or chirps × receivers × samples, with any frames before those
+    #[arg(long, value_name = "FILE")]
+    echo: PathBuf,
+    /// For OFDM, streams × symbols × subcarriers
+    #[arg(long, value_name = "FILE")]
+    symbols: Option<PathBuf>,
+    /// The √W in one unit of the echo, which only the RCS needs
+    #[arg(long)]
+    scale: Option<f64>,
+    /// The recording has the opposite sign convention: conjugate it
+    #[arg(long)]
+    conjugate: bool,
+    /// The order of the samples in a DCA1000's .bin file
+    #[arg(long, value_enum)]
+    layout: Option<CaptureLayout>,
+    /// The bits of those samples, if they are 12 or 14 with no sign extension
+    #[arg(long, value_name = "BITS")]
+    adc_bits: Option<u32>,
+}
+
+#[derive(clap::Args)]
+pub struct Settings {
+    /// Report static echoes too, in place of removing them as clutter
+    #[arg(long)]
+    keep_static: bool,
+    /// The false alarms in a frame, on average
+    #[arg(long, value_name = "RATE", default_value_t = DetectOptions::default().false_alarms, value_parser = number_in(1e-12, 10.0))]
+    false_alarms: f64,
+}
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    #[command(flatten)]
+    capture: Capture,
+    #[command(flatten)]
+    settings: Settings,
+    /// Write a page with the last frame's map and targets
+    #[arg(long, value_name = "FILE.html")]
+    report: Option<PathBuf>,
+    /// Write the last frame's targets as a scenario's [[targets]]
+    #[arg(long, value_name = "FILE.toml")]
+    targets: Option<PathBuf>,
+}
+
+#[derive(clap::Args)]
+pub struct CalibrateArguments {
+    #[command(flatten)]
+    capture: Capture,
+    /// The reflector's azimuth
+    #[arg(long, value_name = "DEGREES", allow_hyphen_values = true)]
+    angle_deg: f64,
+    /// Its elevation
+    #[arg(long, value_name = "DEGREES", allow_hyphen_values = true, default_value_t = 0.0)]
+    elevation_deg: f64,
+    /// About its distance [default: take the strongest echo]
+    #[arg(long, value_name = "METRES")]
+    distance_m: Option<f64>,
+    /// Write the gains here, for a scenario's calibration_file
+    #[arg(short, long, value_name = "FILE.csv")]
+    output: Option<PathBuf>,
+}
+
+impl Capture {
+    fn open<'a>(&self, radar: &'a Radar) -> Result<RawRecording<'a>> {
+        let Self { scale, conjugate, layout, adc_bits, .. } = *self;
+        RawRecording::open(
+            radar,
+            &self.echo,
+            self.symbols.as_deref(),
+            &RawOptions { scale, conjugate, layout, adc_bits },
+        )
+        .inspect(|recording| output::warn(recording.warnings()))
+    }
+}
+
+impl Settings {
+    pub fn options(&self) -> DetectOptions {
+        DetectOptions { keep_static: self.keep_static, false_alarms: self.false_alarms }
+    }
+}
+
+#[derive(Serialize)]
+struct Line<'a> {
+    frame: usize,
+    #[serde(flatten)]
+    found: &'a Detections,
+}
+
+pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
+    let radar = Radar::load(&arguments.capture.radar)?;
+    let recording = arguments.capture.open(&radar)?;
+    files::check_outputs([&arguments.report, &arguments.targets].into_iter().flatten())?;
+    for frame in 0..recording.frames() {
+        let mut found = detect(&radar, recording.frame(frame)?, &arguments.settings.options())?;
+        found
+            .targets
+            .iter_mut()
+            .filter(|_| !recording.is_to_scale())
+            .for_each(|target| target.rcs_dbsm = None);
+        let report = report::detections(&radar, &found);
+        if frame + 1 == recording.frames() {
+            let title = format!("Frame {frame} of {}", arguments.capture.echo.display());
+            output::write_page(arguments.report.as_deref(), &title, &report)?;
+            arguments
+                .targets
+                .as_deref()
+                .map(|path| files::write(path, found.to_toml().as_bytes()))
+                .transpose()?;
+        }
+        output.result(&Line { frame, found: &found }, format_args!("Frame {frame}. {report}\n"))?;
+    }
+    Ok(())
+}
+
+pub fn run_calibrate(arguments: &CalibrateArguments, output: &Output) -> Result<()> {
+    let CalibrateArguments { angle_deg, elevation_deg, distance_m, .. } = *arguments;
+    let radar = Radar::load(&arguments.capture.radar)?;
+    let recording = arguments.capture.open(&radar)?;
+    files::check_outputs(&arguments.output)?;
+    let frames = (0..recording.frames()).map(|index| recording.frame(index));
+    let calibration = calibrate(&radar, frames, Reflector { angle_deg, elevation_deg, distance_m })?;
+    arguments.output.as_ref().map(|path| calibration.save(path)).transpose()?;
+    output::warn(&calibration.warnings);
+
+    let (mut table, seen) =
+        (Table::new(["element", "role", "gain (dB)", "phase (°)"]), &calibration.reflector);
+    for (n, (gain, role)) in calibration.gains.iter().zip(&radar.roles).enumerate() {
+        table.row(
+            n + 1,
+            [
+                role.letter().into(),
+                format!("{:.2}", crate::units::to_db(gain.norm_sqr())),
+                format!("{:.1}", gain.arg().to_degrees()),
+            ],
+        );
+    }
+    let summary = format!(
+        "The reflector is at {:.2} m with {:.0} dB of SNR, and seemed to be at {:.2}°.",
+        seen.distance_m, seen.snr_db, seen.angle_deg
+    );
+    output.result(&calibration, Report::default().text(summary).table(table))
+}

@@ -5,6 +5,7 @@ pub mod cycles;
 pub mod emulator;
 pub mod firmware;
 pub mod scenarios;
+pub mod scenes;
 pub mod strays;
 pub mod tape;
 

@@ -1,11 +1,12 @@
 //! Scenarios for tests and benchmarks.
 
 use crate::{output_of, python, root};
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, anyhow, bail, ensure};
 use isac_host::{Criterion, Design, ErrorKind, Method, Options, Scenario, plan};
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
+
 use std::path::PathBuf;
 
 /// The file of a named case. The paper's two are the program's own examples.
@@ -106,7 +107,7 @@ pub fn random_hardware(seed: u64) -> String {
 /// how many were planned, proved infeasible, and left open.
 pub fn check_random_hardware(count: u64) -> Result<[usize; 3]> {
     let (folder, mut tally) = (tempfile::TempDir::new()?, [0; 3]);
-    for seed in 0..count {
+    let outcome = |seed: u64| -> Result<usize> {
         let (text, mut options) = (random_hardware(seed), Options::default());
         let scenario = Scenario::parse(&text)?;
         (options.method, options.criterion, options.effort) = (Method::Search, Criterion::AtMean, 0.03);
@@ -126,16 +127,26 @@ pub fn check_random_hardware(count: u64) -> Result<[usize; 3]> {
                 );
                 std::fs::write(folder.path().join(format!("{seed}.toml")), text)?;
                 std::fs::write(folder.path().join(format!("{seed}.json")), serde_json::to_string(&design)?)?;
-                tally[0] += 1;
+                Ok(0)
             }
             Err(error)
                 if error.kind() == ErrorKind::ProvedInfeasible || error.field() == Some("partition") =>
             {
-                tally[1] += 1
+                Ok(1)
             }
-            Err(error) if error.kind() == ErrorKind::NoneFound => tally[2] += 1,
+            Err(error) if error.kind() == ErrorKind::NoneFound => Ok(2),
             Err(error) => bail!("seed {seed}: {error}"),
         }
+    };
+    // One small plan cannot keep all cores busy.
+    const THREADS: usize = 4;
+    let share = |first: u64| (first..count).step_by(THREADS).map(outcome).collect::<Result<Vec<_>>>();
+    let shares = std::thread::scope(|scope| {
+        std::array::from_fn::<_, THREADS, _>(|first| scope.spawn(move || share(first as u64)))
+            .map(|thread| thread.join())
+    });
+    for kinds in shares {
+        kinds.map_err(|_| anyhow!("the planner panicked"))??.into_iter().for_each(|kind| tally[kind] += 1);
     }
     let checked = output_of(python("check_plans.py").arg(folder.path()))?;
     ensure!(checked.trim() == tally[0].to_string(), "the model checked {checked} of {} plans", tally[0]);

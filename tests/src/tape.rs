@@ -14,6 +14,21 @@ pub enum Converter {
 pub struct Tape(pub(crate) Vec<u8>);
 
 impl Tape {
+    /// Adds a range-Doppler cell for the `cell` program.
+    pub fn record_cell(&mut self, plan: &Plan, correlations: &[Complex<f64>], gram: &[Complex<f64>]) {
+        let parts = gram
+            .iter()
+            .chain(correlations)
+            .flat_map(|value| [value.re, value.im])
+            .map(|part| (part as f32).to_bits());
+        self.0.extend(
+            [plan.id(), 0, 0, gram.len() as u32, correlations.len() as u32]
+                .into_iter()
+                .chain(parts)
+                .flat_map(u32::to_le_bytes),
+        );
+    }
+
     /// Adds a frame, which the firmware runs once this plan is its running one.
     pub fn record(&mut self, plan: &Plan, samples: &Samples, converter: Converter, search: Search) {
         let parts = |values: &[Complex<f64>]| {

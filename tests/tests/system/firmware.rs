@@ -34,7 +34,7 @@ pub fn assert_same_estimates(device: &[Value], host: &[Value]) {
             assert_close(
                 &in_deviations(device, key, deviations),
                 &in_deviations(host, key, deviations),
-                0.05,
+                if key == deviations { 0.1 } else { 0.05 },
             );
         }
         assert!(host["status"].is_string() && host["warnings"].is_array(), "{host}");

@@ -1,7 +1,9 @@
 //! Whole-system tests, in one program so that they link once.
 
 mod c_binding;
+mod chirps;
 mod commands;
+mod detection;
 mod estimation;
 mod firmware;
 mod geometry;

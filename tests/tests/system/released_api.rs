@@ -1,6 +1,6 @@
 //! All that the first release made public in Rust, with its types. This compiles only while a program
 //! written against it does. Never edit it to follow a change.
-#![expect(dead_code, reason = "compiling is the test")]
+#![expect(dead_code, clippy::type_complexity, reason = "compiling these types is the test")]
 
 use isac_core::link::{
     self, BoundReport, Deframer, Endpoint, EstimateReport, Greeting, Packet, Reply, Request, SampleFormat,

@@ -2,8 +2,8 @@
 
     write_chirps.py FOLDER
 
-It sees a reflector at 20 m and 10 degrees, a point at 12 m that recedes at 3 m/s at -25 degrees, a mover of
-forty points around 30 m, -2 m/s and 30 degrees, and leakage. The noise falls with the distance.
+It sees a reflector at 20 m and 10 degrees, a point at 12 m that recedes at 3 m/s at -25 degrees, and leakage.
+spread.npy adds a mover of forty points around 30 m, -2 m/s and 30 degrees. The noise falls with the distance.
 """
 import json
 import os
@@ -26,9 +26,9 @@ def echo(distance: float, velocity: float, angle_deg: float, size: complex) -> n
     return size * np.exp(2j * np.pi * cycles)
 
 
-def frame(gains: np.ndarray) -> np.ndarray:
+def frame(gains: np.ndarray, spread_points: int = 0) -> np.ndarray:
     total = echo(20, 0, 10, 300) + echo(12, 3, -25, 20) + echo(0.1, 0, 70, 500)
-    for _ in range(40):
+    for _ in range(spread_points):
         total += echo(rng.normal(30, 0.15), rng.normal(-2, 0.3), rng.normal(30, 1), rng.normal(size=2) @ [8, 8j])
     noise = np.fft.ifft(rng.normal(size=(*total.shape, 2)) @ [1, 1j] * np.geomspace(300, 30, 256))
     return np.round(total * np.conj(gains[receiver] * gains[4 + chirp % 2]) + noise)
@@ -36,6 +36,7 @@ def frame(gains: np.ndarray) -> np.ndarray:
 
 true_gains = np.exp(rng.normal(size=6) * 0.15 + 0.3j * rng.normal(size=6))
 np.save("uncalibrated.npy", frame(true_gains))
+np.save("spread.npy", frame(np.ones(6), 40))
 frames = np.array([frame(np.ones(6)) for _ in range(2)])
 words = np.stack([frames.real, frames.imag], -1).astype("<i2")
 np.save("complex.npy", frames)

@@ -66,7 +66,8 @@ impl<'a> Extraction<'a> {
         }
         let (mut least_noise, is_silent) =
             (LEAST_NOISE.0 * echo_power, echo_power < 1e-200 || symbol_power == 0.0);
-        let residual = Residual::new(radar, frame, echo_power.sqrt().max(1e-100), options.keep_static);
+        let residual = Residual::new(radar, &frame, echo_power.sqrt().max(1e-100), options.keep_static);
+        drop(frame);
         let threshold = threshold(radar, options.false_alarms);
         let mut it = Self {
             radar,

@@ -10,6 +10,7 @@ mod radar;
 mod residual;
 
 pub use calibration::{Calibration, Reflector, calibrate};
+pub(crate) use radar::strides;
 pub use radar::{Radar, RawFrame};
 pub(crate) use residual::ramp;
 

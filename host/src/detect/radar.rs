@@ -24,7 +24,7 @@ pub struct Radar {
 /// One frame of a [`Radar`]'s raw samples.
 #[derive(Clone, Debug)]
 pub struct RawFrame {
-    /// For each subcarrier, for each receiver or stream, a value for each symbol.
+    /// In the grid's sign convention, and in the order of [`Radar::echo_shape`] and [`Radar::symbols_shape`].
     pub(crate) echo: Vec<C64>,
     pub(crate) symbols: Vec<C64>,
 }
@@ -193,7 +193,9 @@ impl RawFrame {
     /// A frame from arrays of [`Radar::echo_shape`] and [`Radar::symbols_shape`], with the last axis the
     /// fastest. A chirp radar's `symbols` are empty.
     pub fn new(radar: &Radar, echo: &[C64], symbols: &[C64]) -> Result<Self> {
-        let arrange = |name: &str, values: &[C64], shape: Option<[usize; 3]>| {
+        for (name, values, shape) in
+            [("echo", echo, Some(radar.echo_shape())), ("symbols", symbols, radar.symbols_shape())]
+        {
             let [a, b, c] = shape.unwrap_or_default();
             if values.len() != a * b * c || !values.iter().all(|value| value.norm_sqr() < 1e60) {
                 return Err(Error::in_option(
@@ -201,36 +203,25 @@ impl RawFrame {
                     format!("has {} values; give {a} × {b} × {c} finite ones", values.len()),
                 ));
             }
-            let (strides, mut arranged) = (Self::strides(radar, [a, b, c]), vec![C64::ZERO; values.len()]);
-            for (index, value) in values.iter().enumerate() {
-                arranged
-                    [index / (b * c) * strides[0] + index / c % b * strides[1] + index % c * strides[2]] =
-                    *value;
-            }
-            Ok(arranged)
-        };
-        Ok(Self::arranged(
-            radar,
-            arrange("echo", echo, Some(radar.echo_shape()))?,
-            arrange("symbols", symbols, radar.symbols_shape())?,
-        ))
+        }
+        Ok(Self::of_checked(radar, echo.to_vec(), symbols.to_vec()))
     }
 
-    /// Where a step along each axis of a user's array leads in ours.
-    pub(crate) fn strides(radar: &Radar, [first, second, _]: [usize; 3]) -> [usize; 3] {
-        if radar.sends_chirps() { [1, first, first * second] } else { [second, 1, first * second] }
-    }
-
-    /// From values in our order. A chirp radar's echo is conjugated into the grid's convention, and its
-    /// transmitters become streams that are 1 in their turn.
-    pub(crate) fn arranged(radar: &Radar, mut echo: Vec<C64>, mut symbols: Vec<C64>) -> Self {
+    /// A chirp radar's echo is conjugated into the grid's convention, and its transmitters become streams
+    /// that are 1 in their turn.
+    pub(crate) fn of_checked(radar: &Radar, mut echo: Vec<C64>, mut symbols: Vec<C64>) -> Self {
         if radar.sends_chirps() {
-            let (chirps, turns) = (radar.grid.symbols, radar.streams());
+            let (Grid { symbols: chirps, subcarriers, .. }, turns) = (radar.grid, radar.streams());
             echo.iter_mut().for_each(|value| *value = value.conj());
-            symbols = (0..turns * radar.grid.samples())
-                .map(|index| f64::from(index % chirps % turns == index / chirps % turns).into())
+            symbols = (0..turns * chirps)
+                .flat_map(|row| vec![f64::from(row % chirps % turns == row / chirps).into(); subcarriers])
                 .collect();
         }
         Self { echo, symbols }
     }
+}
+
+/// The strides of an array of this shape whose last axis is the fastest.
+pub(crate) fn strides([_, second, third]: [usize; 3]) -> [usize; 3] {
+    [second * third, third, 1]
 }

@@ -68,39 +68,57 @@ fn remove_static(echo: &mut [C64], basis: &mut [C64], length: usize) {
 
 impl Residual {
     /// `unit` is about the size of the echo's samples.
-    pub fn new(
-        radar: &Radar,
-        RawFrame { mut echo, mut symbols }: RawFrame,
-        unit: f64,
-        keep_static: bool,
-    ) -> Self {
+    pub fn new(radar: &Radar, frame: &RawFrame, unit: f64, keep_static: bool) -> Self {
+        /// Neighbouring subcarriers share lines of the cache in a frame, so they are gathered together.
+        const TOGETHER: usize = 8;
         let (receivers, streams, length) = (radar.receivers(), radar.streams(), radar.grid.symbols);
         let (packs, subcarriers) = (length.div_ceil(LANES), radar.grid.subcarriers);
-        let pack = |values: &[C64]| {
-            let mut rows = vec![Pack::default(); values.len() / length * packs];
-            rows.par_chunks_mut(packs).zip(values.par_chunks(length)).with_min_len(BLOCK).for_each(
-                |(row, values)| {
-                    row.iter_mut()
-                        .zip(values.chunks(LANES))
-                        .for_each(|(pack, values)| *pack = Pack::new(values));
-                },
-            );
-            rows
+        let by_channel = [length * subcarriers, subcarriers];
+        let of_echo = if radar.sends_chirps() { [subcarriers, receivers * subcarriers] } else { by_channel };
+        let gather = |values: &[C64],
+                      channels: usize,
+                      [by_channel, by_symbol]: [usize; 2],
+                      first: usize,
+                      scale: f64| {
+            let (count, rows) = (TOGETHER.min(subcarriers - first), channels * length);
+            let mut gathered = vec![C64::ZERO; count * rows];
+            for (n, m) in (0..channels).flat_map(|n| (0..length).map(move |m| (n, m))) {
+                let run = &values[n * by_channel + m * by_symbol + first..][..count];
+                run.iter()
+                    .enumerate()
+                    .for_each(|(k, value)| gathered[k * rows + n * length + m] = value * scale);
+            }
+            gathered
         };
-        let sent = pack(&symbols);
-        echo.par_chunks_mut(receivers * length).zip(symbols.par_chunks_mut(streams * length)).for_each(
-            |(echo, basis)| {
-                kernels::rescale(echo, unit.recip());
-                if !keep_static {
-                    remove_static(echo, basis, length);
-                }
-            },
-        );
-        let statics = if keep_static { Vec::new() } else { pack(&symbols) };
+        let pack = |packed: &mut [Pack], values: &[C64]| {
+            packed
+                .iter_mut()
+                .zip(values.chunks(length).flat_map(|row| row.chunks(LANES)))
+                .for_each(|(pack, values)| *pack = Pack::new(values));
+        };
+        let [mut echo, mut symbols, mut statics] =
+            [receivers, streams, streams].map(|rows| vec![Pack::default(); subcarriers * rows * packs]);
+        let (heard, sent) = (TOGETHER * receivers * packs, TOGETHER * streams * packs);
+        let blocks =
+            echo.par_chunks_mut(heard).zip(symbols.par_chunks_mut(sent)).zip(statics.par_chunks_mut(sent));
+        blocks.enumerate().for_each(|(block, ((echo, symbols), statics))| {
+            let mut heard = gather(&frame.echo, receivers, of_echo, block * TOGETHER, unit.recip());
+            let mut sent = gather(&frame.symbols, streams, by_channel, block * TOGETHER, 1.0);
+            pack(symbols, &sent);
+            for (heard, sent) in heard
+                .chunks_mut(receivers * length)
+                .zip(sent.chunks_mut(streams * length))
+                .filter(|_| !keep_static)
+            {
+                remove_static(heard, sent, length);
+            }
+            pack(statics, &sent);
+            pack(echo, &heard);
+        });
         Self {
-            echo: pack(&echo),
-            symbols: sent,
-            statics,
+            echo,
+            symbols,
+            statics: if keep_static { Vec::new() } else { statics },
             unit,
             receivers,
             streams,

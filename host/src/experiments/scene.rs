@@ -160,7 +160,13 @@ impl<'a> Stage<'a> {
                 add(&signal, heard.as_slice());
             }
         });
-        frame
+        let subcarriers_last = |values: Vec<C64>| {
+            Matrix::from_vec(values.len() / grid.subcarriers, grid.subcarriers, values)
+                .transpose()
+                .data
+                .into()
+        };
+        RawFrame { echo: subcarriers_last(frame.echo), symbols: subcarriers_last(frame.symbols) }
     }
 
     /// For each point, the place of its detection if it has one: the nearest within a cell and a few deviations.

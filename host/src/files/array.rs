@@ -127,9 +127,10 @@ impl Array {
         name: String,
         (shape, order): (Vec<usize>, Order),
         encoding: Encoding,
-        (file, offset): (File, u64),
+        (file, Range { start: offset, end }): (File, Range<u64>),
     ) -> Result<Self> {
-        let length = file.metadata().map_err(|error| Error::at(&name, error))?.len().saturating_sub(offset);
+        let length =
+            file.metadata().map_err(|error| Error::at(&name, error))?.len().min(end).saturating_sub(offset);
         let fits =
             |count: &usize| count.checked_mul(encoding.stride).is_some_and(|bytes| bytes as u64 <= length);
         let Some(samples) = count(&shape).filter(fits) else {

@@ -63,12 +63,8 @@ fn export_raw_frames(path: &Path, scenario: &Scenario, plan: &Plan, frames: usiz
     let [receivers, length, subcarriers] = stage.radar.echo_shape();
     for index in 0..frames as u64 {
         let (frame, truth) = stage.draw(index);
-        for (ours, theirs) in [(&frame.echo, &mut echo), (&frame.symbols, &mut symbols)] {
-            let column = ours.len() / subcarriers;
-            theirs.extend(
-                (0..ours.len()).map(|place| ours[place % subcarriers * column + place / subcarriers]),
-            );
-        }
+        echo.extend(frame.echo);
+        symbols.extend(frame.symbols);
         movers.extend(truth);
     }
     let truth = |name, value: fn(&crate::experiments::scene::Point) -> f64| {

@@ -3,6 +3,7 @@
 use super::array::{Array, Order, show_shape};
 use super::formats::dca1000;
 use super::{extension, open_array};
+use crate::detect::strides;
 use crate::{C64, Error, Radar, RawFrame, Result};
 use std::path::Path;
 
@@ -43,7 +44,7 @@ pub(super) enum Step {
     Frame,
     /// From I to Q.
     Part,
-    /// It moves so far in our order. Places from `used` on are left out.
+    /// It moves so far in the frame. Places from `used` on are left out.
     Value {
         stride: usize,
         used: usize,
@@ -51,7 +52,7 @@ pub(super) enum Step {
 }
 
 impl Step {
-    /// The place in our order and the factor 1 or j, so many steps along this axis, unless the value there is not wanted.
+    /// The place in the frame and the factor 1 or j, so many steps along this axis, unless the value there is not wanted.
     #[inline(always)]
     fn go(self, (place, part): (usize, C64), steps: usize, frame: usize) -> Option<(usize, C64)> {
         match self {
@@ -168,7 +169,7 @@ impl<'a> RawRecording<'a> {
             .chain(&mut symbols)
             .filter(|_| self.options.conjugate)
             .for_each(|value| *value = value.conj());
-        Ok(RawFrame::arranged(self.radar, echo, symbols))
+        Ok(RawFrame::of_checked(self.radar, echo, symbols))
     }
 }
 
@@ -176,7 +177,7 @@ impl Source {
     fn new(mut array: Array, radar: &Radar, shape: [usize; 3], names: &str) -> Result<Self> {
         let own = shape
             .into_iter()
-            .zip(RawFrame::strides(radar, shape))
+            .zip(strides(shape))
             .map(|(length, stride)| (length, Step::Value { stride, used: length }));
         let (own, channel_axis): (Vec<_>, _) = (own.collect(), usize::from(radar.sends_chirps()));
         if array.order == Order::Interleaved

@@ -27,14 +27,14 @@ fn near(line: &Value, truth: [f64; 3], margins: [f64; 3]) -> usize {
 fn a_point_is_one_target_and_a_spread_mover_a_few_in_every_format() {
     let (scratch, _) = captures();
     let expected = scratch.json_lines("detect s.toml --echo complex.npy");
-    for line in &expected {
-        let spread = near(line, [30.0, -2.0, 30.0], [0.8, 1.5, 8.0]);
-        assert!(
-            near(line, [12.0, 3.0, -25.0], [0.005, 0.005, 0.2]) == 1 && (1..=5).contains(&spread),
-            "{line}"
-        );
-        assert!(line["targets"].as_array().unwrap().len() <= spread + 3, "{line}");
-    }
+    assert!(
+        expected.len() == 2
+            && expected.iter().all(|line| near(line, [12.0, 3.0, -25.0], [0.005, 0.005, 0.2]) == 1)
+    );
+    let line = scratch.json("detect s.toml --echo spread.npy");
+    let spread = near(&line, [30.0, -2.0, 30.0], [0.8, 1.5, 8.0]);
+    assert!(near(&line, [12.0, 3.0, -25.0], [0.005, 0.005, 0.2]) == 1 && (1..=5).contains(&spread), "{line}");
+    assert!(line["targets"].as_array().unwrap().len() <= spread + 3, "{line}");
     for echo in [
         "fortran.npy",
         "words.npy",

@@ -183,9 +183,15 @@ impl Sweep {
             Err((_, error)) => return Err(error.clone()),
         };
         let errors = simulate_with(scenario, design.plan(), self.trials, search, control)?;
+        // Where there is no echo at the mean, the bound there is only the prior.
+        let bounds = if scenario.targets.fades_at_the_mean() {
+            &design.criteria.averaged
+        } else {
+            &design.criteria.at_mean
+        };
         Ok(Cell::Planned(Measured {
-            objective_deg2: design.objective_deg2,
-            root_bcrb_deg: mean(&design.root_bcrb_deg),
+            objective_deg2: bounds.objective_deg2,
+            root_bcrb_deg: mean(&bounds.root_bcrb_deg),
             rmse_deg: errors.mean_rmse_deg,
             rmse_ci95_deg: errors.mean_rmse_ci95_deg,
             trace_deg2: design.origin.trace.iter().map(|step| step.augmented_objective_deg2).collect(),

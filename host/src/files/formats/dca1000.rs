@@ -3,7 +3,7 @@
 use crate::files::array::{Array, Part, Run};
 use crate::files::encoding::{Encoding, Scalar};
 use crate::files::raw_frames::{CaptureLayout, Step};
-use crate::{Error, Radar, RawFrame, Result};
+use crate::{Error, Radar, Result};
 use std::path::Path;
 
 /// The interleaved layouts always have four lanes, and fill the unused ones with zeros.
@@ -17,7 +17,7 @@ pub(in crate::files) fn open(
 ) -> Result<(Array, Vec<(usize, Step)>)> {
     let (file, refuse) = (crate::files::open(path)?, |problem: &str| Err(Error::at(path.display(), problem)));
     let [chirps, receivers, samples] = radar.echo_shape();
-    let [by_chirp, by_receiver, by_sample] = RawFrame::strides(radar, radar.echo_shape());
+    let [by_chirp, by_receiver, by_sample] = crate::detect::strides(radar.echo_shape());
     let axis = |length: usize, stride: usize| (length, Step::Value { stride, used: length });
     let (chirp, part, lanes) = (
         axis(chirps, by_chirp),

@@ -18,7 +18,7 @@ const MAX_RECORD_BYTES: usize = 1024;
 const MAX_UNPACKED_BYTES: u64 = 4 << 30;
 
 pub fn open(path: &Path) -> Result<Array> {
-    from_file(path.display().to_string(), super::open(path)?)
+    from_file(path.display().to_string(), super::open(path)?, 0..u64::MAX)
 }
 
 pub fn open_archive(choice: &Choice) -> Result<Array> {
@@ -44,22 +44,30 @@ pub fn open_archive(choice: &Choice) -> Result<Array> {
     if size > MAX_UNPACKED_BYTES {
         return Err(Error::at(name, "claims more than 4 GiB; save it with numpy.save, which has no limit"));
     }
+    let in_place = entry.data_start().filter(|_| entry.compression() == zip::CompressionMethod::Stored);
+    let mut entry = io::BufReader::with_capacity(1 << 18, entry.take(size));
+    if let Some(start) = in_place {
+        // Reading it through checks its CRC.
+        io::copy(&mut entry, &mut io::sink()).map_err(|error| damaged(&error))?;
+        let mut file = super::open(choice.path)?;
+        file.seek(io::SeekFrom::Start(start)).map_err(|error| damaged(&error))?;
+        return from_file(name, file, start..start + size);
+    }
     // Unpacked to a nameless file, it is read like any .npy.
     let mut file = tempfile::tempfile().map_err(|error| Error::io("the temporary folder", error))?;
-    io::copy(&mut io::BufReader::with_capacity(1 << 18, entry.take(size)), &mut file)
-        .and_then(|_| file.rewind())
-        .map_err(|error| damaged(&error))?;
-    from_file(name, file)
+    io::copy(&mut entry, &mut file).and_then(|_| file.rewind()).map_err(|error| damaged(&error))?;
+    from_file(name, file, 0..size)
 }
 
-fn from_file(name: String, file: File) -> Result<Array> {
+/// The array in these bytes of a file, which stands at their start.
+fn from_file(name: String, file: File, bytes: std::ops::Range<u64>) -> Result<Array> {
     let (header, offset) = read_header(&file).map_err(|why| {
         Error::at(&name, format!("is not a sound .npy array ({why}); save it again with numpy.save"))
     })?;
     let encoding = encoding(&header.dtype()).map_err(|what| Error::at(&name, format!("is {what}")))?;
     let order = if header.order() == npyz::Order::C { Order::C } else { Order::Fortran };
     let shape = header.shape().iter().map(|&length| length as usize).collect();
-    Array::in_file(name, (shape, order), encoding, (file, offset))
+    Array::in_file(name, (shape, order), encoding, (file, bytes.start + offset..bytes.end))
 }
 
 /// The header, and where the values start.

@@ -244,17 +244,7 @@ fn scaling() -> Result<()> {
     let folder = TempDir::new()?;
     let folder = folder.path();
     header(&["Elements", "Users", "Targets", "Method", "Seconds", "Peak MB"]);
-    let searched = [
-        (24, 3, 3),
-        (64, 3, 3),
-        (128, 3, 3),
-        (256, 3, 3),
-        (64, 0, 3),
-        (64, 8, 3),
-        (64, 16, 3),
-        (64, 3, 8),
-        (64, 3, 16),
-    ];
+    let searched = [(24, 3, 3), (64, 3, 3), (64, 0, 3), (64, 8, 3), (64, 16, 3), (64, 3, 8), (64, 3, 16)];
     for ((elements, users, targets), method) in searched
         .map(|size| (size, "search"))
         .into_iter()

@@ -48,6 +48,11 @@ fn one_array_in_any_order_unit_or_file_has_one_bound() {
     assert_relative(&bound("positions_wavelengths = [2.5, 0, 1.5, 0.5, 2, 1]", "RTTRRR"), &expected, 1e-3);
     assert_relative(&bound("positions_m = [0, 0.05, 0.1, 0.15, 0.2, 0.25]", "TRRTRR"), &expected, 1e-3);
     assert_relative(&bound("positions_file = 'places.csv'", "TRRTRR"), &expected, 1e-3);
+    // A row that has lost a cell is neither a header nor a comment.
+    for cell in ["", "#N/A"] {
+        scratch.write("places.csv", format!("x_m,y_m\n{cell},0\n0.05,0\n0.1,0\n0.15,0\n0.2,0\n"));
+        scratch.refuses("plan s.toml", 2, &["places.csv:2", "column 1"]);
+    }
 }
 
 #[test]

@@ -61,7 +61,6 @@ impl Table {
     /// Of several lines that could be the header, the last that `is_known` is taken.
     pub fn read(path: &Path, is_known: impl Fn(&[String]) -> bool) -> Result<Self> {
         let text = read_text(path)?;
-        let is_comment = |line: &str| line.trim_start().starts_with(['#', '%']);
         let lines: Vec<_> =
             (1..).zip(text.lines()).filter(|(_, line)| line.chars().any(char::is_alphanumeric)).collect();
         let last = lines.iter().rfind(|(_, line)| !is_comment(line)).map_or("", |(_, line)| line);
@@ -72,7 +71,16 @@ impl Table {
         for (number, line) in lines {
             let place = format!("{}:{number}", path.display());
             let cells = split(line, delimiter).map_err(|error| Error::at(&place, error))?;
-            if table.columns.is_empty() && (is_comment(line) || is_header(&cells)) {
+            // Under a line of names, pandas' header could only be a row that lacks its first number.
+            let is_named = || {
+                table.preamble.iter().any(|above| {
+                    !is_comment(above)
+                        && split(above, delimiter).is_ok_and(|names| names.len() == cells.len())
+                })
+            };
+            if table.columns.is_empty()
+                && (is_comment(line) || is_header(&cells) || is_pandas_header(&cells) && !is_named())
+            {
                 table.preamble.push(line.trim_end().into());
             } else if !is_comment(line) {
                 table.add_row(&cells).map_err(|problem| Error::at(place, problem))?;
@@ -188,14 +196,30 @@ fn index_order(column: &[C64]) -> Option<Vec<usize>> {
     (counts_from(0.0) || counts_from(1.0)).then_some(order)
 }
 
-/// pandas heads its index with nothing, and numbers the columns that have no name.
+/// A spreadsheet's errors, such as `#N/A` and `#VALUE!`, are cells and no comments.
+fn is_error_cell(text: &str) -> bool {
+    ["#N/A", "#VALUE!", "#DIV/0!", "#REF!", "#NUM!", "#NAME?", "#NULL!"]
+        .iter()
+        .any(|error| text.trim_start().starts_with(error))
+}
+
+fn is_comment(line: &str) -> bool {
+    line.trim_start().starts_with(['#', '%']) && !is_error_cell(line)
+}
+
 fn is_header(cells: &[String]) -> bool {
     let is_word = |cell: &String| {
         parse_complex(cell).is_none()
+            && !is_error_cell(cell)
             && !cell.trim_start_matches('(').starts_with(|c: char| c.is_ascii_digit() || "+-.−".contains(c))
     };
+    cells.iter().all(is_word)
+}
+
+/// pandas heads its index with nothing, and numbers the columns that have no name.
+fn is_pandas_header(cells: &[String]) -> bool {
     let numbered = |rest: &[String]| rest.iter().enumerate().all(|(k, cell)| *cell == k.to_string());
-    cells.iter().all(is_word) || matches!(cells, [first, rest @ ..] if first.is_empty() && numbered(rest))
+    matches!(cells, [first, rest @ ..] if first.is_empty() && numbered(rest))
 }
 
 fn split(line: &str, delimiter: Option<u8>) -> csv::Result<Vec<String>> {

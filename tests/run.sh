@@ -5,7 +5,8 @@ cd "$(dirname "$0")/.."
 # Debug assertions are what check the core's clamped indices.
 cargo test --locked --package isac-core "$@"
 cargo test --locked --release --workspace "$@"
-# The line above has built the examples.
+# With no filter, the line above has built the examples.
+[ $# -eq 0 ] || exit 0
 for example in host/examples/*.rs; do
   "${CARGO_TARGET_DIR:-target}/release/examples/$(basename "$example" .rs)"
 done

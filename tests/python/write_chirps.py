@@ -29,7 +29,7 @@ def echo(distance: float, velocity: float, angle_deg: float, size: complex) -> n
 def frame(gains: np.ndarray, spread_points: int = 0) -> np.ndarray:
     total = echo(20, 0, 10, 300) + echo(12, 3, -25, 20) + echo(0.1, 0, 70, 500)
     for _ in range(spread_points):
-        total += echo(rng.normal(30, 0.15), rng.normal(-2, 0.3), rng.normal(30, 1), rng.normal(size=2) @ [8, 8j])
+        total += echo(rng.normal(30, 0.15), rng.normal(-2, 0.3), rng.normal(30, 1), complex(*rng.normal(0, 8, 2)))
     noise = np.fft.ifft(rng.normal(size=(*total.shape, 2)) @ [1, 1j] * np.geomspace(300, 30, 256))
     return np.round(total * np.conj(gains[receiver] * gains[4 + chirp % 2]) + noise)
 

@@ -31,5 +31,6 @@ for _ in range(int(sys.argv[4])):
         movers = [placed(*target) for target in json.loads(sys.argv[5])]
     frames.append(ofdm.frame(scenario, grid, partition, beams, movers + clutter, rng))
     truths.append([[t.distance_m, t.velocity_mps, t.angle_deg, t.elevation_deg] for t in movers])
-np.savez(sys.argv[3], **{name: np.squeeze([frame[k] for frame in frames]) for k, name in enumerate(["symbols", "echo"])})
+symbols, echo = (np.squeeze(arrays) for arrays in zip(*frames, strict=True))
+np.savez(sys.argv[3], symbols=symbols, echo=echo)
 print(json.dumps(truths))

@@ -6,7 +6,7 @@ import os
 import sys
 
 import numpy as np
-import skrf
+import skrf  # type: ignore[import-untyped]
 
 os.chdir(sys.argv[1])
 rng = np.random.default_rng(3)

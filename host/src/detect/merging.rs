@@ -10,7 +10,7 @@ const NEIGHBOURS: [f64; 2] = [2.2, 3.2];
 /// what is there, and make a crowd of all that neighbours link to them.
 const MOST_POINTS: (usize, f64) = (3, 1.3);
 /// A crowd is never taken out whole, so an echo from its direction must reach this share of its side lobes.
-const SIDELOBES_LEFT: f64 = 0.3;
+const SIDELOBES_LEFT: f64 = 1.0;
 /// In such a crowd, an echo belongs to a stronger neighbour whose direction is this alike, or that has this many times its power.
 const SAME_DIRECTION: f64 = 0.3;
 const OUTSHONE: f64 = 10.0;
@@ -38,20 +38,22 @@ pub fn merge(mut echoes: Vec<Echo>, residual: &Residual) -> Vec<(Echo, bool)> {
         echoes.iter().zip(&crowd).filter(|(echo, _)| is_dense(echo)).map(|(_, label)| *label).collect();
     let is_part = |i: usize| {
         let (own, is_crowded) = (&echoes[i], dense.contains(&crowd[i]));
-        echoes[..i].iter().zip(&crowd).any(|(stronger, label)| {
-            let is_alike = own.likeness(stronger) > SAME_DIRECTION;
-            if dense.contains(label)
-                && is_alike
-                && own.target.snr < SIDELOBES_LEFT * stronger.target.snr * stronger.spill(own, residual)
-            {
-                true
-            } else if is_crowded {
-                within(own, stronger, NEIGHBOURS)
-                    && (is_alike || stronger.target.snr > OUTSHONE * own.target.snr)
-            } else {
-                within(own, stronger, [SAME_CELL; 2]) && own.likeness(stronger) > 1.0 - SAME_DIRECTION
-            }
-        })
+        let crowds = echoes[..i]
+            .iter()
+            .zip(&crowd)
+            .filter(|(stronger, label)| dense.contains(label) && own.likeness(stronger) > SAME_DIRECTION);
+        let spilt: f64 =
+            crowds.map(|(stronger, _)| stronger.target.snr * stronger.spill(own, residual)).sum();
+        own.target.snr < SIDELOBES_LEFT * spilt
+            || echoes[..i].iter().any(|stronger| {
+                if is_crowded {
+                    within(own, stronger, NEIGHBOURS)
+                        && (own.likeness(stronger) > SAME_DIRECTION
+                            || stronger.target.snr > OUTSHONE * own.target.snr)
+                } else {
+                    within(own, stronger, [SAME_CELL; 2]) && own.likeness(stronger) > 1.0 - SAME_DIRECTION
+                }
+            })
     };
     let parts: Vec<_> = (0..echoes.len()).map(is_part).collect();
     let has_taken_in = |i: usize| {

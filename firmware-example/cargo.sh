@@ -11,6 +11,12 @@ export DEFMT_LOG=${DEFMT_LOG:-info}
 # Settings meant for the host's build do not suit this one.
 unset RUSTFLAGS CARGO_ENCODED_RUSTFLAGS CARGO_TARGET_DIR RUSTC_WORKSPACE_WRAPPER
 
+# The C library is a workspace of its own, but its first users built it from here.
+if [[ " $* " =~ \ (-p|--package)[\ =]isac-c\  ]]; then
+  export CARGO_TARGET_DIR=$PWD/target
+  set -- --manifest-path ../core/c/Cargo.toml "$@"
+fi
+
 has_target() { [ -d "$1/lib/rustlib/$target/lib" ]; }
 
 unpack_debian_compiler() {

@@ -6,7 +6,7 @@ cd "$(dirname "$0")/.."
 target=thumbv7em-none-eabihf
 out=target/$target/release
 mkdir -p "$out"
-./cargo.sh build $target --release --manifest-path ../core/c/Cargo.toml --target-dir target/c
+./cargo.sh build $target --release --package isac-c --target-dir target/c
 cmake -DIN=target/c/$target/release/libisac.a -DOUT="$out/libisac.a" \
   -DLD=arm-none-eabi-ld -DOBJCOPY=arm-none-eabi-objcopy -DAR=arm-none-eabi-ar -P ../core/c/seal.cmake
 arm-none-eabi-gcc -std=c11 -O2 -Wall -Wextra -Werror -ffreestanding \

@@ -30,7 +30,7 @@ pub use detect::{
 };
 pub use device::{Device, LinkOptions};
 pub use error::{Error, ErrorKind, Result};
-pub use experiments::detection::{DetectionErrors, simulate_detection};
+pub use experiments::detection::{Coordinates, DetectionErrors, simulate_detection};
 pub use experiments::pursuit::{Pursuit, PursuitStep, TrackState, pursue};
 pub use experiments::simulate::{Simulation, simulate, simulate_with};
 pub use experiments::simulator::Simulator;

@@ -9,8 +9,6 @@ const NEIGHBOURS: [f64; 2] = [2.2, 3.2];
 /// So many echoes within so many cells of one are still separate points. More show that points do not describe
 /// what is there, and make a crowd of all that neighbours link to them.
 const MOST_POINTS: (usize, f64) = (3, 1.3);
-/// A crowd is never taken out whole, so an echo from its direction must reach this share of its side lobes.
-const SIDELOBES_LEFT: f64 = 1.0;
 /// In such a crowd, an echo belongs to a stronger neighbour whose direction is this alike, or that has this many times its power.
 const SAME_DIRECTION: f64 = 0.3;
 const OUTSHONE: f64 = 10.0;
@@ -44,7 +42,8 @@ pub fn merge(mut echoes: Vec<Echo>, residual: &Residual) -> Vec<(Echo, bool)> {
             .filter(|(stronger, label)| dense.contains(label) && own.likeness(stronger) > SAME_DIRECTION);
         let spilt: f64 =
             crowds.map(|(stronger, _)| stronger.target.snr * stronger.spill(own, residual)).sum();
-        own.target.snr < SIDELOBES_LEFT * spilt
+        // A crowd is never taken out whole, so an echo from its direction must exceed its side lobes.
+        own.target.snr < spilt
             || echoes[..i].iter().any(|stronger| {
                 if is_crowded {
                     within(own, stronger, NEIGHBOURS)

@@ -81,7 +81,7 @@ pub struct Detections {
     pub crowded: bool,
     /// For each half cell of distance, for each half cell of velocity, the power over the noise in dB.
     #[serde(skip)]
-    pub map_db: Vec<Vec<f64>>,
+    pub(crate) map_db: Vec<Vec<f64>>,
 }
 
 /// Finds the targets in one frame, on all cores.

@@ -8,9 +8,7 @@ use serde::Serialize;
 /// From this SNR on, a target should be found.
 const STRONG_DB: f64 = 20.0;
 
-/// What many frames show. It serializes to what `isac simulate --json` prints for a waveform. Lists have
-/// a value for the distance in m, the velocity in m/s and the azimuth in degrees, and are empty if
-/// nothing was found.
+/// What many frames show. It serializes to what `isac simulate --json` prints for a waveform.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct DetectionErrors {
@@ -24,10 +22,22 @@ pub struct DetectionErrors {
     pub detected_from_20_db: Option<f64>,
     /// The detections in a frame that were no target's.
     pub false_alarms_per_frame: f64,
-    /// The root-mean-square errors.
-    pub rmse: Vec<f64>,
+    /// The root-mean-square errors, unless nothing was found.
+    pub rmse: Option<Coordinates>,
     /// The root mean squares of the errors over their reported deviations, which should be 1.
-    pub error_over_std: Vec<f64>,
+    pub error_over_std: Option<Coordinates>,
+}
+
+/// A figure for each of a detection's coordinates.
+#[derive(Clone, Copy, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Coordinates {
+    /// For its distance.
+    pub distance_m: f64,
+    /// For its velocity.
+    pub velocity_mps: f64,
+    /// For its azimuth.
+    pub angle_deg: f64,
 }
 
 /// Simulates OFDM frames with clutter, and detects. Where the scenario has no targets, each frame has four
@@ -76,10 +86,9 @@ pub fn simulate_detection(
                     .map(|(error, std)| (error[axis] / if scaled { std[axis] } else { 1.0 }).powi(2))
                     .sum::<f64>()
             };
-            (0..3)
-                .filter(|_| !errors.is_empty())
-                .map(|axis| (square(axis) / errors.len() as f64).sqrt())
-                .collect()
+            let [distance_m, velocity_mps, angle_deg] =
+                [0, 1, 2].map(|axis| (square(axis) / errors.len() as f64).sqrt());
+            (!errors.is_empty()).then_some(Coordinates { distance_m, velocity_mps, angle_deg })
         };
         Ok(DetectionErrors {
             trials,

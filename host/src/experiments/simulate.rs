@@ -49,7 +49,7 @@ pub struct Simulation {
     pub criteria: Criteria,
     /// For each parameter, every frame's error.
     #[serde(skip)]
-    pub errors_deg: Vec<Vec<f64>>,
+    pub(crate) errors_deg: Vec<Vec<f64>>,
 }
 
 impl Simulation {

@@ -123,12 +123,14 @@ pub fn detection_errors(errors: &DetectionErrors) -> Report {
         errors.targets,
         errors.false_alarms_per_frame
     ));
+    let Some((rmse, ratio)) = errors.rmse.zip(errors.error_over_std) else { return report };
     let mut table = Table::new(["", "RMSE", "error over its deviation"]);
-    for (name, (rmse, ratio)) in ["distance (m)", "velocity (m/s)", "azimuth (°)"]
-        .into_iter()
-        .zip(errors.rmse.iter().zip(&errors.error_over_std))
-    {
-        table.row(name, [number(*rmse), format!("{ratio:.2}")]);
+    for (name, rmse, ratio) in [
+        ("distance (m)", rmse.distance_m, ratio.distance_m),
+        ("velocity (m/s)", rmse.velocity_mps, ratio.velocity_mps),
+        ("azimuth (°)", rmse.angle_deg, ratio.angle_deg),
+    ] {
+        table.row(name, [number(rmse), format!("{ratio:.2}")]);
     }
     report.table(table);
     report

@@ -137,7 +137,9 @@ fn simulate_scores_the_detector_and_exports_frames_that_detect_reads() {
         number(&errors["detected_from_20_db"]) >= 0.97 && number(&errors["false_alarms_per_frame"]) <= 0.1,
         "{errors}"
     );
-    assert_close(&numbers(&errors["error_over_std"]), &[1.0; 3], 0.25);
+    let ratios = ["distance_m", "velocity_mps", "angle_deg"]
+        .map(|key| errors["error_over_std"][key].as_f64().unwrap());
+    assert_close(&ratios, &[1.0; 3], 0.25);
     let found: usize =
         scratch.json_lines(DETECT).iter().map(|line| line["targets"].as_array().unwrap().len()).sum();
     assert_close(

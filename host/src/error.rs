@@ -54,6 +54,10 @@ impl Error {
         Self { field: Some(name.into()), ..Self::at(format!("option `{name}`"), message) }
     }
 
+    pub(crate) fn about(self, field: Option<&str>) -> Self {
+        Self { field: field.map(Into::into), ..self }
+    }
+
     pub(crate) fn of_kind(self, kind: ErrorKind) -> Self {
         Self { kind, ..self }
     }

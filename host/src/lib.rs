@@ -16,6 +16,7 @@ pub mod model;
 mod planner;
 mod random;
 mod reading;
+mod readout;
 #[cfg(feature = "report")]
 pub mod report;
 mod samples;
@@ -37,8 +38,8 @@ pub use experiments::simulator::Simulator;
 pub use experiments::sweep::{Sweep, SweepRow, sweep};
 pub use experiments::track::{TrackOptions, TrackStep, Tracking, track};
 pub use files::{
-    CaptureLayout, RawOptions, RawRecording, Recording, RecordingOptions, export_frames, export_plan,
-    load_plan,
+    CaptureLayout, Input, RawOptions, RawRecording, Recording, RecordingOptions, SampleKind, export_frames,
+    export_plan, load_plan,
 };
 pub use isac_core::{Complex, Search};
 pub use model::scenario::Scenario;

@@ -22,12 +22,7 @@ pub struct Samples {
 
 /// Estimates the angles in each frame under the plan's prior, on all cores.
 pub fn estimate(plan: &Plan, frames: &[Samples], search: Search) -> Result<Vec<Reading>> {
-    let one = |frame: &mut Box<Frame>, samples: &Samples| {
-        Ok(Reading::from_estimate(
-            &samples.estimate(frame, plan, plan.prior(), search)?,
-            plan.estimates_elevations(),
-        ))
-    };
+    let one = |frame: &mut Box<Frame>, samples: &Samples| samples.reading(frame, plan, search);
     workers::run(|| frames.par_iter().map_init(Box::default, one).collect())
 }
 
@@ -72,6 +67,14 @@ impl Samples {
             .as_slice()
             .chunks(self.symbols.nrows())
             .zip(self.echo.as_slice().chunks(self.echo.nrows()))
+    }
+
+    /// The estimate under the plan's prior, with `frame` as workspace.
+    pub(crate) fn reading(&self, frame: &mut Frame, plan: &Plan, search: Search) -> Result<Reading> {
+        Ok(Reading::from_estimate(
+            &self.estimate(frame, plan, plan.prior(), search)?,
+            plan.estimates_elevations(),
+        ))
     }
 
     /// Estimates through the core, with `frame` as workspace.

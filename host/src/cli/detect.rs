@@ -4,8 +4,8 @@ use super::number_in;
 use super::output::{self, Output};
 use crate::report::{self, Report, Table};
 use crate::{
-    CaptureLayout, DetectOptions, Detections, Radar, RawOptions, RawRecording, Reflector, Result, calibrate,
-    detect, files,
+    CaptureLayout, DetectOptions, Detections, Input, Radar, RawOptions, RawRecording, Reflector, Result,
+    calibrate, detect, files,
 };
 use serde::Serialize;
 use std::path::PathBuf;
@@ -82,8 +82,8 @@ impl Capture {
         let Self { scale, conjugate, layout, adc_bits, .. } = *self;
         RawRecording::open(
             radar,
-            &self.echo,
-            self.symbols.as_deref(),
+            Input::from(&self.echo),
+            self.symbols.as_ref().map(Input::from),
             &RawOptions { scale, conjugate, layout, adc_bits },
         )
         .inspect(|recording| output::warn(recording.warnings()))
@@ -108,12 +108,8 @@ pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
     let recording = arguments.capture.open(&radar)?;
     files::check_outputs([&arguments.report, &arguments.targets].into_iter().flatten())?;
     for frame in 0..recording.frames() {
-        let mut found = detect(&radar, recording.frame(frame)?, &arguments.settings.options())?;
-        found
-            .targets
-            .iter_mut()
-            .filter(|_| !recording.is_to_scale())
-            .for_each(|target| target.rcs_dbsm = None);
+        let found = detect(&radar, recording.frame(frame)?, &arguments.settings.options())?;
+
         let report = report::detections(&radar, &found);
         if frame + 1 == recording.frames() {
             let title = format!("Frame {frame} of {}", arguments.capture.echo.display());

@@ -1,17 +1,15 @@
 //! `estimate` and `send`: recorded frames, estimated here or on a device.
 
-use super::frames::print_frames;
+use super::frames::print_frame;
 use super::number_in;
 use super::output::{self, Output};
 use crate::files::{Recording, RecordingOptions};
 use crate::report::{number, numbers};
 use crate::units::{DEG2, degrees};
-use crate::{Device, LinkOptions, Plan, Result, Search, estimate, load_plan};
+use crate::{Control, Device, LinkOptions, Plan, Result, Search, load_plan};
 use serde_json::json;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
-
-const BATCH_SAMPLES: usize = 1 << 17;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -118,19 +116,24 @@ impl LinkArguments {
 }
 
 impl Format {
-    fn open(&self, plan: &Plan, echo: &Path, symbols: &Path) -> Result<Recording> {
+    fn open(&self, plan: &Plan, echo: &Path, symbols: &Path) -> Result<Recording<'static>> {
         let Self { scale, channels, conjugate, skip_invalid } = *self;
-        Recording::open(plan, echo, symbols, &RecordingOptions { scale, channels, conjugate, skip_invalid })
-            .inspect(|recording| output::warn(recording.warnings()))
+        Recording::open(
+            plan,
+            echo.into(),
+            symbols.into(),
+            &RecordingOptions { scale, channels, conjugate, skip_invalid },
+        )
+        .inspect(|recording| output::warn(recording.warnings()))
     }
 }
 
 pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
     let plan = load_plan(&arguments.plan)?;
-    let recording = arguments.format.open(&plan, &arguments.echo, &arguments.symbols)?;
-    // A batch keeps all cores busy, and stays small in memory.
-    let batch = (BATCH_SAMPLES / (plan.partition().elements() * plan.snapshots() as usize)).clamp(1, 256);
-    print_frames(recording, batch, output, |frames| estimate(&plan, frames, arguments.search.search()))
+    let mut recording = arguments.format.open(&plan, &arguments.echo, &arguments.symbols)?;
+    let print = |frame, reading| print_frame(output, frame, reading);
+    output::warn(&recording.estimate(&plan, arguments.search.search(), &Control::default(), print)?);
+    Ok(())
 }
 
 pub fn send(arguments: &SendArguments, output: &Output) -> Result<()> {
@@ -146,14 +149,14 @@ pub fn send(arguments: &SendArguments, output: &Output) -> Result<()> {
         number(objective),
         numbers(&roots)
     );
-    let Some(recording) = recording else {
+    let Some(mut recording) = recording else {
         return output.result(
             &json!({ "plan_id": greeting.plan_id, "objective_deg2": objective, "root_bcrb_deg": roots }),
             summary,
         );
     };
     output::note(summary);
-    print_frames(recording, 1, output, |frames| {
-        frames.iter().map(|it| device.reading(it, arguments.search.search())).collect()
-    })
+    let print = |frame, reading| print_frame(output, frame, reading);
+    output::warn(&recording.replay(&mut device, arguments.search.search(), &Control::default(), print)?);
+    Ok(())
 }

@@ -107,7 +107,7 @@ fn response_of(radar: &Radar, frame: RawFrame, distance_m: Option<f64>) -> Resul
         .transpose()
         .try_inverse()
         .ok_or_else(|| Error::input("the streams' symbols are not independent; check the symbols"))?;
-    Ok((correlations * inverse, Detection::new(radar, reflector)))
+    Ok((correlations * inverse, Detection::new(radar, reflector, false)))
 }
 
 impl Calibration {

@@ -87,6 +87,7 @@ pub struct Detections {
 /// Finds the targets in one frame, on all cores.
 pub fn detect(radar: &Radar, frame: RawFrame, options: &DetectOptions) -> Result<Detections> {
     workers::run(|| {
+        let has_rcs = frame.is_to_scale && !radar.sends_chirps();
         let (mut extraction, merged) = extract(radar, frame, options)?;
         let whole = merged
             .into_iter()
@@ -95,7 +96,7 @@ pub fn detect(radar: &Radar, frame: RawFrame, options: &DetectOptions) -> Result
         echoes.retain(|echo| echo.snr() >= extraction.threshold);
         echoes.sort_by(|a, b| b.snr().total_cmp(&a.snr()));
         Ok(Detections {
-            targets: echoes.iter().map(|echo| Detection::new(radar, echo)).collect(),
+            targets: echoes.iter().map(|echo| Detection::new(radar, echo, has_rcs)).collect(),
             threshold_db: to_db(extraction.threshold),
             crowded: extraction.is_cut_short,
             map_db: extraction.first_map,
@@ -131,7 +132,7 @@ fn extract<'a>(
 }
 
 impl Detection {
-    fn new(radar: &Radar, echo: &Echo) -> Self {
+    fn new(radar: &Radar, echo: &Echo, has_rcs: bool) -> Self {
         let ([distance, velocity], widening) = (radar.grid.cell(), echo.noise.sqrt());
         let [angles, deviations] =
             [echo.target.angles, echo.target.angle_std.map(|std| (std * widening).min(PI))]
@@ -148,8 +149,7 @@ impl Detection {
             snr_db: to_db(echo.snr()),
             elevation_deg: radar.has_height().then_some(angles[1]),
             elevation_std_deg: radar.has_height().then_some(deviations[1]),
-            rcs_dbsm: (!radar.sends_chirps())
-                .then(|| to_db(echo.target.amplitude.norm_sqr() / (gain * gain))),
+            rcs_dbsm: has_rcs.then(|| to_db(echo.target.amplitude.norm_sqr() / (gain * gain))),
         }
     }
 }

@@ -27,6 +27,8 @@ pub struct RawFrame {
     /// In the grid's sign convention, and in the order of [`Radar::echo_shape`] and [`Radar::symbols_shape`].
     pub(crate) echo: Vec<C64>,
     pub(crate) symbols: Vec<C64>,
+    /// Whether the echo is in √W, and not in a converter's counts.
+    pub(crate) is_to_scale: bool,
 }
 
 impl Radar {
@@ -217,7 +219,7 @@ impl RawFrame {
                 .flat_map(|row| vec![f64::from(row % chirps % turns == row / chirps).into(); subcarriers])
                 .collect();
         }
-        Self { echo, symbols }
+        Self { echo, symbols, is_to_scale: true }
     }
 }
 

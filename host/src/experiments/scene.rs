@@ -132,6 +132,7 @@ impl<'a> Stage<'a> {
         let (points, seed): (Vec<_>, u64) =
             (movers.iter().chain(&clutter).map(prepare).collect(), rng.random());
         let mut frame = RawFrame {
+            is_to_scale: true,
             echo: vec![C64::ZERO; receivers * grid.samples()],
             symbols: vec![C64::ZERO; streams * grid.samples()],
         };
@@ -166,7 +167,11 @@ impl<'a> Stage<'a> {
                 .data
                 .into()
         };
-        RawFrame { echo: subcarriers_last(frame.echo), symbols: subcarriers_last(frame.symbols) }
+        RawFrame {
+            echo: subcarriers_last(frame.echo),
+            symbols: subcarriers_last(frame.symbols),
+            is_to_scale: true,
+        }
     }
 
     /// For each point, the place of its detection if it has one: the nearest within a cell and a few deviations.

@@ -2,6 +2,7 @@
 
 use super::encoding::Encoding;
 use crate::{C64, Error, Result};
+use std::borrow::Cow;
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::Range;
@@ -9,8 +10,8 @@ use std::ops::Range;
 /// The most values of an array that has to be loaded whole.
 const MAX_LOADED_VALUES: usize = 1 << 26;
 
-enum Storage {
-    Memory(Vec<C64>),
+enum Storage<'a> {
+    Memory(Cow<'a, [C64]>),
     /// Several files hold a share of the channels each.
     Files(Vec<Part>),
 }
@@ -86,32 +87,35 @@ pub(super) enum Order {
     Interleaved,
 }
 
-pub struct Array {
+pub struct Array<'a> {
     /// The file, and the variable in it, for messages.
     pub(super) name: String,
+    /// The argument that it came by, if it is no file's.
+    pub(super) field: Option<&'static str>,
     pub(super) shape: Vec<usize>,
     pub(super) order: Order,
     pub(super) complex: bool,
     pub(super) integer: bool,
-    storage: Storage,
+    storage: Storage<'a>,
     /// What was left out in reading it.
     pub(super) warnings: Vec<String>,
 }
 
-impl Array {
+impl<'a> Array<'a> {
     pub(super) fn in_memory(
         name: String,
         (shape, order): (Vec<usize>, Order),
         complex: bool,
-        values: Vec<C64>,
+        values: impl Into<Cow<'a, [C64]>>,
     ) -> Self {
         Self {
             name,
+            field: None,
             shape,
             order,
             complex,
             integer: false,
-            storage: Storage::Memory(values),
+            storage: Storage::Memory(values.into()),
             warnings: Vec::new(),
         }
     }
@@ -119,7 +123,16 @@ impl Array {
     /// An array in parts that are alike, of which there is at least one.
     fn in_parts(name: String, (shape, order): (Vec<usize>, Order), parts: Vec<Part>) -> Self {
         let (complex, integer) = (parts[0].encoding.imaginary.is_some(), parts[0].encoding.is_integer());
-        Self { name, shape, order, complex, integer, storage: Storage::Files(parts), warnings: Vec::new() }
+        Self {
+            name,
+            field: None,
+            shape,
+            order,
+            complex,
+            integer,
+            storage: Storage::Files(parts),
+            warnings: Vec::new(),
+        }
     }
 
     /// An array in a file, whose header is held to the file's real length.
@@ -180,7 +193,7 @@ impl Array {
     }
 
     pub(super) fn error(&self, message: impl std::fmt::Display) -> Error {
-        Error::at(&self.name, message)
+        Error::at(&self.name, message).about(self.field)
     }
 
     pub(super) fn len(&self) -> usize {
@@ -198,6 +211,11 @@ impl Array {
             Order::C | Order::Interleaved => self.shape[axis + 1..].iter().product(),
         };
         self.shape.iter().enumerate().map(|(axis, &length)| (length, stride(axis))).collect()
+    }
+
+    /// All the values, unless they are in a file.
+    pub(super) fn values(&self) -> Option<&[C64]> {
+        if let Storage::Memory(values) = &self.storage { Some(values) } else { None }
     }
 
     /// Appends `count` values, in storage order from `start`. Both must be whole samples.

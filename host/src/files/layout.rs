@@ -146,15 +146,17 @@ pub fn choose(
         (Order::Interleaved, None) => ". A raw file holds all channels of one snapshot after another",
         _ => "",
     };
+    let at_fault = if of_symbols.is_empty() { symbols } else { echo };
+    let file = |array: &Array| if array.field.is_some() { String::new() } else { format!("{} ", array.name) };
     Err(Error::input(format!(
-        "the echo {} (shape {}) and the symbols {} (shape {}) {problem}. Expected an echo of {rows} (receivers or \
+        "the echo {}(shape {}) and the symbols {}(shape {}) {problem}. Expected an echo of {rows} (receivers or \
          elements × snapshots) and symbols of {streams} × {planned_snapshots} (streams × snapshots), with any frames \
          on a leading axis{hint}",
-        echo.name,
+        file(echo),
         show_shape(&echo.shape),
-        symbols.name,
+        file(symbols),
         show_shape(&symbols.shape),
-    )))
+    )).about(at_fault.field))
 }
 
 fn keep_least<T, K: Ord>(items: &mut Vec<T>, key: impl Fn(&T) -> K) {

@@ -3,7 +3,7 @@
 use super::array::{Array, Order, pick, show_shape};
 use crate::{Matrix, Result};
 
-impl Array {
+impl Array<'_> {
     /// The array as a matrix of `rows` rows, and of `columns` columns if those are known.
     pub fn matrix(&self, rows: usize, columns: Option<usize>) -> Result<Matrix> {
         const MAX_COLUMNS: usize = 1024;

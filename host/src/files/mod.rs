@@ -6,6 +6,7 @@ mod export;
 mod findings;
 mod formats;
 mod frames;
+mod input;
 mod layout;
 mod matrix;
 mod output;
@@ -24,6 +25,7 @@ pub use formats::open_array;
 #[cfg(feature = "cli")]
 pub use frames::check_frames_path;
 pub use frames::export_frames;
+pub use input::{Input, SampleKind};
 #[cfg(feature = "cli")]
 pub use output::guarding_inputs;
 pub use output::{check_outputs, create_folder, write};

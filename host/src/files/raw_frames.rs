@@ -1,11 +1,10 @@
-//! Frames of raw samples in files, read one at a time.
+//! Frames of raw samples, read one at a time.
 
 use super::array::{Array, Order, show_shape};
 use super::formats::dca1000;
-use super::{extension, open_array};
+use super::{Input, extension};
 use crate::detect::strides;
-use crate::{C64, Error, Radar, RawFrame, Result};
-use std::path::Path;
+use crate::{C64, Error, Radar, RawFrame, Result, workers};
 
 /// About how many values are read at once.
 const CHUNK: usize = 1 << 15;
@@ -64,25 +63,30 @@ impl Step {
 }
 
 /// A file's array, with the length and the meaning of each axis from the slowest to the fastest.
-struct Source {
-    array: Array,
+struct Source<'a> {
+    array: Array<'a>,
     axes: Vec<(usize, Step)>,
     frames: usize,
     values: usize,
 }
 
-/// A [`Radar`]'s echo and symbols in files.
+/// A [`Radar`]'s echo and symbols, in files or in memory.
 pub struct RawRecording<'a> {
     radar: &'a Radar,
-    echo: Source,
-    symbols: Option<Source>,
+    echo: Source<'a>,
+    symbols: Option<Source<'a>>,
     options: RawOptions,
     warnings: Vec<String>,
 }
 
 impl<'a> RawRecording<'a> {
-    /// Opens the arrays, each as `FILE` or `FILE:NAME`. A chirp radar has no symbols.
-    pub fn open(radar: &'a Radar, echo: &Path, symbols: Option<&Path>, options: &RawOptions) -> Result<Self> {
+    /// Opens the arrays. A chirp radar has no symbols.
+    pub fn open(
+        radar: &'a Radar,
+        echo: Input<'a>,
+        symbols: Option<Input<'a>>,
+        options: &RawOptions,
+    ) -> Result<Self> {
         if options.scale.is_some_and(|scale| !(1e-30..=1e30).contains(&scale)) {
             return Err(Error::in_option("scale", "give a number from 1e-30 to 1e30"));
         } else if options
@@ -96,25 +100,23 @@ impl<'a> RawRecording<'a> {
         } else {
             "receivers × symbols × subcarriers"
         };
-        let echo = if extension(echo) == "bin" || options.layout.is_some() {
-            let (array, axes) = dca1000::open(echo, radar, options.layout)?;
-            Source::in_sequence(array, axes, radar.echo_shape())?
-        } else {
-            Source::new(open_array(echo, "echo")?, radar, radar.echo_shape(), names)?
+        let echo = match echo.path() {
+            Some(path) if extension(path) == "bin" || options.layout.is_some() => {
+                let (array, axes) = dca1000::open(path, radar, options.layout)?;
+                Source::in_sequence(array, axes, radar.echo_shape())?
+            }
+            None if options.layout.is_some() => {
+                return Err(Error::in_option("layout", "is for a capture's file; give its path as the echo"));
+            }
+            _ => Source::new(echo.open("echo")?, radar, radar.echo_shape(), names)?,
         };
         let symbols = match (symbols, radar.symbols_shape()) {
-            (Some(path), Some(shape)) => Some(Source::new(
-                open_array(path, "symbols")?,
-                radar,
-                shape,
-                "streams × symbols × subcarriers",
-            )?),
+            (Some(symbols), Some(shape)) => {
+                Some(Source::new(symbols.open("symbols")?, radar, shape, "streams × symbols × subcarriers")?)
+            }
             (None, None) => None,
             (None, _) => {
-                return Err(Error::in_option(
-                    "symbols",
-                    "OFDM needs the symbols that were sent; give their file",
-                ));
+                return Err(Error::in_option("symbols", "OFDM needs the symbols that were sent; give them"));
             }
             (_, None) => return Err(Error::in_option("symbols", "a chirp radar has none; leave this out")),
         };
@@ -140,11 +142,6 @@ impl<'a> RawRecording<'a> {
         self.echo.frames
     }
 
-    /// Whether the echo is in √W, and not in a converter's counts.
-    pub fn is_to_scale(&self) -> bool {
-        !self.echo.array.integer || self.options.scale.is_some()
-    }
-
     /// Reads one frame.
     pub fn frame(&self, index: usize) -> Result<RawFrame> {
         if index >= self.frames() {
@@ -156,7 +153,7 @@ impl<'a> RawRecording<'a> {
         let symbols =
             || self.symbols.as_ref().map_or(Ok(Vec::new()), |source| source.frame(index % source.frames));
         // The two may be one file, but each has its own handle.
-        let (echo, symbols) = rayon::join(|| self.echo.frame(index), symbols);
+        let (echo, symbols) = workers::run(|| Ok(rayon::join(|| self.echo.frame(index), symbols)))?;
         let (mut echo, mut symbols) = (echo?, symbols?);
         if let Some(span) = self.options.adc_bits.map(|bits| f64::from(1 << bits)) {
             let signed = |part: f64| if part >= span / 2.0 { part - span } else { part };
@@ -169,12 +166,13 @@ impl<'a> RawRecording<'a> {
             .chain(&mut symbols)
             .filter(|_| self.options.conjugate)
             .for_each(|value| *value = value.conj());
-        Ok(RawFrame::of_checked(self.radar, echo, symbols))
+        let is_to_scale = !self.echo.array.integer || self.options.scale.is_some();
+        Ok(RawFrame { is_to_scale, ..RawFrame::of_checked(self.radar, echo, symbols) })
     }
 }
 
-impl Source {
-    fn new(mut array: Array, radar: &Radar, shape: [usize; 3], names: &str) -> Result<Self> {
+impl<'a> Source<'a> {
+    fn new(mut array: Array<'a>, radar: &Radar, shape: [usize; 3], names: &str) -> Result<Self> {
         let own = shape
             .into_iter()
             .zip(strides(shape))
@@ -229,7 +227,7 @@ impl Source {
     }
 
     /// A stream of frames, each of which has these axes.
-    fn in_sequence(mut array: Array, mut axes: Vec<(usize, Step)>, shape: [usize; 3]) -> Result<Self> {
+    fn in_sequence(mut array: Array<'a>, mut axes: Vec<(usize, Step)>, shape: [usize; 3]) -> Result<Self> {
         let frame: usize = axes.iter().map(|(length, _)| length).product();
         let (frames, left_over) = (array.len() / frame, array.len() % frame);
         if frames == 0 {

@@ -1,12 +1,12 @@
 //! Recorded frames, read a batch at a time.
 
+use super::Input;
 use super::array::{Array, Order, pick};
 use super::layout::{self, Ending, Layout};
 use crate::samples::Samples;
 use crate::{C64, Error, MAX_SNAPSHOTS, Matrix, Plan, Result};
 use isac_core::Role;
 use std::ops::Range;
-use std::path::Path;
 
 /// About how many values are in memory at once.
 const BATCH_VALUES: usize = 1 << 18;
@@ -25,29 +25,28 @@ pub struct RecordingOptions {
     pub skip_invalid: bool,
 }
 
-/// An echo and its symbols in files, read a batch of frames at a time.
-pub struct Recording {
-    echo: Frames,
-    symbols: Frames,
+/// An echo and its symbols in files or in memory, read a batch of frames at a time.
+pub struct Recording<'a> {
+    echo: Frames<'a>,
+    symbols: Frames<'a>,
     /// The rows of the echo that belong to receivers.
     receivers: Vec<usize>,
     options: RecordingOptions,
     warnings: Vec<String>,
 }
 
-impl Recording {
-    /// Opens the two arrays, each as `FILE` or `FILE:NAME`, and finds how they hold frames of `plan`.
+impl<'a> Recording<'a> {
+    /// Opens the two arrays, and finds how they hold frames of `plan`.
     pub fn open(
         plan: &Plan,
-        echo: impl AsRef<Path>,
-        symbols: impl AsRef<Path>,
+        echo: Input<'a>,
+        symbols: Input<'a>,
         options: &RecordingOptions,
     ) -> Result<Self> {
         if options.scale.is_some_and(|scale| !(1e-30..=1e30).contains(&scale)) {
             return Err(Error::in_option("scale", "give a number from 1e-30 to 1e30"));
         }
-        let (echo, symbols) =
-            (super::open_array(echo.as_ref(), "echo")?, super::open_array(symbols.as_ref(), "symbols")?);
+        let (echo, symbols) = (echo.open("echo")?, symbols.open("symbols")?);
         let partition = plan.partition();
         let mut rows = vec![partition.receivers(), partition.elements()];
         if let Some(channels) = options.channels {
@@ -91,8 +90,22 @@ impl Recording {
                 .array
                 .error(format!("has {} frames, so there is no frame {index}", self.frames())));
         }
-        let mut echo = self.echo.frame(index)?.select_rows(&self.receivers);
-        let mut symbols = self.symbols.frame(index % self.symbols.layout.frames.0)?;
+        self.load_from(index)?;
+        self.loaded_frame(index)
+    }
+
+    /// Has frame `index` in memory, and returns the end of the frames that are there with it.
+    pub(crate) fn load_from(&mut self, index: usize) -> Result<usize> {
+        let (of_echo, sent) = (self.echo.load_from(index)?, self.symbols.layout.frames.0);
+        let of_symbols = self.symbols.load_from(index % sent)?;
+        Ok(if sent == 1 { of_echo } else { of_echo.min(of_symbols) })
+    }
+
+    /// One of the frames that [`Self::load_from`] has loaded.
+    pub(crate) fn loaded_frame(&self, index: usize) -> Result<Option<Samples>> {
+        let mut echo = self.echo.frame(index, self.receivers.len(), |row| self.receivers[row]);
+        let Layout { frames: (sent, _), rows: (streams, _), .. } = self.symbols.layout;
+        let mut symbols = self.symbols.frame(index % sent, streams, |row| row);
         for (frames, values, rows) in
             [(&self.echo, &echo, Some(&self.receivers)), (&self.symbols, &symbols, None)]
         {
@@ -121,12 +134,8 @@ impl Recording {
         let integer = self.echo.array.integer;
         let saturated = is_clipped(&echo, integer);
         let fits_i16 = integer && echo.iter().all(|value| value.re.abs().max(value.im.abs()) <= 32_768.0);
-        Ok(Some(Samples {
-            symbols,
-            echo: echo.scale(scale),
-            saturated,
-            count_size: fits_i16.then_some(scale),
-        }))
+        echo.scale_mut(scale);
+        Ok(Some(Samples { symbols, echo, saturated, count_size: fits_i16.then_some(scale) }))
     }
 }
 
@@ -149,15 +158,15 @@ fn is_clipped(echo: &Matrix, integer: bool) -> bool {
     peak > 0.0 && receivers >= 3
 }
 
-struct Frames {
-    array: Array,
+struct Frames<'a> {
+    array: Array<'a>,
     layout: Layout,
     loaded: Range<usize>,
     values: Vec<C64>,
 }
 
-impl Frames {
-    fn new(mut array: Array, mut layout: Layout) -> Self {
+impl<'a> Frames<'a> {
+    fn new(mut array: Array<'a>, mut layout: Layout) -> Self {
         if array.order == Order::Interleaved && layout.ending != Ending::Frame {
             let (runs, frame) = (array.run_lengths(), layout.frames.1);
             let left_out = runs.iter().map(|values| values % frame).sum::<usize>().div_ceil(layout.rows.0);
@@ -171,27 +180,36 @@ impl Frames {
         if layout.frames.0 == 1 {
             layout.frames.1 = array.len();
         }
-        Self { array, layout, loaded: 0..0, values: Vec::new() }
+        let loaded = 0..array.values().map_or(0, |_| layout.frames.0);
+        Self { array, layout, loaded, values: Vec::new() }
     }
 
-    fn frame(&mut self, index: usize) -> Result<Matrix> {
-        let Layout { frames: (frames, frame_stride), rows, snapshots, imaginary, .. } = self.layout;
+    fn load_from(&mut self, index: usize) -> Result<usize> {
+        let (frames, frame_stride) = self.layout.frames;
         if !self.loaded.contains(&index) {
             let batch = (BATCH_VALUES / (self.array.len() / frames)).clamp(1, frames - index);
+            self.loaded = 0..0;
             self.values.clear();
             for start in (0..self.array.len()).step_by(frames * frame_stride) {
                 self.array.read(start + index * frame_stride, batch * frame_stride, &mut self.values)?;
             }
             self.loaded = index..index + batch;
         }
+        Ok(self.loaded.end)
+    }
+
+    /// So many rows of a loaded frame, each from the array's row that `row` gives.
+    fn frame(&self, index: usize, count: usize, row: impl Fn(usize) -> usize) -> Matrix {
+        let Layout { frames: (frames, frame_stride), rows, snapshots, imaginary, .. } = self.layout;
         // The batch is the array with a shorter frame axis, which shortens the strides above it.
         let in_batch =
             |stride: usize| if stride > frame_stride { stride / frames * self.loaded.len() } else { stride };
         let (start, down, across) =
             ((index - self.loaded.start) * frame_stride, in_batch(rows.1), in_batch(snapshots.1));
         let imaginary = imaginary.map(in_batch);
-        Ok(Matrix::from_fn(rows.0, snapshots.0, |i, j| {
-            pick(&self.values, start + i * down + j * across, imaginary)
-        }))
+        let values = self.array.values().unwrap_or(&self.values);
+        Matrix::from_fn(count, snapshots.0, |i, j| {
+            pick(values, start + row(i) * down + j * across, imaginary)
+        })
     }
 }

@@ -14,7 +14,7 @@ pub(in crate::files) fn open(
     path: &Path,
     radar: &Radar,
     layout: Option<CaptureLayout>,
-) -> Result<(Array, Vec<(usize, Step)>)> {
+) -> Result<(Array<'static>, Vec<(usize, Step)>)> {
     let (file, refuse) = (crate::files::open(path)?, |problem: &str| Err(Error::at(path.display(), problem)));
     let [chirps, receivers, samples] = radar.echo_shape();
     let [by_chirp, by_receiver, by_sample] = crate::detect::strides(radar.echo_shape());

@@ -6,12 +6,12 @@ use crate::{C64, Error, Result};
 use serde_json::Value;
 use std::path::Path;
 
-fn in_memory(path: &Path, shape: Vec<usize>, complex: bool, values: Vec<C64>) -> Array {
+fn in_memory(path: &Path, shape: Vec<usize>, complex: bool, values: Vec<C64>) -> Array<'static> {
     Array::in_memory(path.display().to_string(), (shape, Order::C), complex, values)
 }
 
 /// Nested lists with `[re, im]` innermost, alone or under `key`, as `plan --json` prints them.
-pub fn open(path: &Path, key: &str) -> Result<Array> {
+pub fn open(path: &Path, key: &str) -> Result<Array<'static>> {
     fn flatten(value: &Value, shape: &[usize], values: &mut Vec<C64>) -> Option<()> {
         let Some((&length, inner)) = shape.split_first() else {
             return value.as_f64().map(|number| values.push(number.into()));

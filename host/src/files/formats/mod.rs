@@ -18,7 +18,7 @@ use std::path::{Path, PathBuf};
 
 /// Opens `FILE` or `FILE:NAME`. Without a name, a file of several variables must have one
 /// called `usual_name`.
-pub fn open_array(argument: &Path, usual_name: &str) -> Result<Array> {
+pub fn open_array(argument: &Path, usual_name: &str) -> Result<Array<'static>> {
     let (path, name) = split_variable(argument);
     let choice = Choice { path: &path, name: name.as_deref(), usual_name };
     let packed = path.file_stem().is_some_and(|stem| extension(stem.as_ref()) == "sigmf");

@@ -17,11 +17,11 @@ const MAX_BRACKET_DEPTH: i32 = 6;
 const MAX_RECORD_BYTES: usize = 1024;
 const MAX_UNPACKED_BYTES: u64 = 4 << 30;
 
-pub fn open(path: &Path) -> Result<Array> {
+pub fn open(path: &Path) -> Result<Array<'static>> {
     from_file(path.display().to_string(), super::open(path)?, 0..u64::MAX)
 }
 
-pub fn open_archive(choice: &Choice) -> Result<Array> {
+pub fn open_archive(choice: &Choice) -> Result<Array<'static>> {
     let damaged = |error: &dyn std::fmt::Display| {
         Error::at(
             choice.path.display(),
@@ -60,7 +60,7 @@ pub fn open_archive(choice: &Choice) -> Result<Array> {
 }
 
 /// The array in these bytes of a file, which stands at their start.
-fn from_file(name: String, file: File, bytes: std::ops::Range<u64>) -> Result<Array> {
+fn from_file(name: String, file: File, bytes: std::ops::Range<u64>) -> Result<Array<'static>> {
     let (header, offset) = read_header(&file).map_err(|why| {
         Error::at(&name, format!("is not a sound .npy array ({why}); save it again with numpy.save"))
     })?;

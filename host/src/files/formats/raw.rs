@@ -6,7 +6,7 @@ use crate::files::{extension, open as open_file};
 use crate::{Error, Result};
 use std::path::Path;
 
-pub fn open(path: &Path) -> Result<Array> {
+pub fn open(path: &Path) -> Result<Array<'static>> {
     let file = open_file(path)?;
     let (kind, bytes) = match &*extension(path) {
         "cf32" | "fc32" | "cfile" => ('f', 4),

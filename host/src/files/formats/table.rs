@@ -17,7 +17,7 @@ pub struct Table {
 }
 
 /// The table as complex values, read as its header says.
-pub fn open(path: &Path) -> Result<Array> {
+pub fn open(path: &Path) -> Result<Array<'static>> {
     let Table { names, mut columns, mut complex, preamble } =
         Table::read(path, |names| meanings(names).iter().any(|meaning| *meaning != Meaning::Unknown))?;
     let refuse = |problem: String| Error::at(path.display(), problem);

@@ -17,7 +17,7 @@ use crate::files::array::{Array, Order};
 use loaded::damaged;
 use std::io::Read;
 
-pub fn open(choice: &Choice) -> Result<Array> {
+pub fn open(choice: &Choice) -> Result<Array<'static>> {
     let (file, mut header) = (super::open(choice.path)?, Vec::new());
     (&file).take(version_5::HEADER_BYTES).read_to_end(&mut header).map_err(|error| damaged(choice, error))?;
     let found = if header.starts_with(b"MATLAB 7.3") {

@@ -27,13 +27,13 @@ enum Container {
     },
 }
 
-pub fn open(path: &Path) -> Result<Array> {
+pub fn open(path: &Path) -> Result<Array<'static>> {
     let is_collection = extension(path) == "sigmf-collection";
     Container::Folder.array(&if is_collection { path.into() } else { path.with_extension("sigmf-meta") })
 }
 
 /// The archive's collection, or its only recording, or the one that is named.
-pub fn open_archive(choice: &Choice) -> Result<Array> {
+pub fn open_archive(choice: &Choice) -> Result<Array<'static>> {
     let damaged = |error: io::Error| {
         Error::at(
             choice.path.display(),
@@ -141,7 +141,7 @@ impl Container {
         })
     }
 
-    fn array(&self, name: &Path) -> Result<Array> {
+    fn array(&self, name: &Path) -> Result<Array<'static>> {
         let recordings =
             if extension(name) == "sigmf-collection" { self.streams(name)? } else { vec![name.into()] };
         let (mut parts, mut left_over) = (Vec::<Part>::new(), 0);

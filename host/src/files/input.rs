@@ -1,0 +1,63 @@
+//! Where a recording's samples are: in a file, or in the caller's memory.
+
+use super::array::{Array, Order, count, show_shape};
+use crate::{C64, Error, Result};
+use std::path::{Path, PathBuf};
+
+/// An array of samples. Any path converts to one, as `FILE` or `FILE:NAME`.
+#[derive(Clone, Debug)]
+pub struct Input<'a>(Place<'a>);
+
+#[derive(Clone, Debug)]
+enum Place<'a> {
+    File(PathBuf),
+    Memory { shape: Vec<usize>, values: &'a [C64], kind: SampleKind },
+}
+
+/// What the values of an [`Input`] were before they became complex numbers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum SampleKind {
+    /// Complex numbers.
+    Complex,
+    /// Real numbers, so that a last axis of two may hold I and Q.
+    Real,
+    /// A converter's counts, with I and Q together. They need a scale.
+    ComplexCounts,
+    /// A converter's counts, where a last axis of two may hold I and Q.
+    RealCounts,
+}
+
+impl<P: AsRef<Path>> From<P> for Input<'_> {
+    fn from(path: P) -> Self {
+        Self(Place::File(path.as_ref().into()))
+    }
+}
+
+impl<'a> Input<'a> {
+    /// Values in memory, with the last axis the fastest. They are read like a `.npy` file of this shape.
+    pub fn array(shape: &[usize], values: &'a [C64], kind: SampleKind) -> Self {
+        Self(Place::Memory { shape: shape.to_vec(), values, kind })
+    }
+
+    pub(super) fn path(&self) -> Option<&Path> {
+        if let Place::File(path) = &self.0 { Some(path) } else { None }
+    }
+
+    /// `name` is the argument's, and the variable to look for in a file that has several.
+    pub(super) fn open(self, name: &'static str) -> Result<Array<'a>> {
+        let (shape, values, kind) = match self.0 {
+            Place::File(path) => return super::open_array(&path, name),
+            Place::Memory { shape, values, kind } => (shape, values, kind),
+        };
+        if values.is_empty() || count(&shape) != Some(values.len()) {
+            let sizes = format!("has {} values and the shape {}", values.len(), show_shape(&shape));
+            return Err(Error::in_field(name, format!("{sizes}; give at least one whole frame")));
+        }
+        let complex = matches!(kind, SampleKind::Complex | SampleKind::ComplexCounts);
+        let mut array = Array::in_memory(name.into(), (shape, Order::C), complex, values);
+        array.integer = matches!(kind, SampleKind::ComplexCounts | SampleKind::RealCounts);
+        array.field = Some(name);
+        Ok(array)
+    }
+}

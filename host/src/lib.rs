@@ -45,7 +45,7 @@ pub use isac_core::{Complex, Search};
 pub use model::scenario::Scenario;
 pub use planner::{
     Bounds, Certificate, Contender, Coverage, Criteria, Criterion, Design, Loads, Method, Noise, Options,
-    plan,
+    Score, plan, score,
 };
 pub use reading::Reading;
 pub use samples::{Samples, estimate};
@@ -66,6 +66,6 @@ type C64 = num_complex::Complex64;
 type Matrix = nalgebra::DMatrix<C64>;
 
 /// A matrix as the public interface has it.
-fn rows(matrix: &Matrix) -> Vec<Vec<C64>> {
+fn rows<T: Copy + nalgebra::Scalar>(matrix: &nalgebra::DMatrix<T>) -> Vec<Vec<T>> {
     matrix.row_iter().map(|row| row.iter().copied().collect()).collect()
 }

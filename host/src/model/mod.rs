@@ -26,6 +26,7 @@ mod coupling;
 mod hardware;
 pub(crate) mod keys;
 mod lenient;
+mod pattern;
 mod prior;
 mod radio;
 mod scatterers;
@@ -46,6 +47,7 @@ pub use waveform::{Waveform, WaveformKind};
 
 pub(crate) use aperture::{Aperture, Layout};
 pub(crate) use hardware::Hardware;
+pub(crate) use pattern::Pattern;
 pub(crate) use scatterers::{Scatterers, Truth, parameter_names};
 pub(crate) use sector::Sector;
 pub(crate) use waveform::Grid;

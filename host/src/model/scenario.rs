@@ -10,8 +10,8 @@ use super::{Array, Covariances, ExtendedTarget, Radio, SelfInterference, Target,
 use super::{Grid, SearchSector, Sector, Waveform, WaveformKind};
 use crate::random::{self, Purpose};
 use crate::units::to_db;
-use crate::{C64, Error, MAX_USERS, Matrix, Result};
-use isac_core::Role;
+use crate::{C64, Error, MAX_USERS, Matrix, Result, rows};
+use isac_core::{Direction, Role};
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
@@ -208,6 +208,21 @@ impl Scenario {
     /// Each element's `[right, up, forward]`, in wavelengths from their mean.
     pub fn positions(&self) -> &[[f64; 3]] {
         &self.array.positions
+    }
+
+    /// Each user's channel h, as it was drawn or given: a gain for each element. The user hears hᵀ x.
+    pub fn channels(&self) -> Vec<Vec<C64>> {
+        self.users.iter().map(|user| user.channel.as_slice().to_vec()).collect()
+    }
+
+    /// The coupling before any cancellation, if there is any: row m, column n is from element n into m.
+    pub fn coupling(&self) -> Option<Vec<Vec<C64>>> {
+        self.leakage.as_ref().map(rows)
+    }
+
+    /// The steering vector a, with the calibration. The array sends aᵀ x in this direction.
+    pub fn steering(&self, azimuth_deg: f64, elevation_deg: f64) -> Vec<C64> {
+        self.array.steering(&Direction::new(azimuth_deg.to_radians(), elevation_deg.to_radians())).data.into()
     }
 
     /// Whether there is a sector to search, and no target yet.

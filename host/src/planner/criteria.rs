@@ -10,7 +10,7 @@ use nalgebra::{DMatrix, DVector, Matrix2};
 use serde::Serialize;
 
 /// Draws from the prior for every figure that is reported.
-const REPORTED_DRAWS: usize = 1024;
+pub const REPORTED_DRAWS: usize = 1024;
 
 /// A bound on the errors of the angle parameters.
 #[derive(Clone, Debug, Serialize)]
@@ -20,6 +20,14 @@ pub struct Bounds {
     pub objective_deg2: f64,
     /// The standard deviation of each: the azimuths, then any elevations.
     pub root_bcrb_deg: Vec<f64>,
+}
+
+impl Bounds {
+    pub(super) fn at_mean<const STREAMS: usize>(plan: &PlanOf<STREAMS>) -> Result<Self> {
+        let bound = plan.bound(plan.prior())?;
+        let root_bcrb_deg = (0..plan.weights().len()).map(|p| bound.root(p).to_degrees()).collect();
+        Ok(Self { objective_deg2: bound.objective() * DEG2, root_bcrb_deg })
+    }
 }
 
 /// A plan's bound, with the prior taken into account in three ways. F_L is the Fisher information
@@ -71,6 +79,12 @@ pub fn draws(targets: &Scatterers, count: usize) -> Vec<Truth> {
 }
 
 impl Criteria {
+    /// For a scenario that only searches: its stand-in's bounds are of no real target.
+    pub(super) fn none() -> Self {
+        let none = Bounds { objective_deg2: 0.0, root_bcrb_deg: Vec::new() };
+        Self { at_mean: none.clone(), expected: none.clone(), averaged: none }
+    }
+
     pub(crate) fn new<const STREAMS: usize>(plan: &PlanOf<STREAMS>, targets: &Scatterers) -> Result<Self> {
         let (prior, parameters) = (&targets.prior, targets.parameters());
         let bounds = |variances: &[f64]| Bounds {
@@ -109,8 +123,6 @@ impl Criteria {
         let expected = information.cholesky().map_or(averaged.clone(), |factors| {
             factors.inverse().diagonal().as_slice()[..parameters].to_vec()
         });
-        let bound = plan.bound(prior)?;
-        let at_mean: Vec<_> = (0..parameters).map(|p| bound.covariance(p, p)).collect();
-        Ok(Self { at_mean: bounds(&at_mean), expected: bounds(&expected), averaged: bounds(&averaged) })
+        Ok(Self { at_mean: Bounds::at_mean(plan)?, expected: bounds(&expected), averaged: bounds(&averaged) })
     }
 }

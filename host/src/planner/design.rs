@@ -7,8 +7,9 @@ use super::loads::Loads;
 use super::methods::admm::Iteration;
 use super::options::Criterion;
 use super::problem::{Candidate, Problem, letters};
-use super::stored::{assemble, beamformer, encode, rounded};
-use crate::units::{DEG2, to_db};
+use super::score::{broken_limits, given_beams};
+use super::stored::{assemble, assemble_unrounded, beamformer, encode, rounded};
+use crate::units::to_db;
 use crate::{C64, Error, ErrorKind, MAX_ELEMENTS, MAX_STREAMS, Matrix, Plan, Result, Scenario, rows};
 use isac_core::Role;
 use serde::Serialize;
@@ -191,40 +192,10 @@ impl Design {
         rows: &[Vec<C64>],
         mut origin: Origin,
     ) -> Result<Self> {
-        let (streams, users, elements) =
-            (rows.first().map_or(0, Vec::len), scenario.users.len(), roles.len());
-        if rows.len() != elements || rows.iter().any(|row| row.len() != streams) {
-            return Err(Error::in_option(
-                "beamformer",
-                format!("give {elements} rows of one length, one for each element"),
-            ));
-        }
-        let beams = &Matrix::from_fn(elements, streams, |n, j| rows[n][j]);
-        if !(users.max(1)..=MAX_STREAMS).contains(&streams) {
-            let mend = format!("give one for each of the {users} users, and at most {MAX_STREAMS} in all");
-            return Err(Error::in_option("beamformer", format!("has {streams} columns; {mend}")));
-        } else if beams.row_iter().zip(roles).any(|(row, role)| *role != Role::Transmit && row.norm() > 0.0) {
-            origin.warnings.push(
-                "option `beamformer` has weights on elements that do not transmit; they are left out".into(),
-            );
-        }
-        let exact: Box<Plan> =
-            assemble(scenario, roles, beams).map_err(|error| Error::in_option("beamformer", error))?;
-        let mut faults = Loads::new(scenario, roles, &beamformer(&exact)).broken_limits(scenario, 5e-7);
-        if exact.power() == 0.0 {
-            return Err(Error::in_option(
-                "beamformer",
-                "is zero on every transmitter; check it against the partition",
-            ));
-        }
-        for (k, user) in exact
-            .users()
-            .iter()
-            .enumerate()
-            .filter(|(_, user)| user.planned_sinr < user.required_sinr * (1.0 - 1e-5))
-        {
-            faults.push(format!("it gives users[{k}] {:.4} dB, under its sinr_db", to_db(user.planned_sinr)));
-        }
+        let beams = given_beams(scenario, roles, (rows, MAX_STREAMS), &mut origin.warnings)?;
+        let exact =
+            assemble(scenario, roles, &beams).map_err(|error| Error::in_option("beamformer", error))?;
+        let faults = broken_limits(scenario, &exact, &Loads::new(scenario, roles, &beamformer(&exact)));
         if !faults.is_empty() {
             let message = format!(
                 "option `beamformer` is infeasible: {}; change it or the scenario",
@@ -238,10 +209,7 @@ impl Design {
     fn new(scenario: &Scenario, exact: &Plan, mut origin: Origin) -> Result<Self> {
         let mut criteria = true_criteria(scenario, exact)?;
         if scenario.only_searches() {
-            // The stand-in's bounds are of no real target.
-            let none = Bounds { objective_deg2: 0.0, root_bcrb_deg: Vec::new() };
-            (criteria, origin.certificate) =
-                (Criteria { at_mean: none.clone(), expected: none.clone(), averaged: none }, None);
+            (criteria, origin.certificate) = (Criteria::none(), None);
         }
         let sector = scenario.sector.map(|sector| {
             Coverage::new(
@@ -287,7 +255,7 @@ fn true_criteria(scenario: &Scenario, plan: &Plan) -> Result<Criteria> {
         return Criteria::new(plan, &scenario.targets);
     }
     Criteria::new(
-        &*assemble::<MAX_ELEMENTS>(scenario, plan.partition().roles(), &beamformer(plan))?,
+        &*assemble_unrounded::<MAX_ELEMENTS>(scenario, plan.partition().roles(), &beamformer(plan))?,
         &scenario.targets,
     )
 }
@@ -295,15 +263,13 @@ fn true_criteria(scenario: &Scenario, plan: &Plan) -> Result<Criteria> {
 impl Contender {
     pub(super) fn new(problem: &Problem, name: &str, candidate: &Candidate) -> Result<Self> {
         let (scenario, roles) = (problem.scenario, &candidate.roles);
-        let plan: Box<Plan> = assemble(scenario, roles, &candidate.beams.scale(scenario.power.sqrt()))?;
+        let plan = assemble(scenario, roles, &candidate.beams.scale(scenario.power.sqrt()))?;
         let averaged = problem.points.len() > 1;
         let (at_mean, optimised) = if averaged || plan.noise_power() > scenario.noise_power {
             let all = true_criteria(scenario, &plan)?;
             (all.at_mean.clone(), if averaged { all.averaged } else { all.at_mean })
         } else {
-            let bound = plan.bound(plan.prior())?;
-            let root_bcrb_deg = (0..problem.parameters()).map(|p| bound.root(p).to_degrees()).collect();
-            let at_mean = Bounds { objective_deg2: bound.objective() * DEG2, root_bcrb_deg };
+            let at_mean = Bounds::at_mean(&plan)?;
             (at_mean.clone(), at_mean)
         };
         Ok(Self {

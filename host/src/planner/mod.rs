@@ -15,6 +15,7 @@ mod options;
 mod partitions;
 mod problem;
 mod run;
+mod score;
 mod sdp;
 mod stored;
 #[cfg(test)]
@@ -25,6 +26,7 @@ pub use criteria::{Bounds, Criteria};
 pub use design::{Certificate, Contender, Design};
 pub use loads::{Loads, Noise};
 pub use options::{Criterion, Method, Options};
+pub use score::{Score, score};
 
 pub(crate) use choice::criterion_of;
 pub(crate) use methods::admm::Iteration;

@@ -51,7 +51,14 @@ fn border(array: &Aperture) -> Option<Vec<bool>> {
     Some(outer).filter(|outer| outer.contains(&false) && !array.is_line())
 }
 
+/// A partition that the planner may be given.
 pub fn parse(problem: &Problem, text: &str) -> Result<Vec<Role>> {
+    let roles = read(problem, text)?;
+    fault(problem, &roles).map_or(Ok(roles), |fault| Err(Error::in_option("partition", fault)))
+}
+
+/// Any partition of the array, by its name or its letters.
+pub fn read(problem: &Problem, text: &str) -> Result<Vec<Role>> {
     let refuse = |problem: String| Err(Error::in_option("partition", problem));
     let found = named(problem, &text.to_lowercase());
     let Some(roles) =
@@ -66,17 +73,24 @@ pub fn parse(problem: &Problem, text: &str) -> Result<Vec<Role>> {
                 .join(", ")
         ));
     };
-    let (fixed, elements) = (&problem.scenario.roles, problem.elements());
+    let elements = problem.elements();
     if roles.len() != elements {
-        refuse(format!("has {} letters; give one for each of the {elements} elements", roles.len()))
-    } else if let Some(n) = (0..elements).find(|&n| fixed[n].is_some_and(|role| role != roles[n])) {
-        refuse(format!("letter {} differs from the role that array.roles fixes; change one of them", n + 1))
-    } else if !problem.has_enough(&roles) {
-        let (transmitters, receivers) = (problem.least_transmitters(), problem.parameters());
-        refuse(format!(
-            "needs at least {transmitters} T (one for each user) and {receivers} R (one for each angle)"
-        ))
-    } else {
-        Ok(roles)
+        return refuse(format!("has {} letters; give one for each of the {elements} elements", roles.len()));
     }
+    Ok(roles)
+}
+
+/// Why the scenario does not allow a partition, if it does not.
+pub fn fault(problem: &Problem, roles: &[Role]) -> Option<String> {
+    let fixed = &problem.scenario.roles;
+    if let Some(n) = (0..roles.len()).find(|&n| fixed[n].is_some_and(|role| role != roles[n])) {
+        return Some(format!(
+            "letter {} differs from the role that array.roles fixes; change one of them",
+            n + 1
+        ));
+    }
+    let (transmitters, receivers) = (problem.least_transmitters(), problem.parameters());
+    (!problem.has_enough(roles)).then(|| {
+        format!("needs at least {transmitters} T (one for each user) and {receivers} R (one for each angle)")
+    })
 }

@@ -23,15 +23,19 @@ pub(super) fn rounded(roles: &[Role], beams: &Matrix) -> Matrix {
     })
 }
 
-/// The plan with W rounded as it will be stored, and all else exact if the noise has no more directions
-/// than the plan has room for. Otherwise the weakest become white noise, as strong as the first of them.
-pub(super) fn assemble<const STREAMS: usize>(
+/// The plan with W rounded as it will be stored.
+pub(super) fn assemble(scenario: &Scenario, roles: &[Role], beams: &Matrix) -> Result<Box<Plan>> {
+    assemble_unrounded(scenario, roles, &rounded(roles, beams))
+}
+
+/// The plan of a W that is zero off the transmitters. It is exact if the noise has no more directions than
+/// the plan has room for. Otherwise the weakest become white noise, as strong as the first of them.
+pub(super) fn assemble_unrounded<const STREAMS: usize>(
     scenario: &Scenario,
     roles: &[Role],
     beams: &Matrix,
 ) -> Result<Box<PlanOf<STREAMS>>> {
-    let beams = rounded(roles, beams);
-    let mut directions = interference(scenario, roles, &beams);
+    let mut directions = interference(scenario, roles, beams);
     let floor = directions.get(STREAMS).map_or(0.0, |(power, _)| *power);
     directions.truncate(STREAMS);
     let interference: Vec<_> = directions

@@ -9,7 +9,7 @@ use super::sdp::{self, certificate};
 use super::stored::assemble;
 use crate::model::{Array, CouplingModel};
 use crate::random::{self, Purpose, complex_normal};
-use crate::{C64, Matrix, Plan, Scenario};
+use crate::{C64, Matrix, Scenario};
 use isac_core::Role;
 
 const ROLES: &str = "TRTTRRTTTRRTTTRT";
@@ -48,7 +48,7 @@ fn the_objective_is_the_cores_and_its_gradient_matches_finite_differences() {
         let mut gradient = vec![C64::ZERO; packed.len()];
         let value = objective.evaluate(packed.as_slice(), &mut gradient);
 
-        let plan: Box<Plan> = assemble(&scenario, &roles, &beams.scale(scenario.power.sqrt())).unwrap();
+        let plan = assemble(&scenario, &roles, &beams.scale(scenario.power.sqrt())).unwrap();
         let bounds = truths
             .iter()
             .map(|it| plan.fisher(&it.angles, &it.rcs)?.with_prior(plan.prior())?.bound(plan.weights()));

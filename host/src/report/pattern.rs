@@ -4,11 +4,10 @@ use super::axis::Axis;
 use super::chart::{Chart, Series};
 use super::heat::Heat;
 use super::{Report, Section};
+use crate::model::Pattern;
 use crate::planner::beamformer;
-use crate::units::to_db;
-use crate::{C64, Plan, Scenario};
-use isac_core::{Direction, Role};
-use nalgebra::DVector;
+use crate::{Plan, Scenario};
+use isac_core::Direction;
 
 const CUT_POINTS: usize = 1441;
 const CUT_DEPTH_DB: f64 = 50.0;
@@ -16,12 +15,9 @@ const MAP_CELLS: [usize; 2] = [120, 72];
 const MAP_STEP_DB: f64 = 4.0;
 const MAX_TWO_WAY_PATTERNS: usize = 3;
 
-/// A power gain, from the steering vector.
-type Gain<'a> = &'a dyn Fn(&DVector<C64>) -> f64;
-
 pub fn add_all(report: &mut Report, scenario: &Scenario, plan: &Plan) {
-    let (beams, roles, targets) = (beamformer(plan), plan.partition().roles(), &scenario.targets);
-    let sent = |steering: &DVector<C64>| (steering.transpose() * &beams).norm_squared() / plan.power();
+    let (gains, targets) =
+        (Pattern::new(scenario, plan.partition().roles(), &beamformer(plan)), &scenario.targets);
     let mut looks = targets.angles(plan.prior().angles());
     if targets.offsets.is_some() {
         looks = vec![[plan.prior().angles()[0], looks[0][1]]];
@@ -32,18 +28,12 @@ pub fn add_all(report: &mut Report, scenario: &Scenario, plan: &Plan) {
         "Gain over one element (dB)",
         (scenario, &users),
         looks[0][1],
-        &sent,
+        &|angles| gains.transmit_db(angles),
     ));
     report.push(Section::Caption(
         "A target may lie in a null: as in monopulse, the echo changes fastest with the angle there.",
     ));
     for (index, &[azimuth, elevation]) in looks.iter().enumerate().take(MAX_TWO_WAY_PATTERNS) {
-        // What a scatterer in each direction returns into a receive beam that points at the target.
-        let combiner = scenario.array.steering(&Direction::new(azimuth, elevation));
-        let combiner = combiner.map_with_location(|n, _, gain| gain * f64::from(roles[n] == Role::Receive));
-        let gain = |steering: &DVector<C64>| {
-            sent(steering) * combiner.dotc(steering).norm_sqr() / combiner.norm_squared()
-        };
         let name =
             if targets.offsets.is_some() { "the centre".into() } else { format!("target {}", index + 1) };
         let title = format!("Two-way pattern, receiving towards {name}");
@@ -52,7 +42,7 @@ pub fn add_all(report: &mut Report, scenario: &Scenario, plan: &Plan) {
             "Gain over one element each way (dB)",
             (scenario, &users),
             elevation,
-            &gain,
+            &gains.two_way_db([azimuth, elevation]),
         ));
     }
 }
@@ -95,11 +85,8 @@ fn pattern(
     label: &str,
     (scenario, users): (&Scenario, &[[f64; 2]]),
     elevation: f64,
-    gain: Gain,
+    db: &dyn Fn([f64; 2]) -> f64,
 ) -> Chart {
-    let db = |[azimuth, elevation]: [f64; 2]| {
-        to_db(gain(&scenario.array.steering(&Direction::new(azimuth, elevation))).max(1e-30))
-    };
     let (reach, is_map) = (reach_deg(scenario), has_height(scenario));
     let point = |angles: &[f64; 2]| {
         (angles[0].to_degrees(), if is_map { angles[1].to_degrees() } else { db(*angles) })

@@ -1,0 +1,47 @@
+//! Beam patterns: the power gain by direction, over one element that sends the whole budget.
+
+use super::Aperture;
+use crate::units::to_db;
+use crate::{C64, Matrix, Scenario};
+use isac_core::{Direction, Role};
+use nalgebra::DVector;
+
+/// An exact null is given this gain, so that its decibels are finite.
+const LEAST_GAIN: f64 = 1e-30;
+
+/// Directions are `[azimuth, elevation]` in radians.
+pub(crate) struct Pattern<'a> {
+    array: &'a Aperture,
+    roles: &'a [Role],
+    /// W over the root of the budget.
+    beams: Matrix,
+}
+
+impl<'a> Pattern<'a> {
+    /// For W in √W.
+    pub fn new(scenario: &'a Scenario, roles: &'a [Role], beams: &Matrix) -> Self {
+        Self { array: &scenario.array, roles, beams: beams.unscale(scenario.power.sqrt()) }
+    }
+
+    /// Each stream's gain, as a ratio.
+    pub fn of_streams(&self, angles: [f64; 2]) -> DVector<f64> {
+        self.beams.tr_mul(&self.steering(angles)).map(|sent| sent.norm_sqr())
+    }
+
+    pub fn transmit_db(&self, angles: [f64; 2]) -> f64 {
+        to_db(self.of_streams(angles).sum().max(LEAST_GAIN))
+    }
+
+    /// What a scatterer in a direction returns into a receive beam that points `towards` another.
+    pub fn two_way_db(&self, towards: [f64; 2]) -> impl Fn([f64; 2]) -> f64 {
+        let heard = |n: usize, _, gain: C64| gain * f64::from(self.roles[n] == Role::Receive);
+        let combiner = self.steering(towards).map_with_location(heard).normalize();
+        move |angles| {
+            self.transmit_db(angles) + to_db(combiner.dotc(&self.steering(angles)).norm_sqr().max(LEAST_GAIN))
+        }
+    }
+
+    fn steering(&self, [azimuth, elevation]: [f64; 2]) -> DVector<C64> {
+        self.array.steering(&Direction::new(azimuth, elevation))
+    }
+}

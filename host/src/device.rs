@@ -1,6 +1,6 @@
 //! The host's end of the link.
 
-use crate::{Error, Plan, Reading, Result, Samples, planner};
+use crate::{Control, Error, Plan, Reading, Result, Samples, planner};
 use isac_core::link::{
     self, BoundReport, Deframer, Details, EstimateReport, Greeting, MAX_DATA, MAX_PACKET, PROTOCOL_VERSION,
     Reply, Request, SampleFormat,
@@ -50,6 +50,7 @@ pub struct Device {
     plan: Vec<u8>,
     plan_id: u32,
     with_elevations: bool,
+    control: Control,
 }
 
 /// The device's reply, or its refusal.
@@ -98,7 +99,13 @@ impl Device {
             plan: Vec::new(),
             plan_id: 0,
             with_elevations: false,
+            control: Control::default(),
         }
+    }
+
+    /// From now on, setting this control's flag ends any wait for the device.
+    pub fn obey(&mut self, control: &Control) {
+        self.control = control.quiet();
     }
 
     /// Asks what the device is and runs. This ends any transfer or track on it.
@@ -264,6 +271,7 @@ impl Device {
         let patience = if matches!(request, Request::Estimate(_)) { PATIENCE_FOR_ESTIMATES } else { 1 };
         let attempts = self.options.retries.saturating_add(1).saturating_mul(patience);
         for _ in 0..attempts {
+            self.control.check()?;
             match self
                 .exchange(packet)
                 .map_err(|error| Error::io(&self.name, format!("the line failed ({error})")))?
@@ -289,14 +297,15 @@ impl Device {
             (packet.len() + MAX_PACKET) as f64 * BITS_IN_A_BYTE / f64::from(self.options.baud.max(1));
         let patience = self.options.timeout.saturating_add(Duration::from_secs_f64(on_the_line));
         let (start, mut unsent, mut bytes, mut reply) = (Instant::now(), packet, [0; 512], None);
-        while !unsent.is_empty() && start.elapsed() < patience {
+        let waits = || start.elapsed() < patience && !self.control.is_stopped();
+        while !unsent.is_empty() && waits() {
             match self.line.write(unsent) {
                 Ok(0) => return Err(io::Error::other("the other end closed it")),
                 Err(error) if idle(&error) => {}
                 other => unsent = &unsent[other?..],
             }
         }
-        while reply.is_none() && start.elapsed() < patience {
+        while reply.is_none() && waits() {
             let count = match self.line.read(&mut bytes) {
                 Ok(0) => return Err(io::Error::other("the other end closed it")),
                 Err(error) if idle(&error) => 0,

@@ -3,9 +3,12 @@
 // Some helpers serve only the program or the reports; the full build still finds any that serve nothing.
 #![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
+#[doc(hidden)]
+pub mod binding;
 #[cfg(feature = "cli")]
 mod cli;
 mod contain;
+mod contents;
 mod control;
 mod detect;
 mod device;

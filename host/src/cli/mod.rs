@@ -15,6 +15,7 @@ mod values;
 use crate::{ErrorKind, Result, files, workers};
 use clap::{CommandFactory, Parser, Subcommand};
 use output::Output;
+use std::ffi::OsString;
 use std::process::ExitCode;
 
 /// Split one antenna array into transmitters and receivers, design its beams, and estimate angles.
@@ -69,16 +70,21 @@ enum Command {
 
 /// Runs the `isac` program on this process's arguments.
 pub fn run_program() -> ExitCode {
-    let Arguments { command, json, threads } = Arguments::parse();
+    run_with(std::env::args_os().collect()).into()
+}
+
+/// Runs the program on these arguments, its own name first, and returns its exit status.
+pub fn run_with(arguments: Vec<OsString>) -> u8 {
+    let Arguments { command, json, threads } = Arguments::parse_from(arguments);
     let command = || files::guarding_inputs(|| run(command, &Output { json }));
     let outcome = workers::run_on(threads.map_or(0, usize::from), command);
-    let Err(error) = outcome else { return ExitCode::SUCCESS };
+    let Err(error) = outcome else { return 0 };
     output::note(format_args!("error: {}", output::with_flags(&error.to_string())));
-    ExitCode::from(match error.kind() {
+    match error.kind() {
         ErrorKind::Input => 2,
         ErrorKind::ProvedInfeasible | ErrorKind::NoneFound => 3,
         ErrorKind::Solver | ErrorKind::Io | ErrorKind::Cancelled => 1,
-    })
+    }
 }
 
 fn run(command: Command, output: &Output) -> Result<()> {

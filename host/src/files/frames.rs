@@ -5,7 +5,7 @@ use super::source_code::Language;
 use super::{Variable, extension};
 use crate::experiments::scene::Stage;
 use crate::reading::split_degrees;
-use crate::{Error, Plan, Result, Scenario, Simulator};
+use crate::{Control, Error, Plan, Result, Scenario, Simulator};
 use std::path::Path;
 
 /// The most samples in an export, which is built in memory.
@@ -13,25 +13,53 @@ const MAX_EXPORTED_VALUES: usize = 1 << 25;
 
 /// Writes the scenario's first frames under a plan, with their truth, as .npz or .mat.
 pub fn export_frames(path: impl AsRef<Path>, scenario: &Scenario, plan: &Plan, frames: usize) -> Result<()> {
+    let path = path.as_ref();
+    check_count(scenario, plan, frames).map_err(|most| {
+        Error::at(path.display(), format!("holds at most {most} frames of this size; lower option `trials`"))
+    })?;
+    match Language::of(&extension(path)).filter(|_| scenario.grid.is_none()) {
+        Some(language) => {
+            let simulator = Simulator::new(scenario, plan)?;
+            let frames: Vec<_> = (0..frames as u64).map(|index| simulator.frame(index)).collect();
+            super::write(path, language.write(&frames).as_bytes())
+        }
+        None => export(path, &simulated_frames(scenario, plan, frames, &Control::default())?),
+    }
+}
+
+/// Fails with the most frames that fit.
+fn check_count(scenario: &Scenario, plan: &Plan, frames: usize) -> Result<(), usize> {
+    let most = MAX_EXPORTED_VALUES / ((plan.partition().receivers() + plan.streams()) * scenario.snapshots);
+    if frames <= most { Ok(()) } else { Err(most) }
+}
+
+/// The arrays that [`export_frames`] writes.
+pub fn simulated_frames(
+    scenario: &Scenario,
+    plan: &Plan,
+    frames: usize,
+    control: &Control,
+) -> Result<Vec<Variable>> {
+    check_count(scenario, plan, frames)
+        .map_err(|most| Error::in_option("frames", format!("give at most {most} of this size")))?;
+    let variables = if scenario.grid.is_some() { raw_frames } else { narrowband_frames }(
+        scenario, plan, frames, control,
+    )?;
+    Ok(variables.into_iter().map(|variable| variable.for_frames(frames)).collect())
+}
+
+fn narrowband_frames(
+    scenario: &Scenario,
+    plan: &Plan,
+    frames: usize,
+    control: &Control,
+) -> Result<Vec<Variable>> {
     let (receivers, streams, snapshots) = (plan.partition().receivers(), plan.streams(), scenario.snapshots);
-    let most = MAX_EXPORTED_VALUES / ((receivers + streams) * snapshots);
-    if frames > most {
-        return Err(Error::at(
-            path.as_ref().display(),
-            format!("holds at most {most} frames of this size; lower option `trials`"),
-        ));
-    }
-    if scenario.grid.is_some() {
-        return export_raw_frames(path.as_ref(), scenario, plan, frames);
-    }
     let simulator = Simulator::new(scenario, plan)?;
-    if let Some(language) = Language::of(&extension(path.as_ref())) {
-        let frames: Vec<_> = (0..frames as u64).map(|index| simulator.frame(index)).collect();
-        return super::write(path.as_ref(), language.write(&frames).as_bytes());
-    }
     let (mut echo, mut symbols, mut angles, mut rcs) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
     let mut elevations = Vec::new();
     for index in 0..frames {
+        control.check()?;
         let (samples, truth) = simulator.draw(index as u64);
         echo.extend(samples.echo.transpose().as_slice());
         symbols.extend(samples.symbols.transpose().as_slice());
@@ -50,18 +78,16 @@ pub fn export_frames(path: impl AsRef<Path>, scenario: &Scenario, plan: &Plan, f
         plan.estimates_elevations()
             .then(|| Variable::real("elevations_deg", &[plan.gains().len()], elevations)),
     );
-    export(
-        path.as_ref(),
-        &variables.into_iter().map(|variable| variable.for_frames(frames)).collect::<Vec<_>>(),
-    )
+    Ok(variables)
 }
 
 /// With a waveform: whole grids with clutter, and the movers' truth.
-fn export_raw_frames(path: &Path, scenario: &Scenario, plan: &Plan, frames: usize) -> Result<()> {
+fn raw_frames(scenario: &Scenario, plan: &Plan, frames: usize, control: &Control) -> Result<Vec<Variable>> {
     let stage = Stage::new(scenario, plan)?;
     let (mut echo, mut symbols, mut movers) = (Vec::new(), Vec::new(), Vec::new());
     let [receivers, length, subcarriers] = stage.radar.echo_shape();
     for index in 0..frames as u64 {
+        control.check()?;
         let (frame, truth) = stage.draw(index);
         echo.extend(frame.echo);
         symbols.extend(frame.symbols);
@@ -70,15 +96,14 @@ fn export_raw_frames(path: &Path, scenario: &Scenario, plan: &Plan, frames: usiz
     let truth = |name, value: fn(&crate::experiments::scene::Point) -> f64| {
         Variable::real(name, &[movers.len() / frames.max(1)], movers.iter().map(value).collect())
     };
-    let variables = [
+    Ok(vec![
         Variable::complex("echo", &[receivers, length, subcarriers], echo),
         Variable::complex("symbols", &[plan.streams(), length, subcarriers], symbols),
         truth("distances_m", |point| point.distance_m),
         truth("velocities_mps", |point| point.velocity_mps),
         truth("angles_deg", |point| point.angles[0].to_degrees()),
         truth("elevations_deg", |point| point.angles[1].to_degrees()),
-    ];
-    export(path, &variables.map(|variable| variable.for_frames(frames)))
+    ])
 }
 
 pub fn check_frames_path(path: &Path) -> Result<()> {

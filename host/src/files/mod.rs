@@ -24,16 +24,16 @@ pub use export::check_export_path;
 pub use formats::open_array;
 #[cfg(feature = "cli")]
 pub use frames::check_frames_path;
-pub use frames::export_frames;
+pub use frames::{export_frames, simulated_frames};
 pub use input::{Input, SampleKind};
 #[cfg(feature = "cli")]
 pub use output::guarding_inputs;
 pub use output::{check_outputs, create_folder, write};
-pub use plan::{export_plan, load_plan};
+pub use plan::{decode_plan, export_plan, load_plan};
 pub use raw_frames::{CaptureLayout, RawOptions, RawRecording};
 pub use recording::{Recording, RecordingOptions};
-pub use scenario::example_text;
-use variable::Variable;
+pub use scenario::{example_text, scenario_from_keys};
+pub use variable::{Values, Variable};
 
 use crate::{Error, Result};
 use std::fs::{self, File};

@@ -21,14 +21,18 @@ impl Design {
 /// Reads a plan file of this or any earlier release.
 pub fn load_plan(path: impl AsRef<Path>) -> Result<Box<Plan>> {
     let path = path.as_ref();
-    let bytes = read_bytes(path, MAX_PLAN_BYTES)?;
-    workers::run(|| Ok(Plan::decode(&bytes).map(Box::new)))?.map_err(|error| {
+    decode_plan(&read_bytes(path, MAX_PLAN_BYTES)?).map_err(|error| Error::at(path.display(), error))
+}
+
+/// The same from the file's bytes.
+pub fn decode_plan(bytes: &[u8]) -> Result<Box<Plan>> {
+    workers::run(|| Ok(Plan::decode(bytes).map(Box::new)))?.map_err(|error| {
         let mend = match error {
             isac_core::Error::NotAPlan => "make one with `isac plan SCENARIO -o PLAN`",
             isac_core::Error::NewerVersion(_) => "update isac",
             _ => "copy it again in binary mode, or plan again",
         };
-        Error::at(path.display(), format!("{error}; {mend}"))
+        Error::input(format!("{error}; {mend}"))
     })
 }
 

@@ -10,7 +10,8 @@ use crate::{C64, Error, Radar, RawFrame, Result, workers};
 const CHUNK: usize = 1 << 15;
 
 /// The order of the samples in a `.bin` file from Texas Instruments' DCA1000, by its note SWRA581.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Deserialize)]
+#[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum CaptureLayout {
     /// xWR12xx and xWR14xx: for each sample, I on four lanes and then Q on four.

@@ -23,7 +23,7 @@ pub struct Bounds {
 }
 
 impl Bounds {
-    pub(super) fn at_mean<const STREAMS: usize>(plan: &PlanOf<STREAMS>) -> Result<Self> {
+    pub(crate) fn at_mean<const STREAMS: usize>(plan: &PlanOf<STREAMS>) -> Result<Self> {
         let bound = plan.bound(plan.prior())?;
         let root_bcrb_deg = (0..plan.weights().len()).map(|p| bound.root(p).to_degrees()).collect();
         Ok(Self { objective_deg2: bound.objective() * DEG2, root_bcrb_deg })

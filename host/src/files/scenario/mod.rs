@@ -30,18 +30,29 @@ impl Scenario {
     }
 }
 
+/// Makes a scenario of the file's keys in any other form. Files that it names are relative to the working folder.
+pub fn scenario_from_keys(name: &str, keys: toml::Value) -> Result<Scenario> {
+    from_keys(name, keys, Path::new(""), |key, doubt| format!("{key}: {doubt}"))
+}
+
 fn read(name: &str, text: &str, folder: &Path) -> Result<Scenario> {
     let text = Text::new(name, text);
-    let mut keys = text.parse()?;
-    let linked = Linked::take_from(&mut keys, folder).map_err(|error| text.locate(error))?;
-    let mut setup = keys::to_setup(keys).map_err(|error| text.locate(error))?;
-    let doubts = linked.load_into(&mut setup).map_err(|error| text.locate(error))?;
-    let word = |field: &str, doubt: &str| {
-        let key = linked.key_for(field);
-        text.at_key(key, &format!("{key}: {doubt}"))
-    };
-    let mut scenario =
-        Scenario::named(name, setup, word).map_err(|error| text.locate(linked.under_its_key(error)))?;
+    let word = |key: &str, doubt: &str| text.at_key(key, &format!("{key}: {doubt}"));
+    from_keys(name, text.parse()?, folder, word).map_err(|error| text.locate(error))
+}
+
+/// `word` makes a warning of each key and doubt.
+fn from_keys(
+    name: &str,
+    mut keys: toml::Value,
+    folder: &Path,
+    word: impl Fn(&str, &str) -> String,
+) -> Result<Scenario> {
+    let linked = Linked::take_from(&mut keys, folder)?;
+    let mut setup = keys::to_setup(keys)?;
+    let doubts = linked.load_into(&mut setup)?;
+    let word = |field: &str, doubt: &str| word(linked.key_for(field), doubt);
+    let mut scenario = Scenario::named(name, setup, word).map_err(|error| linked.under_its_key(error))?;
     scenario.warnings.extend(doubts.iter().map(|(key, doubt)| word(key, doubt)));
     Ok(scenario)
 }

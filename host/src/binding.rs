@@ -1,0 +1,13 @@
+//! What the Python package needs beyond the public interface. It is released together with this crate, so
+//! nothing here is promised to anyone else.
+
+#[cfg(feature = "cli")]
+pub use crate::cli::run_with;
+pub use crate::contents::Contents;
+pub use crate::files::{Values, Variable, decode_plan, scenario_from_keys, simulated_frames, write};
+pub use crate::workers::run_on;
+
+/// The name by which messages and titles call a scenario.
+pub fn name_of(scenario: &crate::Scenario) -> &str {
+    &scenario.name
+}

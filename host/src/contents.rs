@@ -1,0 +1,72 @@
+//! What a plan holds, in people's units.
+
+use crate::planner::beamformer;
+use crate::reading::split_degrees;
+use crate::units::{degrees, to_db};
+use crate::{Bounds, C64, Plan, Result, rows};
+use serde::Serialize;
+
+/// The object that `isac inspect --json` prints.
+#[derive(Serialize)]
+pub struct Contents {
+    plan_id: u32,
+    bytes: usize,
+    partition: String,
+    beamformer: Vec<Vec<C64>>,
+    #[serde(flatten)]
+    at_mean: Bounds,
+    sinr_db: Vec<f64>,
+    required_sinr_db: Vec<f64>,
+    power_w: f64,
+    power_budget_w: f64,
+    noise_w: f64,
+    spacing_wavelengths: f64,
+    streams: usize,
+    snapshots: u32,
+    angles_deg: Vec<f64>,
+    angle_std_deg: Vec<f64>,
+    elevations_deg: Option<Vec<f64>>,
+    elevation_std_deg: Option<Vec<f64>>,
+    positions_wavelengths: Vec<[f64; 3]>,
+    gain_error_db: f64,
+    phase_error_deg: f64,
+    format_version: u16,
+    offsets: Option<Vec<f64>>,
+    calibrated: bool,
+}
+
+impl Contents {
+    /// Fails only if the plan's Fisher information is singular.
+    pub fn of(plan: &Plan) -> Result<Self> {
+        let prior = plan.prior();
+        let stds: Vec<_> = (0..prior.angles().len()).map(|p| prior.angle_covariance(p, p).sqrt()).collect();
+        let [(angles_deg, elevations), (angle_std_deg, elevation_std_deg)] =
+            [prior.angles(), &stds].map(|angles| split_degrees(angles, plan.estimates_elevations()));
+        let [gain_error, phase_error] = plan.element_errors();
+        Ok(Self {
+            plan_id: plan.id(),
+            bytes: plan.encoded_len(),
+            partition: plan.partition().to_string(),
+            beamformer: rows(&beamformer(plan)),
+            at_mean: Bounds::at_mean(plan)?,
+            sinr_db: plan.users().iter().map(|user| to_db(user.planned_sinr)).collect(),
+            required_sinr_db: plan.users().iter().map(|user| to_db(user.required_sinr)).collect(),
+            power_w: plan.power(),
+            power_budget_w: plan.power_budget(),
+            noise_w: plan.noise_power(),
+            spacing_wavelengths: plan.spacing(),
+            streams: plan.streams(),
+            snapshots: plan.snapshots(),
+            angles_deg,
+            angle_std_deg,
+            elevations_deg: elevations.or(plan.known_elevations().map(degrees)),
+            elevation_std_deg,
+            positions_wavelengths: plan.positions().collect(),
+            gain_error_db: 2.0 * to_db(gain_error.exp()),
+            phase_error_deg: phase_error.to_degrees(),
+            format_version: plan.format_version(),
+            offsets: plan.offsets().map(<[f64]>::to_vec),
+            calibrated: plan.calibration().is_some(),
+        })
+    }
+}

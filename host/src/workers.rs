@@ -6,17 +6,25 @@
 use crate::{Error, Result};
 use rayon::{ThreadPool, ThreadPoolBuilder};
 use std::cell::Cell;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
 /// Only the part that is used takes memory.
-const STACK_BYTES: usize = 64 << 20;
+pub const STACK_BYTES: usize = 64 << 20;
+
+static THREADS: AtomicUsize = AtomicUsize::new(0);
 
 thread_local! {
     static IS_WORKER: Cell<bool> = const { Cell::new(false) };
 }
 
+/// Sets the number of workers for all later work of this process. Zero is one for each core.
+pub fn set_threads(threads: usize) {
+    THREADS.store(threads, Ordering::Relaxed);
+}
+
 /// Runs `work` on so many workers, or on one for each core if that is zero.
-pub fn run_on<T: Send>(threads: usize, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+fn run_on<T: Send>(threads: usize, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
     /// The last pool, with its size and its process: threads do not survive a fork.
     static KEPT: Mutex<Option<(usize, u32, Arc<ThreadPool>)>> = Mutex::new(None);
     let pool = {
@@ -47,7 +55,11 @@ pub fn run<T: Send>(work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
     if IS_WORKER.get() {
         return in_own_frame(work);
     }
-    run_on(rayon::current_thread_index().map_or(0, |_| rayon::current_num_threads()), work)
+    run_on(
+        rayon::current_thread_index()
+            .map_or(THREADS.load(Ordering::Relaxed), |_| rayon::current_num_threads()),
+        work,
+    )
 }
 
 /// Inlined, the work's large frame would be reserved on every caller's stack.

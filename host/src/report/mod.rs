@@ -23,10 +23,12 @@ use chart::Chart;
 use html_escape::encode_text;
 use std::fmt;
 
-const STYLE: &str = "body{font:16px/1.5 system-ui,sans-serif;max-width:760px;margin:2em auto;padding:0 1em;color:#111;background:#fff}\
-h1{font-size:1.4em;overflow-wrap:anywhere}h2{font-size:1.15em;margin-top:2em}svg{max-width:100%;height:auto}figure{margin:1.5em 0}.wide,pre{overflow-x:auto}\
-table{border-collapse:collapse;margin:1em 0;font-size:.85em;font-variant-numeric:tabular-nums}\
-th,td{padding:.25em .7em;border-bottom:1px solid #ccc;text-align:left}";
+const PAGE_STYLE: &str = "body{margin:2em 0;background:#fff}h1.isac{font-size:1.4em;font-weight:bold;padding:0 16px;overflow-wrap:anywhere}";
+/// These rules reach no further than the report, which may stand in a notebook.
+const STYLE: &str = ".isac{font:16px/1.5 system-ui,sans-serif;max-width:760px;margin:auto;padding:0 1em;color:#111;background:#fff}\
+.isac h2{font-size:1.15em;margin-top:2em}.isac svg{max-width:100%;height:auto}.isac figure{margin:1.5em 0}.isac .wide,.isac pre{overflow-x:auto}\
+.isac table{border-collapse:collapse;margin:1em 0;font-size:.85em;font-variant-numeric:tabular-nums}\
+.isac th,.isac td{padding:.25em .7em;border-bottom:1px solid #ccc;text-align:left;color:#111;background:#fff}";
 
 enum Section {
     /// Only a page has headings.
@@ -82,6 +84,16 @@ impl Report {
 
     /// One page that needs no other file.
     pub fn html(&self, title: &str) -> String {
+        let title = encode_text(title);
+        format!(
+            "<!DOCTYPE html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n<meta name=\"viewport\" content=\"width=device-width\">\n\
+             <title>{title}</title>\n<style>{PAGE_STYLE}</style>\n<h1 class=\"isac\">{title}</h1>\n{}</html>\n",
+            self.html_fragment()
+        )
+    }
+
+    /// The page's body, to stand inside another page.
+    pub fn html_fragment(&self) -> String {
         let section = |section: &Section| match section {
             Section::Heading(text) => format!("<h2>{text}</h2>\n"),
             Section::Text(text) => format!("<p>{}</p>\n", encode_text(text)),
@@ -90,10 +102,9 @@ impl Report {
             Section::Table(table) => table.html(),
             Section::Chart(chart) => format!("<figure>{}</figure>\n", chart.svg()),
         };
-        let (title, body) = (encode_text(title), self.0.iter().map(section).collect::<String>());
         format!(
-            "<!DOCTYPE html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n<meta name=\"viewport\" content=\"width=device-width\">\n\
-             <title>{title}</title>\n<style>{STYLE}</style>\n<h1>{title}</h1>\n{body}</html>\n"
+            "<style>{STYLE}</style>\n<div class=\"isac\">\n{}</div>\n",
+            self.0.iter().map(section).collect::<String>()
         )
     }
 }

@@ -40,6 +40,9 @@ pub struct Arguments {
     /// Write a page with plots
     #[arg(long, value_name = "FILE.html")]
     report: Option<PathBuf>,
+    /// Write that page's picture of the array, its beams, the users and the targets
+    #[arg(long, value_name = "FILE.svg")]
+    picture: Option<PathBuf>,
     /// Write the plan's arrays as .npz or .mat
     #[arg(long, value_name = "FILE")]
     export: Option<PathBuf>,
@@ -61,10 +64,15 @@ pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
         stop: Some(stop_on_interrupt()),
         progress: None,
     };
-    files::check_outputs([&arguments.output, &arguments.report, &arguments.export].into_iter().flatten())?;
+    files::check_outputs(
+        [&arguments.output, &arguments.report, &arguments.picture, &arguments.export].into_iter().flatten(),
+    )?;
     let design = plan_with_progress(&scenario, options)?;
     arguments.output.as_ref().map(|path| design.save(path)).transpose()?;
     arguments.export.as_deref().map(|path| files::export_plan(path, design.plan())).transpose()?;
+    if let Some(path) = &arguments.picture {
+        files::write(path, report::picture(&scenario, design.plan()).as_bytes())?;
+    }
     if output.json && arguments.report.is_none() {
         return output.result(&design, "");
     }

@@ -53,12 +53,12 @@ pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
             &arguments.detection.options(),
             &output::progress(),
         )?;
-        let report = report::detection_errors(&errors);
+        let report = report::detection_errors(&scenario, &plan, &errors);
         return output::write_page(arguments.report.as_deref(), &title, &report)
             .and_then(|()| output.result(&errors, report));
     }
     let errors = simulate_with(&scenario, &plan, trials, arguments.search.search(), &output::progress())?;
-    let report = report::simulation(&scenario, &errors);
+    let report = report::simulation(&scenario, &plan, &errors);
     output::write_page(arguments.report.as_deref(), &title, &report)?;
     let (partition, root_bcrb_deg) = (plan.partition().to_string(), &errors.criteria.at_mean.root_bcrb_deg);
     output.result(&Summary { partition, errors: &errors, root_bcrb_deg }, report)

@@ -61,7 +61,7 @@ pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
     let mut device = arguments.port.as_deref().map(|port| arguments.link.connect(port)).transpose()?;
     let plan = load_or_plan(&scenario, arguments.plan.as_deref(), &[&arguments.report])?;
     let tracking = track(&scenario, &plan, &options, device.as_mut(), &output::progress())?;
-    let report = report::tracking(&scenario, &tracking);
+    let report = report::tracking(&scenario, &plan, &tracking);
     output::write_page(arguments.report.as_deref(), &title, &report)?;
     output.result(&tracking, report)
 }

@@ -11,7 +11,7 @@ const STRIP_WIDTH: usize = 64;
 const MAX_CELLS: [f64; 2] = [48.0, 32.0];
 
 /// The axes across and up the page that show the most of an array, and the name of that view.
-fn view(positions: &[[f64; 3]]) -> ([usize; 2], &'static str) {
+pub fn view(positions: &[[f64; 3]]) -> ([usize; 2], &'static str) {
     let spread = |axis: usize| positions.iter().map(|position| position[axis].powi(2)).sum::<f64>();
     match [0, 1, 2].map(spread) {
         [right, up, forward] if forward > right && up > right => ([2, 1], "seen from the right"),
@@ -21,7 +21,7 @@ fn view(positions: &[[f64; 3]]) -> ([usize; 2], &'static str) {
 }
 
 /// The least and the greatest value on each of two axes.
-fn bounds(positions: &[[f64; 3]], axes: [usize; 2]) -> [(f64, f64); 2] {
+pub fn bounds(positions: &[[f64; 3]], axes: [usize; 2]) -> [(f64, f64); 2] {
     axes.map(|axis| {
         positions
             .iter()

@@ -7,10 +7,10 @@ use plotters::coord::ranged1d::Ranged;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
-const WIDTH: u32 = 720;
+pub const WIDTH: u32 = 720;
 const LEGEND_ROW: i32 = 20;
 /// Okabe and Ito's palette, which survives the common kinds of colour blindness.
-const COLOURS: [RGBColor; 7] = [
+pub const COLOURS: [RGBColor; 7] = [
     RGBColor(0, 114, 178),
     RGBColor(213, 94, 0),
     RGBColor(0, 158, 115),
@@ -20,8 +20,8 @@ const COLOURS: [RGBColor; 7] = [
     RGBColor(86, 180, 233),
 ];
 
-type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
-type Drawn = Result<(), DrawingAreaErrorKind<std::io::Error>>;
+pub type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
+pub type Drawn = Result<(), DrawingAreaErrorKind<std::io::Error>>;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Stroke {
@@ -133,14 +133,12 @@ impl Chart {
         let columns = ((WIDTH as usize - 60) / (50 + 7 * longest)).max(1);
         let legend_rows = labelled.len().div_ceil(columns);
         let legend_height = (legend_rows + usize::from(self.heat.is_some())) as u32 * LEGEND_ROW as u32 + 6;
-        let mut svg = String::new();
-        let draw = |area: Area| -> Drawn {
-            area.fill(&WHITE)?;
-            self.draw_plot(&area)?;
+        to_svg(self.height + legend_height, |area| {
+            self.draw_plot(area)?;
             for (index, series) in labelled.iter().enumerate() {
                 let x = 50 + (index % columns * (WIDTH as usize - 60) / columns) as i32;
                 let y = self.height as i32 + 8 + (index / columns) as i32 * LEGEND_ROW;
-                series.draw(&area, &[(x, y), (x + 32, y)], &[(x + 16, y)])?;
+                series.draw(area, &[(x, y), (x + 32, y)], &[(x + 16, y)])?;
                 area.draw_text(
                     &series.label,
                     &font(15).pos(Pos::new(HPos::Left, VPos::Center)),
@@ -158,12 +156,8 @@ impl Chart {
                 let label = format!("{sign} {limit} {}", heat.unit);
                 area.draw_text(&label, &font(14).pos(Pos::new(HPos::Left, VPos::Center)), (x + 17, y))?;
             }
-            area.present()
-        };
-        // Drawing into a string has nothing to fail on.
-        let _ =
-            draw(SVGBackend::with_string(&mut svg, (WIDTH, self.height + legend_height)).into_drawing_area());
-        svg
+            Ok(())
+        })
     }
 
     fn draw_plot(&self, area: &Area) -> Drawn {
@@ -219,6 +213,15 @@ impl Chart {
     }
 }
 
-fn font(size: i32) -> TextStyle<'static> {
+pub fn to_svg(height: u32, draw: impl FnOnce(&Area) -> Drawn) -> String {
+    let mut svg = String::new();
+    let area = SVGBackend::with_string(&mut svg, (WIDTH, height)).into_drawing_area();
+    // Drawing into a string has nothing to fail on.
+    let _ = area.fill(&WHITE).and_then(|()| draw(&area)).and_then(|()| area.present());
+    drop(area);
+    svg
+}
+
+pub fn font(size: i32) -> TextStyle<'static> {
     ("sans-serif", size).into()
 }

@@ -4,7 +4,7 @@ use super::axis::Axis;
 use super::chart::{Chart, Series};
 use super::heat::{Heat, LEVELS};
 use super::{Report, Table, number};
-use crate::{DetectionErrors, Detections, Pursuit, Radar};
+use crate::{DetectionErrors, Detections, Plan, Pursuit, Radar, Scenario};
 
 /// The most cells of the drawn map, across and up.
 const MAP_CELLS: [usize; 2] = [160, 128];
@@ -111,7 +111,7 @@ fn map(radar: &Radar, found: &Detections) -> Chart {
 }
 
 /// The misses, false alarms and errors of simulated frames.
-pub fn detection_errors(errors: &DetectionErrors) -> Report {
+pub fn detection_errors(scenario: &Scenario, plan: &Plan, errors: &DetectionErrors) -> Report {
     let (mut report, percent) = (Report::default(), |share: f64| format!("{:.1}%", 100.0 * share));
     let strong = errors
         .detected_from_20_db
@@ -123,6 +123,7 @@ pub fn detection_errors(errors: &DetectionErrors) -> Report {
         errors.targets,
         errors.false_alarms_per_frame
     ));
+    report.overview(scenario, plan);
     let Some((rmse, ratio)) = errors.rmse.zip(errors.error_over_std) else { return report };
     let mut table = Table::new(["", "RMSE", "error over its deviation"]);
     for (name, rmse, ratio) in [
@@ -132,7 +133,7 @@ pub fn detection_errors(errors: &DetectionErrors) -> Report {
     ] {
         table.row(name, [number(rmse), format!("{ratio:.2}")]);
     }
-    report.table(table);
+    report.heading("The errors of those found").table(table);
     report
 }
 

@@ -3,16 +3,16 @@
 use super::axis::Axis;
 use super::chart::{Chart, Series};
 use super::plan::parameter_axis;
-use super::{Report, Table, number};
+use super::{Report, Section, Table, number};
 use crate::units::mean;
-use crate::{Scenario, Simulation, TrackStep as Step, Tracking};
+use crate::{Plan, Scenario, Simulation, TrackStep as Step, Tracking};
 
 const CURVE_POINTS: usize = 200;
 /// Markers on a curve of many points, so that its style can be told without colour.
 const CURVE_MARKERS: usize = 12;
 
 /// Simulated errors beside the bounds.
-pub fn simulation(scenario: &Scenario, errors: &Simulation) -> Report {
+pub fn simulation(scenario: &Scenario, plan: &Plan, errors: &Simulation) -> Report {
     let (names, criteria) = (scenario.targets.parameter_names(), &errors.criteria);
     let columns = [
         ("RMSE", &errors.rmse_deg),
@@ -43,7 +43,7 @@ percent(errors.trusted), percent(errors.converged),
         percent(errors.ambiguous),
         percent(errors.misfit),
     ));
-    report.heading("Each angle, beside its bounds").table(table);
+    report.overview(scenario, plan).heading("Each angle, beside its bounds").table(table);
 
     let labels = [
         "RMSE",
@@ -88,7 +88,7 @@ fn curve(label: &str, style: usize, points: Vec<(f64, f64)>) -> [Series; 2] {
 }
 
 /// A track's errors, with new plans and without.
-pub fn tracking(scenario: &Scenario, it: &Tracking) -> Report {
+pub fn tracking(scenario: &Scenario, first: &Plan, it: &Tracking) -> Report {
     let names = scenario.targets.parameter_names();
     let mut table = Table::new(["RMSE (°)", "with replanning", "with the first plan"]);
     names
@@ -136,6 +136,9 @@ pub fn tracking(scenario: &Scenario, it: &Tracking) -> Report {
             number(it.mean_rmse_deg),
             number(it.fixed_plan_mean_rmse_deg)
         ))
+        .overview(scenario, first)
+        .push(Section::Caption("The first plan, and where the targets start."))
+        .heading("Each angle")
         .table(table)
         .heading("Frame by frame")
         .chart(Chart::new("Estimated angles", frames(), Axis::linear("Angle (°)"), paths.collect()))

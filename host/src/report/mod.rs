@@ -7,6 +7,7 @@ mod detection;
 mod errors;
 mod hardware;
 mod heat;
+mod overview;
 mod pattern;
 mod plan;
 pub(crate) mod sweep;
@@ -19,8 +20,10 @@ pub use sweep::sweep;
 
 pub(crate) use table::{Table, number, numbers};
 
+use crate::{Plan, Scenario};
 use chart::Chart;
 use html_escape::encode_text;
+use overview::Overview;
 use std::fmt;
 
 const PAGE_STYLE: &str = "body{margin:2em 0;background:#fff}h1.isac{font-size:1.4em;font-weight:bold;padding:0 16px;overflow-wrap:anywhere}";
@@ -38,8 +41,19 @@ enum Section {
     Strip(String),
     Table(Table),
     Chart(Chart),
+    Overview(Overview),
     /// A remark on the chart above it.
     Caption(&'static str),
+}
+
+impl Section {
+    fn svg(&self) -> Option<String> {
+        match self {
+            Self::Chart(chart) => Some(chart.svg()),
+            Self::Overview(overview) => Some(overview.svg()),
+            _ => None,
+        }
+    }
 }
 
 /// A result as text, tables and charts. It displays as text for a terminal.
@@ -59,6 +73,10 @@ impl Report {
         self.push(Section::Chart(chart))
     }
 
+    fn overview(&mut self, scenario: &Scenario, plan: &Plan) -> &mut Self {
+        self.push(Section::Overview(Overview::new(scenario, plan)))
+    }
+
     fn heading(&mut self, text: &'static str) -> &mut Self {
         self.push(Section::Heading(text))
     }
@@ -74,12 +92,9 @@ impl Report {
         self
     }
 
-    /// Each chart, as SVG.
+    /// Each chart, as SVG. Of a design, the first is the array with its beams, users and targets.
     pub fn charts(&self) -> Vec<String> {
-        self.0
-            .iter()
-            .filter_map(|section| if let Section::Chart(chart) = section { Some(chart.svg()) } else { None })
-            .collect()
+        self.0.iter().filter_map(Section::svg).collect()
     }
 
     /// One page that needs no other file.
@@ -100,7 +115,9 @@ impl Report {
             Section::Strip(text) => format!("<pre>{}</pre>\n", encode_text(text)),
             Section::Caption(text) => format!("<p><small>{text}</small></p>\n"),
             Section::Table(table) => table.html(),
-            Section::Chart(chart) => format!("<figure>{}</figure>\n", chart.svg()),
+            Section::Chart(_) | Section::Overview(_) => {
+                format!("<figure>{}</figure>\n", section.svg().unwrap_or_default())
+            }
         };
         format!(
             "<style>{STYLE}</style>\n<div class=\"isac\">\n{}</div>\n",
@@ -109,13 +126,19 @@ impl Report {
     }
 }
 
+/// The array with its beams, the users and the targets, as SVG.
+#[cfg(feature = "cli")]
+pub(crate) fn picture(scenario: &Scenario, plan: &Plan) -> String {
+    Overview::new(scenario, plan).svg()
+}
+
 /// For the terminal, without the charts.
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let paragraphs = self.0.iter().filter_map(|section| match section {
             Section::Text(text) | Section::Strip(text) => Some(text.clone()),
             Section::Table(table) => Some(table.to_string().trim_end().into()),
-            Section::Heading(_) | Section::Chart(_) | Section::Caption(_) => None,
+            Section::Heading(_) | Section::Chart(_) | Section::Overview(_) | Section::Caption(_) => None,
         });
         f.write_str(&paragraphs.collect::<Vec<_>>().join("\n\n"))
     }

@@ -1,9 +1,9 @@
 //! Beam patterns: a cut in azimuth, or a map for an array with height.
 
+use super::Report;
 use super::axis::Axis;
 use super::chart::{Chart, Series};
 use super::heat::Heat;
-use super::{Report, Section};
 use crate::model::Pattern;
 use crate::planner::beamformer;
 use crate::{Plan, Scenario};
@@ -29,9 +29,6 @@ pub fn add_all(report: &mut Report, scenario: &Scenario, plan: &Plan) {
         (scenario, &users),
         looks[0][1],
         &|angles| gains.transmit_db(angles),
-    ));
-    report.push(Section::Caption(
-        "A target may lie in a null: as in monopulse, the echo changes fastest with the angle there.",
     ));
     for (index, &[azimuth, elevation]) in looks.iter().enumerate().take(MAX_TWO_WAY_PATTERNS) {
         let name =

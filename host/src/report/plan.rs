@@ -82,11 +82,16 @@ pub fn design(scenario: &Scenario, design: &Design) -> Report {
     if averaged && !scenario.only_searches() {
         report.text("The bounds are averaged over the prior, unless a row names another criterion.");
     }
-    report.chart(array::chart(scenario, design)).heading("Bounds and users");
+    report.overview(scenario, plan).push(Section::Caption(
+        "A user who needs little power has no lobe of its own. A target may lie in a null: as in monopulse, \
+         the echo changes fastest with the angle there.",
+    ));
+    report.heading("Bounds and users");
     add_tables(&mut report, plan, roots);
     if !plan.users().is_empty() {
         report.chart(sinr_chart(plan));
     }
+    report.heading("The partition").chart(array::chart(scenario, design));
     hardware::add_all(&mut report, scenario, design);
     if !scenario.only_searches() {
         add_comparison(&mut report, scenario, design, roots);

@@ -18,7 +18,8 @@ pub struct Control {
 }
 
 impl Control {
-    pub(crate) fn is_stopped(&self) -> bool {
+    /// Whether the flag has been set.
+    pub fn is_stopped(&self) -> bool {
         self.stop.as_ref().is_some_and(|stop| stop.load(Ordering::Relaxed))
     }
 

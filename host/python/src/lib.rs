@@ -1,0 +1,43 @@
+//! `isac._native`: the library's calls with Python's values. The package's Python half gives them their
+//! public names, types and documentation.
+
+mod arrays;
+mod device;
+mod errors;
+mod experiments;
+mod planning;
+mod recordings;
+mod report;
+mod scenario;
+mod settings;
+mod waiting;
+
+use pyo3::prelude::*;
+
+#[pymodule]
+mod _native {
+    #[pymodule_export]
+    use crate::{
+        device::Device,
+        experiments::{pursue, simulate, simulate_detection, simulate_frames, sweep, track},
+        planning::{Plan, Score, plan},
+        recordings::{calibrate, detect, estimate},
+        report::Report,
+        scenario::Scenario,
+    };
+    use pyo3::prelude::*;
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+    #[pyfunction]
+    fn run_program(py: Python, arguments: Vec<std::ffi::OsString>) -> u8 {
+        py.detach(|| isac_host::binding::run_with(arguments))
+    }
+
+    #[pyfunction]
+    fn set_threads(settings: crate::settings::Settings) -> PyResult<()> {
+        isac_host::binding::set_threads(settings.count_in("threads", 1..=512)?.unwrap_or(0));
+        Ok(())
+    }
+}

@@ -1,0 +1,162 @@
+"""From whatever the caller holds to the few forms that the native half takes."""
+
+import numbers
+import os
+from collections.abc import Mapping
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ._errors import bad_value
+
+Path: TypeAlias = str | os.PathLike[str]
+Samples: TypeAlias = ArrayLike | Path
+NativeSamples: TypeAlias = str | tuple[NDArray[np.complex128], bool, bool]
+
+# The scenario's keys that hold complex numbers, with their numbers of axes.
+COMPLEX_KEYS = {"rcs_mean": 0, "channel": 1, "calibration": 1, "matrix": 2, "rcs_covariance": 2}
+# The names that HDF5 files and recorders give the two fields of a complex number.
+_PART_NAMES = [("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q")]
+# Several times the largest of a scenario's arrays, which is the coupling of 256 elements.
+_MAX_VALUES = 1 << 20
+_MAX_DEPTH = 6
+
+T = TypeVar("T")
+
+
+def instance(value: object, kind: type[T], field: str) -> T:
+    if not isinstance(value, kind):
+        wanted = f"an isac.{kind.__name__}" if kind.__module__.startswith("isac") else kind.__name__
+        raise bad_value(field, f"give {wanted}, not {type(value).__name__}")
+    return value
+
+
+def path_of(value: Path, field: str = "path") -> str:
+    try:
+        return os.fsdecode(value)
+    except TypeError:
+        raise bad_value(field, f"give a file's path, not {type(value).__name__}") from None
+
+
+def numeric(value: object, field: str) -> tuple[NDArray[Any], bool]:
+    """The value as an array of numbers, and whether those were integers. A masked number becomes NaN."""
+    try:
+        array = np.asarray(value)
+        if array.dtype == object and all(isinstance(item, numbers.Number) for item in array.flat):
+            array = np.array(array.tolist())
+    except (TypeError, ValueError, RuntimeError) as error:
+        raise bad_value(field, f"give an array of numbers, with rows of one length ({error})") from None
+    parts = {name.lower(): array[name] for name in array.dtype.names or ()}
+    pair = next(([parts[name] for name in names] for names in _PART_NAMES if {*names} == {*parts}), None)
+    kinds = {part.dtype.kind for part in pair or [array]}
+    if not kinds <= {*"biufc"}:
+        raise bad_value(field, f"give an array of numbers, not {type(value).__name__} of dtype {array.dtype}")
+    if pair:
+        array = pair[0] + np.multiply(pair[1], 1j, dtype=np.complex128)
+    elif isinstance(value, np.ma.MaskedArray) and value.mask.any():
+        array = np.where(value.mask, np.nan, array)
+    return array, kinds <= {*"iu"}
+
+
+def _doubles(array: NDArray[Any], dtype: type[Any]) -> NDArray[Any]:
+    """Contiguous, aligned and in the machine's byte order. An array that is all that is not copied."""
+    return np.require(array, dtype, ["C", "A", "E"])
+
+
+def _small(value: object, field: str) -> NDArray[Any]:
+    array, _ = numeric(value, field)
+    if array.size > _MAX_VALUES:
+        raise bad_value(field, f"has {array.size} values, and the limit is {_MAX_VALUES}")
+    return array
+
+
+def complex_array(value: object, field: str, axes: int) -> NDArray[np.complex128]:
+    """A complex number, vector or matrix, which may be real, or have [re, im] on one more axis."""
+    array = _small(value, field)
+    if not np.iscomplexobj(array) and array.shape[axes:] == (2,):
+        array = array[..., 0] + np.multiply(array[..., 1], 1j, dtype=np.complex128)
+    shape = array.shape
+    # MATLAB and np.matrix give every number and vector two axes.
+    if array.ndim != axes:
+        array = array.squeeze()
+        array = array.reshape(array.shape + (1,) * (axes - array.ndim))
+    if array.ndim != axes:
+        raise bad_value(field, f"give {['one number', 'a vector', 'a matrix'][axes]}, not the shape {shape}")
+    return _doubles(array, np.complex128)
+
+
+def samples(value: Samples, field: str) -> NativeSamples:
+    """A path, or an array with whether it was complex and whether it held integers."""
+    if isinstance(value, (str, os.PathLike)):
+        return path_of(value, field)
+    array, is_integer = numeric(value, field)
+    return _doubles(array, np.complex128), np.iscomplexobj(array), is_integer
+
+
+def directions(
+    angle_deg: ArrayLike, elevation_deg: ArrayLike, name: str = "angle_deg"
+) -> tuple[NDArray[np.float64], tuple[int, ...]]:
+    """Rows of [azimuth, elevation], and the shape that the two broadcast to."""
+    both = {field: _small(value, field) for field, value in [(name, angle_deg), ("elevation_deg", elevation_deg)]}
+    for field, angles in both.items():
+        if np.iscomplexobj(angles) or not np.isfinite(angles).all():
+            raise bad_value(field, "give real, finite angles in degrees")
+    try:
+        azimuths, elevations = np.broadcast_arrays(*both.values())
+    except ValueError:
+        raise bad_value("elevation_deg", "give a shape that broadcasts with that of angle_deg") from None
+    pairs = np.stack([_small(azimuths, name).ravel(), elevations.ravel()], axis=1)
+    return _doubles(pairs, np.float64), azimuths.shape
+
+
+def letters(partition: str | ArrayLike) -> str:
+    """A partition's name or letters, also from a list of letters, or from a mask of its transmitters."""
+    if isinstance(partition, str):
+        return partition
+    items = np.ravel(np.array(plain(partition, "partition"), dtype=object)).tolist()
+    if all(isinstance(item, str) and len(item) == 1 for item in items):
+        return "".join(items)
+    if all(item in (0, 1) for item in items):
+        return "".join("T" if item else "R" for item in items)
+    raise bad_value("partition", "give letters T, R and -, or for each element 1 if it transmits and 0 if it receives")
+
+
+def settings(**values: object) -> dict[str, Any]:
+    return {name: plain(value, name) for name, value in values.items() if value is not None}
+
+
+def plain(value: object, field: str, depth: int = 0) -> Any:
+    """The value in the forms that TOML has. A key whose value is None is left out."""
+    if depth > _MAX_DEPTH:
+        raise bad_value(field, "is nested too deeply; does it hold itself?")
+    if isinstance(value, Mapping):
+        paths = {key: f"{field}.{key}".lstrip(".") for key, item in value.items() if item is not None}
+        return {str(key): _keyed(key, value[key], path, depth + 1) for key, path in paths.items()}
+    if isinstance(value, (list, tuple)):
+        return [plain(item, f"{field}[{index}]", depth + 1) for index, item in enumerate(value)]
+    if isinstance(value, (str, os.PathLike)):
+        return str(os.fsdecode(value))
+    if isinstance(value, (bool, np.bool_)):
+        return bool(value)
+    if isinstance(value, numbers.Integral):
+        if not -(2**63) <= int(value) < 2**63:
+            raise bad_value(field, "is too large; give a number under 2**63")
+        return int(value)
+    if isinstance(value, numbers.Real):
+        return float(value)
+    if isinstance(value, numbers.Complex):
+        raise bad_value(field, "give a real number, not a complex one")
+    if isinstance(value, range) or hasattr(value, "__array__") and not isinstance(value, np.generic):
+        array = np.asanyarray(value)
+        if array.size > _MAX_VALUES:
+            raise bad_value(field, f"has {array.size} values, and the limit is {_MAX_VALUES}")
+        return plain(array.tolist(), field, depth + (array.ndim == 0))
+    raise bad_value(field, f"give a number, a text, a list or a dict, not {type(value).__name__}")
+
+
+def _keyed(key: object, value: object, field: str, depth: int) -> Any:
+    if not isinstance(key, str) or key not in COMPLEX_KEYS:
+        return plain(value, field, depth)
+    array = complex_array(value, field, COMPLEX_KEYS[key])
+    return np.stack([array.real, array.imag], axis=-1).tolist()

@@ -1,0 +1,89 @@
+"""A scenario's numbers varied over methods and channel draws."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from . import _native
+from ._arguments import Path, settings
+from ._design import Criterion
+from ._errors import bad_value, warn, with_keywords
+from ._report import Report, Reported
+from ._results import Records, records
+from ._running import Progress, watching
+from ._scenario import Scenario, native_scenario
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Sweep(Reported):
+    """A row for each point and method. `pandas.DataFrame(result)` takes it as it is, and a notebook plots it.
+
+    Attributes:
+        rows: A record array. It has a column for each key that was varied, and these:
+            method: The method or the fixed partition.
+            status, reason: ok, or why some draw has no plan: infeasible, none-found, solver-failed, not-applicable.
+            draws, feasible_draws: The channel draws, and those that have a plan.
+            objective_deg2, root_bcrb_deg, rmse_deg: Means over those draws, or NaN if there are none.
+            root_bcrb_ci95_deg, rmse_ci95_deg: Half the widths of their 95% intervals. The first needs two draws.
+        report: Its plot and table.
+    """
+
+    rows: Records
+
+    def to_pandas(self) -> Any:
+        """The rows as a DataFrame. Only this needs pandas."""
+        import pandas
+
+        return pandas.DataFrame(self.rows)
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        return (dict(zip(self.rows.dtype.names or (), row)) for row in self.rows.tolist())
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+
+def sweep(
+    scenario: Scenario,
+    vary: Mapping[str, ArrayLike],
+    *,
+    methods: Sequence[str] = ("even", "transmit-ends", "receive-ends", "search"),
+    criterion: Criterion = "auto",
+    draws: int = 3,
+    trials: int = 500,
+    journal: Path | None = None,
+    progress: Progress = False,
+) -> Sweep:
+    """Plans and simulates at each point, for each method and channel draw.
+
+    Args:
+        vary: Each key's value at every point, as in {"radio.power_dbm": [30, 40, 50]}. Several keys change
+            together. "users[*].sinr_db" is every user's, and a number for "users" or "targets" keeps that many.
+        methods: Those of `plan`, the fixed partitions' names, or "paper" for its method with nothing added.
+        criterion: What the planner minimises.
+        draws: The channel draws at each point. Draw d adds d to the scenario's seed.
+        trials: The frames for each plan.
+        journal: A file that keeps what has been finished, so that the same sweep goes on where it was stopped.
+        progress: As for `plan`.
+    """
+    if not isinstance(vary, Mapping):
+        raise bad_value("vary", 'give a dict, as in {"radio.power_dbm": [30, 40, 50]}')
+    keys = [str(key) for key in vary]
+    options = settings(
+        vary=list(zip(keys, vary.values())),
+        methods=[methods] if isinstance(methods, str) else methods,
+        criterion=criterion,
+        draws=draws,
+        trials=trials,
+        journal=journal,
+    )
+    with watching(progress) as show:
+        results, report = _native.sweep(native_scenario(scenario), options, show)
+    failed = [row for row in results if row["status"] not in ("ok", "infeasible")]
+    warn(f"{row['method']} at {row['values']} has no plan: {row['reason']}" for row in failed)
+    rows = [
+        dict(zip(keys, row.pop("values"))) | row | {"reason": with_keywords(row.get("reason", ""))} for row in results
+    ]
+    return Sweep(rows=records(rows), report=Report(report))

@@ -62,7 +62,7 @@ fn time<T>(repeats: usize, mut work: impl FnMut(usize) -> T) -> f64 {
 }
 
 fn baseline(script: &str, arguments: &[&Path]) -> Result<Value> {
-    Ok(serde_json::from_str(&output_of(python(script).args(arguments).env("ISAC_BENCHMARK", "1"))?)?)
+    Ok(serde_json::from_str(&output_of(python(script).args(arguments))?)?)
 }
 
 fn number(value: &Value) -> Result<f64> {

@@ -1,0 +1,60 @@
+import json
+import sys
+
+import model
+import numpy as np
+import pandas as pd
+import pytest
+from support import ROOT, refused, run
+
+import isac
+
+
+@pytest.fixture(scope="module")
+def chirps(tmp_path_factory):
+    """The folder of write_chirps.py, and the true gains of its uncalibrated radar."""
+    folder = tmp_path_factory.mktemp("chirps")
+    return folder, model.to_complex(json.loads(run(sys.executable, ROOT / "tests/python/write_chirps.py", folder)))
+
+
+def test_a_chirp_radars_mover_is_found_in_arrays_and_files(chirps):
+    folder, radar = chirps[0], isac.Scenario.example("chirps")
+    for echo, options in [
+        (np.load(folder / "fortran.npy"), {}),
+        (np.load(folder / "words.npy", mmap_mode="r"), {}),
+        (folder / "twelve.bin", {"layout": "non-interleaved", "adc_bits": 12}),
+    ]:
+        found = isac.detect(radar, echo, **options)
+        assert [frame.frame for frame in found] == [0, 1]
+        [target] = found[1].targets
+        assert (target.distance_m, target.velocity_mps, target.angle_deg) == pytest.approx((12, 3, -25), abs=0.3)
+    with refused("layout", "path"):
+        isac.detect(radar, np.load(folder / "words.npy"), layout="interleaved")
+    with refused("echo", "128 × 4 × 256"):
+        isac.detect(radar, np.load(folder / "turned.npy"))
+
+
+def test_calibration_finds_the_gains(chirps):
+    folder, gains = chirps
+    found = isac.calibrate(isac.Scenario.example("chirps"), np.load(folder / "uncalibrated.npy"), angle_deg=10)
+    ratios = found.gains / gains
+    np.testing.assert_allclose(ratios / ratios[[0, 0, 0, 0, 4, 4]], 1, atol=0.01)
+    assert found.reflector.distance_m == pytest.approx(20, abs=0.05)
+
+
+def test_ofdm_movers_are_found_where_they_were_put(search_design):
+    frames = isac.simulate_frames(search_design.scenario, search_design, frames=2)
+    found = isac.detect(search_design.plan, frames.echo.astype(np.complex64), frames.symbols)
+    for frame, distances, angles in zip(found, frames.distances_m, frames.angles_deg, strict=True):
+        table = pd.DataFrame(frame.targets).sort_values("distance_m")
+        np.testing.assert_allclose(table.distance_m, np.sort(distances), atol=0.3)
+        assert (abs(table.angle_deg - angles[np.argsort(distances)]) < 5 * table.angle_std_deg).all()
+    assert "Range-Doppler" in found[0]._repr_html_() and "rcs_dbsm" in found[0].targets.dtype.names
+    with refused("symbols"):
+        isac.detect(search_design, frames.echo)
+
+
+def test_a_frame_with_no_target_has_empty_columns():
+    noise = model.complex_normal(np.random.default_rng(0), 128, 4, 256)
+    [found] = isac.detect(isac.Scenario.example("chirps"), noise)
+    assert len(found.targets) == 0 and found.targets.distance_m.shape == (0,)

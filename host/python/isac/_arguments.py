@@ -12,7 +12,7 @@ from ._errors import bad_value
 
 Path: TypeAlias = str | os.PathLike[str]
 Samples: TypeAlias = ArrayLike | Path
-NativeSamples: TypeAlias = str | tuple[NDArray[np.complex128], bool, bool]
+NativeSamples: TypeAlias = str | tuple[NDArray[Any], tuple[bool, bool]]
 
 # The scenario's keys that hold complex numbers, with their numbers of axes.
 COMPLEX_KEYS = {"rcs_mean": 0, "channel": 1, "calibration": 1, "matrix": 2, "rcs_covariance": 2}
@@ -59,7 +59,7 @@ def numeric(value: object, field: str) -> tuple[NDArray[Any], bool]:
     return array, kinds <= {*"iu"}
 
 
-def _doubles(array: NDArray[Any], dtype: type[Any]) -> NDArray[Any]:
+def _packed(array: NDArray[Any], dtype: type[Any]) -> NDArray[Any]:
     """Contiguous, aligned and in the machine's byte order. An array that is all that is not copied."""
     return np.require(array, dtype, ["C", "A", "E"])
 
@@ -83,7 +83,7 @@ def complex_array(value: object, field: str, axes: int) -> NDArray[np.complex128
         array = array.reshape(array.shape + (1,) * (axes - array.ndim))
     if array.ndim != axes:
         raise bad_value(field, f"give {['one number', 'a vector', 'a matrix'][axes]}, not the shape {shape}")
-    return _doubles(array, np.complex128)
+    return _packed(array, np.complex128)
 
 
 def samples(value: Samples, field: str) -> NativeSamples:
@@ -91,7 +91,8 @@ def samples(value: Samples, field: str) -> NativeSamples:
     if isinstance(value, (str, os.PathLike)):
         return path_of(value, field)
     array, is_integer = numeric(value, field)
-    return _doubles(array, np.complex128), np.iscomplexobj(array), is_integer
+    dtype = np.complex64 if np.can_cast(array.dtype, np.complex64) else np.complex128
+    return _packed(array, dtype), (np.iscomplexobj(array), is_integer)
 
 
 def directions(
@@ -107,7 +108,7 @@ def directions(
     except ValueError:
         raise bad_value("elevation_deg", "give a shape that broadcasts with that of angle_deg") from None
     pairs = np.stack([_small(azimuths, name).ravel(), elevations.ravel()], axis=1)
-    return _doubles(pairs, np.float64), azimuths.shape
+    return _packed(pairs, np.float64), azimuths.shape
 
 
 def letters(partition: str | ArrayLike) -> str:

@@ -9,7 +9,7 @@ _Reported: TypeAlias = tuple[_Values, Report]
 _Progress: TypeAlias = Callable[[str, int, int], object] | None
 _Complexes: TypeAlias = NDArray[np.complex128]
 _Floats: TypeAlias = NDArray[np.float64]
-_Samples: TypeAlias = str | tuple[_Complexes, bool, bool]
+_Samples: TypeAlias = str | tuple[NDArray[Any], tuple[bool, bool]]
 _Capture: TypeAlias = tuple[_Samples, _Samples | None]
 
 __all__ = [

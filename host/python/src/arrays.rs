@@ -1,31 +1,34 @@
-//! Between NumPy's arrays and the library's. The Python half has made each one contiguous and of doubles.
+//! Between NumPy's arrays and the library's. The Python half has made each one contiguous.
 
 use isac_host::{Input, SampleKind};
 use numpy::{
-    Complex64, Element, PyArray, PyArrayDyn, PyArrayMethods, PyReadonlyArray2, PyReadonlyArrayDyn,
+    Complex32, Complex64, Element, PyArray, PyArrayDyn, PyArrayMethods, PyReadonlyArray2, PyReadonlyArrayDyn,
     PyUntypedArrayMethods,
 };
 use pyo3::prelude::*;
 use std::path::PathBuf;
 
-/// An echo or its symbols.
+/// An echo or its symbols. An array comes with whether the caller's own was complex, and whether it held integers.
 #[derive(FromPyObject)]
 pub enum Samples<'py> {
-    /// With whether the caller's own array was complex, and whether it held integers.
-    Array(PyReadonlyArrayDyn<'py, Complex64>, bool, bool),
+    Doubles(PyReadonlyArrayDyn<'py, Complex64>, (bool, bool)),
+    Singles(PyReadonlyArrayDyn<'py, Complex32>, (bool, bool)),
     File(PathBuf),
 }
 
 impl Samples<'_> {
     pub fn input(&self) -> PyResult<Input<'_>> {
-        let (array, kind) = match self {
-            Self::File(path) => return Ok(path.into()),
-            Self::Array(array, true, false) => (array, SampleKind::Complex),
-            Self::Array(array, true, true) => (array, SampleKind::ComplexCounts),
-            Self::Array(array, false, false) => (array, SampleKind::Real),
-            Self::Array(array, false, true) => (array, SampleKind::RealCounts),
+        let kind = |complex_and_integer: &(bool, bool)| match complex_and_integer {
+            (true, false) => SampleKind::Complex,
+            (true, true) => SampleKind::ComplexCounts,
+            (false, false) => SampleKind::Real,
+            (false, true) => SampleKind::RealCounts,
         };
-        Ok(Input::array(array.shape(), array.as_slice()?, kind))
+        Ok(match self {
+            Self::Doubles(array, was) => Input::array(array.shape(), array.as_slice()?, kind(was)),
+            Self::Singles(array, was) => Input::array_f32(array.shape(), array.as_slice()?, kind(was)),
+            Self::File(path) => path.into(),
+        })
     }
 }
 

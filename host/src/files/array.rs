@@ -1,8 +1,8 @@
 //! A numeric array from any of the file formats, in memory or left in its file.
 
 use super::encoding::Encoding;
+use super::memory::Memory;
 use crate::{C64, Error, Result};
-use std::borrow::Cow;
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::Range;
@@ -11,7 +11,7 @@ use std::ops::Range;
 const MAX_LOADED_VALUES: usize = 1 << 26;
 
 enum Storage<'a> {
-    Memory(Cow<'a, [C64]>),
+    Memory(Memory<'a>),
     /// Several files hold a share of the channels each.
     Files(Vec<Part>),
 }
@@ -106,7 +106,7 @@ impl<'a> Array<'a> {
         name: String,
         (shape, order): (Vec<usize>, Order),
         complex: bool,
-        values: impl Into<Cow<'a, [C64]>>,
+        values: impl Into<Memory<'a>>,
     ) -> Self {
         Self {
             name,
@@ -214,7 +214,7 @@ impl<'a> Array<'a> {
     }
 
     /// All the values, unless they are in a file.
-    pub(super) fn values(&self) -> Option<&[C64]> {
+    pub(super) fn values(&self) -> Option<&Memory<'a>> {
         if let Storage::Memory(values) = &self.storage { Some(values) } else { None }
     }
 
@@ -223,7 +223,7 @@ impl<'a> Array<'a> {
         let parts = match &self.storage {
             Storage::Files(parts) => parts,
             Storage::Memory(all) => {
-                values.extend(&all[start..start + count]);
+                all.gather(start, 0..count, values);
                 return Ok(());
             }
         };
@@ -243,11 +243,6 @@ impl<'a> Array<'a> {
         }
         Ok(())
     }
-}
-
-/// The value at `index`, whose imaginary part may stand apart, this many places on.
-pub(super) fn pick(values: &[C64], index: usize, imaginary: Option<usize>) -> C64 {
-    imaginary.map_or(values[index], |step| C64::new(values[index].re, values[index + step].re))
 }
 
 pub(super) fn count(shape: &[usize]) -> Option<usize> {

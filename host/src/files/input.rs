@@ -1,7 +1,8 @@
 //! Where a recording's samples are: in a file, or in the caller's memory.
 
 use super::array::{Array, Order, count, show_shape};
-use crate::{C64, Error, Result};
+use super::memory::Memory;
+use crate::{C64, Complex, Error, Result};
 use std::path::{Path, PathBuf};
 
 /// An array of samples. Any path converts to one, as `FILE` or `FILE:NAME`.
@@ -11,7 +12,7 @@ pub struct Input<'a>(Place<'a>);
 #[derive(Clone, Debug)]
 enum Place<'a> {
     File(PathBuf),
-    Memory { shape: Vec<usize>, values: &'a [C64], kind: SampleKind },
+    Memory { shape: Vec<usize>, values: Memory<'a>, kind: SampleKind },
 }
 
 /// What the values of an [`Input`] were before they became complex numbers.
@@ -37,7 +38,12 @@ impl<P: AsRef<Path>> From<P> for Input<'_> {
 impl<'a> Input<'a> {
     /// Values in memory, with the last axis the fastest. They are read like a `.npy` file of this shape.
     pub fn array(shape: &[usize], values: &'a [C64], kind: SampleKind) -> Self {
-        Self(Place::Memory { shape: shape.to_vec(), values, kind })
+        Self(Place::Memory { shape: shape.to_vec(), values: Memory::Doubles(values.into()), kind })
+    }
+
+    /// The same in single precision.
+    pub fn array_f32(shape: &[usize], values: &'a [Complex<f32>], kind: SampleKind) -> Self {
+        Self(Place::Memory { shape: shape.to_vec(), values: Memory::Singles(values), kind })
     }
 
     pub(super) fn path(&self) -> Option<&Path> {
@@ -50,7 +56,7 @@ impl<'a> Input<'a> {
             Place::File(path) => return super::open_array(&path, name),
             Place::Memory { shape, values, kind } => (shape, values, kind),
         };
-        if values.is_empty() || count(&shape) != Some(values.len()) {
+        if values.len() == 0 || count(&shape) != Some(values.len()) {
             let sizes = format!("has {} values and the shape {}", values.len(), show_shape(&shape));
             return Err(Error::in_field(name, format!("{sizes}; give at least one whole frame")));
         }

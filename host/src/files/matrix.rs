@@ -1,7 +1,7 @@
 //! An array as a matrix of a wanted shape.
 
-use super::array::{Array, Order, pick, show_shape};
-use crate::{Matrix, Result};
+use super::array::{Array, Order, show_shape};
+use crate::{C64, Matrix, Result};
 
 impl Array<'_> {
     /// The array as a matrix of `rows` rows, and of `columns` columns if those are known.
@@ -51,4 +51,9 @@ impl Array<'_> {
             ))),
         }
     }
+}
+
+/// The value at `index`, whose imaginary part may stand apart, this many places on.
+fn pick(values: &[C64], index: usize, imaginary: Option<usize>) -> C64 {
+    imaginary.map_or(values[index], |step| C64::new(values[index].re, values[index + step].re))
 }

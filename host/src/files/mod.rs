@@ -9,6 +9,7 @@ mod frames;
 mod input;
 mod layout;
 mod matrix;
+mod memory;
 mod output;
 mod plan;
 mod positions;

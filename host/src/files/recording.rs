@@ -1,12 +1,14 @@
 //! Recorded frames, read a batch at a time.
 
 use super::Input;
-use super::array::{Array, Order, pick};
+use super::array::{Array, Order};
 use super::layout::{self, Ending, Layout};
+use super::memory::Memory;
 use crate::samples::Samples;
 use crate::{C64, Error, MAX_SNAPSHOTS, Matrix, Plan, Result};
 use isac_core::Role;
 use std::ops::Range;
+use wide::f64x2;
 
 /// About how many values are in memory at once.
 const BATCH_VALUES: usize = 1 << 18;
@@ -103,13 +105,17 @@ impl<'a> Recording<'a> {
 
     /// One of the frames that [`Self::load_from`] has loaded.
     pub(crate) fn loaded_frame(&self, index: usize) -> Result<Option<Samples>> {
-        let mut echo = self.echo.frame(index, self.receivers.len(), |row| self.receivers[row]);
+        let mut echo = self.echo.frame(index, self.receivers.iter().copied());
         let Layout { frames: (sent, _), rows: (streams, _), .. } = self.symbols.layout;
-        let mut symbols = self.symbols.frame(index % sent, streams, |row| row);
-        for (frames, values, rows) in
-            [(&self.echo, &echo, Some(&self.receivers)), (&self.symbols, &symbols, None)]
+        let mut symbols = self.symbols.frame(index % sent, 0..streams);
+        let peaks = [&echo, &symbols].map(peak);
+        for (frames, values, rows, peak) in
+            [(&self.echo, &echo, Some(&self.receivers), peaks[0]), (&self.symbols, &symbols, None, peaks[1])]
         {
-            let Some(k) = values.iter().position(|value| !value.is_finite()) else { continue };
+            if peak.is_finite() {
+                continue;
+            }
+            let k = values.iter().position(|value| !value.is_finite()).unwrap_or_default();
             let (row, snapshot) = (k % values.nrows(), k / values.nrows());
             let (row, shared) = (rows.map_or(row, |rows| rows[row]), frames.layout.frames.0 < self.frames());
             let mend = if shared {
@@ -132,30 +138,45 @@ impl<'a> Recording<'a> {
         }
         let scale = self.options.scale.unwrap_or(1.0);
         let integer = self.echo.array.integer;
-        let saturated = is_clipped(&echo, integer);
-        let fits_i16 = integer && echo.iter().all(|value| value.re.abs().max(value.im.abs()) <= 32_768.0);
-        echo.scale_mut(scale);
+        let saturated = is_clipped(&echo, peaks[0], integer);
+        let fits_i16 = integer && peaks[0] <= 32_768.0;
+        if scale != 1.0 {
+            echo.as_mut_slice().iter_mut().for_each(|value| *value *= scale);
+        }
         Ok(Some(Samples { symbols, echo, saturated, count_size: fits_i16.then_some(scale) }))
     }
 }
 
+/// The largest size of a real or an imaginary part, which is not finite unless they all are.
+fn peak(values: &Matrix) -> f64 {
+    let (mut peaks, mut zeros) = (f64x2::ZERO, f64x2::ZERO);
+    for parts in values.as_slice().iter().map(|value| f64x2::from_array([value.re, value.im])) {
+        // Zero times an infinity or a NaN is a NaN, whose bits stay.
+        (peaks, zeros) = (peaks.fast_max(parts.abs()), zeros | (parts * f64x2::ZERO));
+    }
+    let [re, im] = peaks.to_array();
+    re.max(im) + zeros.reduce_add()
+}
+
 /// A file does not say where its converter clips. But a noisy signal reaches its peak only once,
 /// while a clipped one stays there.
-fn is_clipped(echo: &Matrix, integer: bool) -> bool {
-    let sizes = || echo.iter().flat_map(|value| [value.re.abs(), value.im.abs()]);
-    let peak = sizes().fold(0.0, f64::max);
+fn is_clipped(echo: &Matrix, peak: f64, integer: bool) -> bool {
+    let parts_from = |least: f64| -> usize {
+        echo.as_slice()
+            .iter()
+            .map(|it| usize::from(it.re.abs() >= least) + usize::from(it.im.abs() >= least))
+            .sum()
+    };
     if integer {
         // The rails of a two's-complement converter of eight bits or more are 2ⁿ − 1 and −2ⁿ.
         let rail = |size: f64| {
             size >= 127.0 && ((size as u64).is_power_of_two() || (size as u64 + 1).is_power_of_two())
         };
-        let hits = sizes().filter(|&size| size >= peak - 1.0).count();
-        return rail(peak) && (hits >= 3 || [32_767.0, 32_768.0].contains(&peak));
+        return rail(peak) && (parts_from(peak - 1.0) >= 3 || [32_767.0, 32_768.0].contains(&peak));
     }
     let at_peak = |value: &C64| value.re.abs().max(value.im.abs()) == peak;
     // A noiseless echo repeats its peak too, but on one receiver only.
-    let receivers = echo.row_iter().filter(|row| row.iter().any(at_peak)).count();
-    peak > 0.0 && receivers >= 3
+    peak > 0.0 && parts_from(peak) >= 3 && echo.row_iter().filter(|row| row.iter().any(at_peak)).count() >= 3
 }
 
 struct Frames<'a> {
@@ -198,8 +219,8 @@ impl<'a> Frames<'a> {
         Ok(self.loaded.end)
     }
 
-    /// So many rows of a loaded frame, each from the array's row that `row` gives.
-    fn frame(&self, index: usize, count: usize, row: impl Fn(usize) -> usize) -> Matrix {
+    /// The wanted rows of a loaded frame.
+    fn frame(&self, index: usize, wanted: impl Iterator<Item = usize>) -> Matrix {
         let Layout { frames: (frames, frame_stride), rows, snapshots, imaginary, .. } = self.layout;
         // The batch is the array with a shorter frame axis, which shortens the strides above it.
         let in_batch =
@@ -207,9 +228,18 @@ impl<'a> Frames<'a> {
         let (start, down, across) =
             ((index - self.loaded.start) * frame_stride, in_batch(rows.1), in_batch(snapshots.1));
         let imaginary = imaginary.map(in_batch);
-        let values = self.array.values().unwrap_or(&self.values);
-        Matrix::from_fn(count, snapshots.0, |i, j| {
-            pick(values, start + row(i) * down + j * across, imaginary)
-        })
+        let batch = Memory::Doubles(self.values[..].into());
+        let (stored, offsets) =
+            (self.array.values().unwrap_or(&batch), Vec::from_iter(wanted.map(|row| row * down)));
+        let gather = |start: usize| {
+            let mut values = Vec::with_capacity(offsets.len() * snapshots.0);
+            (0..snapshots.0)
+                .for_each(|j| stored.gather(start + j * across, offsets.iter().copied(), &mut values));
+            Matrix::from_vec(offsets.len(), snapshots.0, values)
+        };
+        match imaginary {
+            Some(step) => gather(start).zip_map(&gather(start + step), |i, q| C64::new(i.re, q.re)),
+            None => gather(start),
+        }
     }
 }

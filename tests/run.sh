@@ -10,3 +10,4 @@ cargo test --locked --release --workspace "$@"
 for example in host/examples/*.rs; do
   "${CARGO_TARGET_DIR:-target}/release/examples/$(basename "$example" .rs)"
 done
+host/python/tests/run.sh

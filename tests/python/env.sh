@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# usage: env.sh python|ruff|mypy|maturin [ARGUMENT...]
-# Runs a tool of the tests' Python environment, which it makes first if need be.
+# usage: env.sh TOOL [ARGUMENT...]
+# Runs python, ruff or another tool of the tests' Python environment, which it makes first if need be.
 set -euo pipefail
 here=$(cd "$(dirname "$0")" && pwd)
 venv=$here/../../target/python

@@ -104,9 +104,9 @@ pub fn random_hardware(seed: u64) -> String {
 }
 
 /// Plans so many of those by each method in turn, and has the Python model check every plan. Returns
-/// how many were planned, proved infeasible, and left open.
-pub fn check_random_hardware(count: u64) -> Result<[usize; 3]> {
-    let (folder, mut tally) = (tempfile::TempDir::new()?, [0; 3]);
+/// how many were planned, proved infeasible, left open, and given a fixed partition that does not suit them.
+pub fn check_random_hardware(count: u64) -> Result<[usize; 4]> {
+    let (folder, mut tally) = (tempfile::TempDir::new()?, [0; 4]);
     let outcome = |seed: u64| -> Result<usize> {
         let (text, mut options) = (random_hardware(seed), Options::default());
         let scenario = Scenario::parse(&text)?;
@@ -129,11 +129,8 @@ pub fn check_random_hardware(count: u64) -> Result<[usize; 3]> {
                 std::fs::write(folder.path().join(format!("{seed}.json")), serde_json::to_string(&design)?)?;
                 Ok(0)
             }
-            Err(error)
-                if error.kind() == ErrorKind::ProvedInfeasible || error.field() == Some("partition") =>
-            {
-                Ok(1)
-            }
+            Err(error) if error.field() == Some("partition") => Ok(3),
+            Err(error) if error.kind() == ErrorKind::ProvedInfeasible => Ok(1),
             Err(error) if error.kind() == ErrorKind::NoneFound => Ok(2),
             Err(error) => bail!("seed {seed}: {error}"),
         }

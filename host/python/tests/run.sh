@@ -3,14 +3,13 @@
 set -euo pipefail
 cd "$(dirname "$0")"
 root=$(cd ../../.. && pwd)
-tool=$root/tests/python/env.sh
 CARGO_TARGET_DIR=$(cd "$root" && realpath -m "${CARGO_TARGET_DIR:-target}")
 export CARGO_TARGET_DIR
 # The tests of the device need the emulator's runner. These are the flags that tests/run.sh has built it with.
 cargo build --locked --release --manifest-path "$root/Cargo.toml" --workspace --bins --examples
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
-"$tool" maturin build --locked --release --manifest-path ../Cargo.toml --interpreter "$root/target/python/bin/python" --out "$scratch"
+"$root/tests/python/install-package.sh" "$scratch"
 wheels=("$scratch"/*.whl)
-"$tool" pip install --quiet --disable-pip-version-check --no-deps --target "$scratch/site" "${wheels[@]}"
-ISAC_WHEEL=${wheels[0]} PYTHONPATH=$scratch/site:$root/tests/python "$tool" pytest -p no:cacheprovider "$@"
+ISAC_WHEEL=${wheels[0]} PYTHONPATH=$scratch/site:$root/tests/python \
+  "$root/tests/python/env.sh" pytest -p no:cacheprovider "$@"

@@ -3,7 +3,9 @@
 use anyhow::{Context, Result, ensure};
 use clap::{Parser, ValueEnum};
 use isac_core::{Complex, Frame};
-use isac_host::{Criterion, Method, Options, Scenario, Search, Simulator, plan, simulate};
+use isac_host::{
+    Criterion, Method, Options, Scenario, Search, Simulator, estimate, export_frames, plan, simulate,
+};
 use isac_tests::scenarios::{case, check_random_hardware, plan_by, plan_fixed, random, sized};
 use isac_tests::{output_of, python, root, scenes};
 use serde_json::Value;
@@ -30,6 +32,8 @@ enum Benchmark {
     Limits,
     /// Detection beside a NumPy detector, and on a full 5G frame
     Detection,
+    /// A batch of frames through the Python package, beside the same in Rust
+    Python,
 }
 
 #[derive(Parser)]
@@ -47,6 +51,7 @@ fn main() -> Result<()> {
         Benchmark::Accuracy => accuracy(),
         Benchmark::Limits => limits(),
         Benchmark::Detection => detection(),
+        Benchmark::Python => python_package(),
     })
 }
 
@@ -113,13 +118,13 @@ fn kernels() -> Result<()> {
         )
     };
     let (frames, mut frame): (Vec<_>, Box<Frame<_, _, _>>) = ((0..100).map(flat).collect(), Box::default());
-    let estimate = |index: usize| {
+    let one_frame = |index: usize| {
         let (symbols, echo) = &frames[index % frames.len()];
         frame.push(plan, symbols, echo).and_then(|()| frame.estimate(plan, plan.prior(), Search::LOCAL))
     };
     let rows = [
         ("FIM and bound; NumPy", "fim", time(50_000, |_| plan.bound(plan.prior()))),
-        ("One frame, local search; SciPy's BFGS", "estimate", time(50_000, estimate)),
+        ("One frame, local search; SciPy's BFGS", "estimate", time(50_000, one_frame)),
         (
             "SDP for W, with refinement and all figures; CVXPY's SDP alone",
             "sdp",
@@ -233,10 +238,48 @@ fn detection() -> Result<()> {
     Ok(())
 }
 
+/// Rust starts from frames that are already the library's own type, and Python from NumPy's arrays.
+fn python_package() -> Result<()> {
+    const FRAMES: usize = 10_000;
+    const SEARCHES: [(&str, Search); 2] = [("local", Search::LOCAL), ("global", Search::GLOBAL)];
+    let (scenario, folder) = (Scenario::example("paper-point")?, TempDir::new()?);
+    let (design, path) = (plan_by(&scenario, Method::Search)?, |name: &str| folder.path().join(name));
+    output_of(Command::new(root("tests/python/install-package.sh")).arg(folder.path()))?;
+    design.save(path("plan"))?;
+    export_frames(path("frames.npz"), &scenario, design.plan(), FRAMES)?;
+    let simulator = Simulator::new(&scenario, design.plan())?;
+    let frames: Vec<_> = (0..FRAMES as u64).map(|index| simulator.frame(index).0).collect();
+    // The two take turns, and each keeps its best, so that a slow spell of the machine counts for neither.
+    let mut best = [[f64::INFINITY; 3]; 2];
+    for _ in 0..5 {
+        let theirs = output_of(
+            python("time_package.py").args(["plan", "frames.npz"].map(path)).env("PYTHONPATH", path("site")),
+        )?;
+        let theirs: Value = serde_json::from_str(&theirs)?;
+        for (best, (name, search)) in best.iter_mut().zip(SEARCHES) {
+            let [first, second] = [(); 2].map(|()| time(1, |_| estimate(design.plan(), &frames, search)));
+            let round = [first.min(second), number(&theirs[name][0])?, number(&theirs[name][1])?];
+            *best = [0, 1, 2].map(|k| best[k].min(round[k]));
+        }
+    }
+    header(&["Search", "Rust (ms)", "Python, `complex128`", "Python, `complex64`"]);
+    for ([rust, double, single], (name, _)) in best.into_iter().zip(SEARCHES) {
+        let [double, single] =
+            [double, single].map(|it| format!("{:.0} ms, {:+.0}%", 1e3 * it, 100.0 * (it / rust - 1.0)));
+        println!("| {name} | {:.0} | {double} | {single} |", 1e3 * rust);
+    }
+    Ok(())
+}
+
 fn limits() -> Result<()> {
-    let [planned, proved, open] = check_random_hardware(1000)?;
-    header(&["Planned, and accepted by the model", "Proved infeasible", "None found"]);
-    println!("| {planned} | {proved} | {open} |");
+    let [planned, proved, open, unsuited] = check_random_hardware(1000)?;
+    header(&[
+        "Planned, and accepted by the model",
+        "Proved infeasible",
+        "None found",
+        "Given a partition that does not suit",
+    ]);
+    println!("| {planned} | {proved} | {open} | {unsuited} |");
     Ok(())
 }
 

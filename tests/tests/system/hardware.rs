@@ -23,7 +23,7 @@ fn fixed_partitions_reach_the_reference_figures_at_their_limits() {
 
 #[test]
 fn the_python_model_accepts_random_plans_by_every_method() {
-    let [planned, proved, _] = check_random_hardware(48).unwrap();
+    let [planned, proved, ..] = check_random_hardware(48).unwrap();
     assert!(planned >= 30 && proved >= 1, "{planned} {proved}");
 }
 

@@ -144,7 +144,7 @@ pub fn send(arguments: &SendArguments, output: &Output) -> Result<()> {
     let (greeting, bound) = (device.send_plan(&plan)?, device.bound()?);
     let (objective, roots) = (f64::from(bound.objective) * DEG2, degrees(bound.roots()));
     let summary = format!(
-        "The device runs plan {:08x}. By its own FIM: {} deg², root-BCRB {}°.",
+        "The device runs plan {:08x}. By its own FIM at the prior mean: {} deg², root-BCRB {}°.",
         greeting.plan_id,
         number(objective),
         numbers(&roots)

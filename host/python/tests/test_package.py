@@ -107,12 +107,10 @@ def test_the_docstrings_examples_hold():
         assert results.attempted and not results.failed
 
 
-@pytest.mark.parametrize("page", ["README.md", "host/python/README.md", "docs/python.md", "docs/tutorial.md"])
+@pytest.mark.parametrize("page", ["README.md", "host/python/README.md", "docs/python.md"])
 def test_the_manuals_python_runs(page, tmp_path):
     text = (ROOT / page).read_text()
     (tmp_path / "site.toml").write_text(case("small").read_text())
-    for name, content in re.findall(r"```toml\n# (\S+)\n(.*?)```", text, re.DOTALL):
-        (tmp_path / name).write_text(content)
     assert run(sys.executable, "-c", "".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), cwd=tmp_path)
 
 

@@ -1,8 +1,7 @@
 //! The manual's commands, run as they stand.
 
-use crate::firmware::boot;
 use crate::support::{PROGRAM, Scratch};
-use isac_tests::emulator::Uart;
+use isac_tests::emulator::{Emulator, Uart};
 use isac_tests::firmware::Machine;
 use isac_tests::tape::Tape;
 use isac_tests::{output_of, root};
@@ -15,12 +14,15 @@ fn pages() -> Vec<PathBuf> {
     docs.filter(|path| path.extension().is_some_and(|it| it == "md")).chain([root("README.md")]).collect()
 }
 
-/// Each page's `isac` lines run in order in a folder of their own, with `$PORT` an emulated device.
+/// Each page's `isac` and `cat` lines run in order in a folder of their own, with `$PORT` an emulated device.
 #[test]
 fn every_isac_command_in_the_manual_runs() {
-    let (emulator, mut commands) = (boot(Machine::M4f, &Tape::default(), Uart::Tcp), 0);
+    let firmware = Machine::M4f.build("roomy").unwrap();
+    let (emulator, mut commands) =
+        (Emulator::start(Machine::M4f, &firmware, &Tape::default(), Uart::Tcp).unwrap(), 0);
     for page in pages() {
         let (text, scratch) = (fs::read_to_string(&page).unwrap(), Scratch::new());
+
         let blocks = text.split("```").skip(1).step_by(2);
         for block in blocks {
             // A block of TOML that starts with `# NAME.toml` is that file.
@@ -28,7 +30,8 @@ fn every_isac_command_in_the_manual_runs() {
             {
                 scratch.write(name, rest);
             }
-            for line in block.lines().filter(|line| block.starts_with("sh\n") && line.starts_with("isac ")) {
+            let is_command = |line: &&str| ["isac ", "cat "].iter().any(|start| line.starts_with(start));
+            for line in block.lines().filter(is_command).filter(|_| block.starts_with("sh\n")) {
                 let mut shell = Command::new("bash");
                 shell
                     .args(["-c", &format!("isac() {{ \"$PROGRAM\" \"$@\"; }}; {line}")])

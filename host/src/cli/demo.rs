@@ -49,6 +49,7 @@ pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
     first.row("truth", [numbers(&degrees(&truth))]);
     first.row("estimate", [numbers(&degrees(estimate.angles()))]);
     report
+        .heading("One frame")
         .text(format!(
             "2. Encoded to {} bytes and decoded, the plan estimates a simulated frame.",
             design.bytes().len()
@@ -67,7 +68,10 @@ pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
             .row(name, [it.partition.clone(), number(mean(&it.root_bcrb_deg)), number(errors.mean_rmse_deg)]);
         compared.push(json!({ "name": name, "partition": it.partition, "root_bcrb_deg": it.root_bcrb_deg, "rmse_deg": errors.rmse_deg }));
     }
-    report.text(format!("3. Over {TRIALS} frames, beside the fixed partitions.")).table(table);
+    report
+        .heading("Many frames")
+        .text(format!("3. Over {TRIALS} frames, beside the fixed partitions."))
+        .table(table);
 
     save(arguments, &design, &report)?;
     output.result(&json!({ "plan": design, "simulations": compared }), report)

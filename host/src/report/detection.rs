@@ -141,8 +141,9 @@ pub fn detection_errors(scenario: &Scenario, plan: &Plan, errors: &DetectionErro
 pub fn pursuit(run: &Pursuit) -> Report {
     let mut report = Report::default();
     report.heading("From search to track").text(format!(
-        "In {} frames, {} tracks were started and {} ended, with {} new plans.",
+        "Over {} frames, {:.1}% of the targets were found. Tracks started: {}; ended: {}. New plans: {}.",
         run.frames.len(),
+        100.0 * run.detected,
         run.tracks_started,
         run.tracks_ended,
         run.replans
@@ -179,6 +180,6 @@ pub fn pursuit(run: &Pursuit) -> Report {
     ] {
         table.row(name, [format!("{:.1}%", 100.0 * share), rmse.map_or("none".into(), number)]);
     }
-    report.table(table);
+    report.heading("What the new plans gain").table(table);
     report
 }

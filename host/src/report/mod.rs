@@ -33,6 +33,14 @@ const STYLE: &str = ".isac{font:16px/1.5 system-ui,sans-serif;max-width:760px;ma
 .isac table{border-collapse:collapse;margin:1em 0;font-size:.85em;font-variant-numeric:tabular-nums}\
 .isac th,.isac td{padding:.25em .7em;border-bottom:1px solid #ccc;text-align:left;color:#111;background:#fff}";
 
+/// A page ends with those of these that it uses.
+const TERMS: [(&str, &str); 4] = [
+    ("BCRB", "the Bayesian Cramér-Rao bound on an angle's error, whose root is a standard deviation"),
+    ("RMSE", "the root-mean-square error"),
+    ("SINR", "a user's signal-to-interference-plus-noise ratio"),
+    ("SNR", "an echo's signal-to-noise ratio, over a whole frame"),
+];
+
 enum Section {
     /// Only a page has headings.
     Heading(&'static str),
@@ -77,7 +85,7 @@ impl Report {
         self.push(Section::Overview(Overview::new(scenario, plan)))
     }
 
-    fn heading(&mut self, text: &'static str) -> &mut Self {
+    pub(crate) fn heading(&mut self, text: &'static str) -> &mut Self {
         self.push(Section::Heading(text))
     }
 
@@ -119,9 +127,12 @@ impl Report {
                 format!("<figure>{}</figure>\n", section.svg().unwrap_or_default())
             }
         };
+        let body: String = self.0.iter().map(section).collect();
+        let used = TERMS.iter().filter(|(term, _)| body.contains(term));
+        let terms: String = used.map(|(term, meaning)| format!("{term} is {meaning}. ")).collect();
         format!(
-            "<style>{STYLE}</style>\n<div class=\"isac\">\n{}</div>\n",
-            self.0.iter().map(section).collect::<String>()
+            "<style>{STYLE}</style>\n<div class=\"isac\">\n{body}<p><small>{}</small></p>\n</div>\n",
+            terms.trim_end()
         )
     }
 }

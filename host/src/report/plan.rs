@@ -17,7 +17,7 @@ pub fn stored_plan(plan: &Plan) -> Result<Report> {
     Ok(report)
 }
 
-/// The answer in a sentence, and the array's picture.
+/// The array in letters, and the plan's sizes.
 fn add_summary(report: &mut Report, plan: &Plan, root_bcrb_deg: &[f64]) {
     let partition = plan.partition();
     report.push(Section::Strip(array::picture(plan)));
@@ -71,27 +71,23 @@ fn add_tables(report: &mut Report, plan: &Plan, root_bcrb_deg: &[f64]) {
 pub fn design(scenario: &Scenario, design: &Design) -> Report {
     let (origin, plan) = (&design.origin, design.plan());
     let mut report = Report::default();
-    report.heading("The plan");
     // The figures that stand first are those of the criterion that the plan was made by.
     let averaged = origin.criterion == Criterion::Averaged;
     let roots = if averaged { &design.criteria.averaged.root_bcrb_deg } else { &design.root_bcrb_deg };
-    add_summary(&mut report, plan, roots);
-    if let Some(sector) = design.sector() {
-        report.text(format!("In the sector, the gain is at least {:.1} dB over one element at full power, and no side lobe is over {:.1} dB.", sector.least_gain_db, sector.highest_sidelobe_db));
-    }
-    if averaged && !scenario.only_searches() {
-        report.text("The bounds are averaged over the prior, unless a row names another criterion.");
-    }
-    report.overview(scenario, plan).push(Section::Caption(
+    report.heading("The plan").text(answer(design, roots)).overview(scenario, plan).push(Section::Caption(
         "A user who needs little power has no lobe of its own. A target may lie in a null: as in monopulse, \
          the echo changes fastest with the angle there.",
     ));
-    report.heading("Bounds and users");
+    report.heading("The partition");
+    add_summary(&mut report, plan, &[]);
+    report.chart(array::chart(scenario, design)).heading("Bounds and users");
+    if averaged && !scenario.only_searches() {
+        report.text("The bounds are averaged over the prior, unless a row names another criterion.");
+    }
     add_tables(&mut report, plan, roots);
     if !plan.users().is_empty() {
         report.chart(sinr_chart(plan));
     }
-    report.heading("The partition").chart(array::chart(scenario, design));
     hardware::add_all(&mut report, scenario, design);
     if !scenario.only_searches() {
         add_comparison(&mut report, scenario, design, roots);
@@ -99,6 +95,21 @@ pub fn design(scenario: &Scenario, design: &Design) -> Report {
     report.heading("Beam patterns");
     pattern::add_all(&mut report, scenario, plan);
     report
+}
+
+/// What the plan achieves, in a few sentences.
+fn answer(design: &Design, roots: &[f64]) -> String {
+    let even =
+        design.fixed_partitions().iter().find(|it| it.name == "even" && it.partition != design.partition);
+    let beside = even.map_or(String::new(), |it| {
+        format!(", where the half-and-half array has {}°", number(mean(&it.optimised_root_bcrb_deg)))
+    });
+    let sentences = [
+        (!roots.is_empty()).then(|| format!("The bound on the angles' error is {}° (mean root-BCRB){beside}.", number(mean(roots)))),
+        design.sector().map(|it| format!("In the sector, the gain is at least {:.1} dB over one element at full power, and no side lobe is over {:.1} dB.", it.least_gain_db, it.highest_sidelobe_db)),
+        (!design.sinr_db.is_empty()).then(|| "Every user gets its SINR.".into()),
+    ];
+    sentences.into_iter().flatten().collect::<Vec<_>>().join("\n")
 }
 
 fn add_comparison(report: &mut Report, scenario: &Scenario, design: &Design, roots: &[f64]) {

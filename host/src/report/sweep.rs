@@ -8,9 +8,27 @@ use crate::SweepRow as Row;
 /// A sweep's rows against the first key that was varied.
 pub fn sweep(key: &str, rows: &[Row]) -> Report {
     let mut report = Report::default();
-    report.heading("Bound and error").chart(sweep_chart("Bound and error", key, rows));
+    report.heading("The best method").text(answer(rows)).chart(sweep_chart("Bound and error", key, rows));
     report.heading("Each point").table(sweep_table(key, rows));
     report
+}
+
+/// How often each method has the lowest error.
+fn answer(rows: &[Row]) -> String {
+    let points = || rows.chunks(methods(rows).len().max(1));
+    let best_at = |point: &[Row]| {
+        let errors = point.iter().filter_map(|row| Some((row.rmse_deg?, &row.method)));
+        errors.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, method)| method.clone())
+    };
+    let best: Vec<_> = points().filter_map(best_at).collect();
+    let wins =
+        methods(rows).into_iter().map(|method| (method, best.iter().filter(|it| *it == method).count()));
+    let wins: Vec<_> =
+        wins.filter(|(_, count)| *count > 0).map(|(method, count)| format!("{method} at {count}")).collect();
+    if wins.is_empty() {
+        return "No point has a plan.".into();
+    }
+    format!("The lowest RMSE is that of {} of the {} points.", wins.join(", and of "), points().count())
 }
 
 fn sweep_table(key: &str, rows: &[Row]) -> Table {

@@ -52,7 +52,8 @@ impl fmt::Display for Table {
 
 /// Four significant digits.
 pub fn number(value: f64) -> String {
-    match value.abs().log10().floor() {
+    // The factor puts a number that will round up to a power of ten in that decade.
+    match (value.abs() * 1.00005).log10().floor() {
         _ if value == 0.0 => "0".into(),
         decade if (-5.0..6.0).contains(&decade) => format!("{value:.*}", (3.0 - decade).max(0.0) as usize),
         _ => format!("{value:.3e}"),

@@ -157,6 +157,8 @@ def plain(value: object, field: str, depth: int = 0) -> Any:
 
 
 def _keyed(key: object, value: object, field: str, depth: int) -> Any:
+    if key in ("targets", "users") and hasattr(value, "to_dict") and hasattr(value, "columns"):
+        return plain(value.to_dict("records"), field, depth)
     if not isinstance(key, str) or key not in COMPLEX_KEYS:
         return plain(value, field, depth)
     array = complex_array(value, field, COMPLEX_KEYS[key])

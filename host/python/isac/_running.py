@@ -28,7 +28,7 @@ def watching(progress: Progress) -> Iterator[Callback | None]:
     """The function for the native half to call: the user's own, one that draws a bar, or none."""
     if callable(progress):
         yield progress
-    elif progress not in (True, False, None):
+    elif not isinstance(progress, int | None):
         raise bad_value("progress", "give True, or a function of a stage's name, the steps done and the steps in all")
     elif progress:
         try:

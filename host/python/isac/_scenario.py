@@ -26,8 +26,8 @@ class Scenario:
     >>> Scenario(scenario.to_dict(), array={"rows": 4, "columns": 4}).channels.shape
     (1, 16)
 
-    Any list may be an array, and a complex number need not be written [re, im]. A key whose value is None is
-    left out. `isac init` prints a file with every common key.
+    Any list may be an array, the targets and the users may be DataFrames, and a complex number need not be written
+    [re, im]. A key whose value is None is left out. `isac init` prints a file with every common key.
 
     Raises:
         InputError: A value is wrong. Its `field` is the key, such as "targets[0].angle_deg".

@@ -41,6 +41,9 @@ class Sweep(Reported):
     def __iter__(self) -> Iterator[dict[str, Any]]:
         return (dict(zip(self.rows.dtype.names or (), row)) for row in self.rows.tolist())
 
+    def __getitem__(self, column_or_row: str | int) -> Any:
+        return self.rows[column_or_row]
+
     def __len__(self) -> int:
         return len(self.rows)
 

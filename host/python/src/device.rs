@@ -35,8 +35,8 @@ impl Device {
     fn new(py: Python, settings: Settings) -> PyResult<Self> {
         let (port, mut options) =
             (settings.get::<String>("port")?.unwrap_or_default(), LinkOptions::default());
-        options.baud = settings.count_in("baud", 1..=u32::MAX)?.map_or(options.baud, |baud| baud as u32);
-        options.retries = settings.count("retries")?.map_or(options.retries, |retries| retries as u32);
+        options.baud = settings.count_in("baud", 1..=u32::MAX)?.unwrap_or(options.baud);
+        options.retries = settings.count_in("retries", 0..=u32::MAX)?.unwrap_or(options.retries);
         options.timeout = settings.seconds("timeout", 0.001..=3600.0)?.unwrap_or(options.timeout);
         let device = run(py, &None, move |_| isac_host::Device::connect(&port, options))?;
         Ok(Self(Arc::new(Mutex::new(Some(Line(Arc::new(Mutex::new(device))))))))

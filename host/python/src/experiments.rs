@@ -53,7 +53,8 @@ pub fn simulate_frames<'py>(
     plan: Plan,
     settings: Settings,
 ) -> PyResult<Bound<'py, PyDict>> {
-    let (frames, arrays) = (settings.count_in("frames", 1..=u32::MAX)?.unwrap_or(1), PyDict::new(py));
+    let (frames, arrays) =
+        (settings.count_in("frames", 1..=u32::MAX)?.unwrap_or(1) as usize, PyDict::new(py));
     for variable in run(py, &None, move |control| simulated_frames(&scenario.0, &plan.plan, frames, control))?
     {
         let shape = [&[frames], &variable.shape[..]].concat();

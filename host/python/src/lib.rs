@@ -37,7 +37,9 @@ mod _native {
 
     #[pyfunction]
     fn set_threads(settings: crate::settings::Settings) -> PyResult<()> {
-        isac_host::binding::set_threads(settings.count_in("threads", 1..=512)?.unwrap_or(0));
+        isac_host::binding::set_threads(
+            settings.count_in("threads", 1..=512)?.map_or(0, |count| count as usize),
+        );
         Ok(())
     }
 }

@@ -149,7 +149,7 @@ fn open<'a>(
 ) -> PyResult<RawRecording<'a>> {
     let mut options = RawOptions::default();
     (options.scale, options.layout) = (settings.get("scale")?, settings.get("layout")?);
-    options.adc_bits = settings.count("adc_bits")?.map(|bits| bits as u32);
+    options.adc_bits = settings.count_in("adc_bits", 12..=16)?;
     settings.update("conjugate", &mut options.conjugate)?;
     let (echo, symbols) = (echo.input()?, symbols.as_ref().map(Samples::input).transpose()?);
     run_borrowing(py, &None, |_| RawRecording::open(radar, echo, symbols, &options))

@@ -1,10 +1,14 @@
 use crate::arrays::{from_rows, to_directions};
+use crate::errors::bad_argument;
 use crate::waiting::run;
 use isac_host::binding::{name_of, scenario_from_keys};
 use numpy::{Complex64, PyArrayDyn, PyReadonlyArray2};
 use pyo3::prelude::*;
 use std::path::PathBuf;
 use std::sync::Arc;
+
+/// About half a gigabyte.
+const MAX_STEERING_VALUES: usize = 1 << 25;
 
 type Complexes<'py> = Bound<'py, PyArrayDyn<Complex64>>;
 
@@ -77,7 +81,10 @@ impl Scenario {
     }
 
     fn steering<'py>(&self, py: Python<'py>, directions: PyReadonlyArray2<f64>) -> PyResult<Complexes<'py>> {
-        let directions = to_directions(&directions)?;
+        let (directions, most) = (to_directions(&directions)?, MAX_STEERING_VALUES / self.elements());
+        if directions.len() > most {
+            return Err(bad_argument(py, "angle_deg", format!("give at most {most} directions at once")));
+        }
         let rows = py.detach(|| {
             directions.iter().map(|&[azimuth, elevation]| self.0.steering(azimuth, elevation)).collect()
         });

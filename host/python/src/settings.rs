@@ -38,22 +38,23 @@ impl Settings<'_> {
 
     /// A whole number, which may be written as 1e3. The library checks its range.
     pub fn count(&self, name: &str) -> PyResult<Option<usize>> {
-        self.count_in(name, 0..=u32::MAX)
-    }
-
-    pub fn count_in(&self, name: &str, range: RangeInclusive<u32>) -> PyResult<Option<usize>> {
-        let (least, most) = range.into_inner();
         match self.get::<f64>(name)? {
-            Some(value) if value.fract() != 0.0 || !(least.into()..=most.into()).contains(&value) => {
-                let range = if most == u32::MAX {
-                    format!("of {least} or more")
-                } else {
-                    format!("from {least} to {most}")
-                };
-                Err(bad_argument(self.0.py(), name, format!("give a whole number {range}, not {value}")))
+            Some(value) if value.fract() != 0.0 || value < 0.0 => {
+                Err(bad_argument(self.0.py(), name, format!("give a whole number, 0 or more, not {value}")))
             }
             other => Ok(other.map(|value| value as usize)),
         }
+    }
+
+    pub fn count_in(&self, name: &str, range: RangeInclusive<u32>) -> PyResult<Option<u32>> {
+        let check = |count: usize| {
+            let problem = || format!("give a number from {} to {}", range.start(), range.end());
+            u32::try_from(count)
+                .ok()
+                .filter(|count| range.contains(count))
+                .ok_or_else(|| bad_argument(self.0.py(), name, problem()))
+        };
+        self.count(name)?.map(check).transpose()
     }
 
     pub fn seconds(&self, name: &str, range: RangeInclusive<f64>) -> PyResult<Option<Duration>> {
@@ -70,9 +71,7 @@ impl Settings<'_> {
     pub fn search(&self) -> PyResult<Search> {
         let search =
             if let Some(Reach::Local) = self.get("search")? { Search::LOCAL } else { Search::GLOBAL };
-        Ok(self
-            .count_in("budget", 2..=10_000_000)?
-            .map_or(search, |budget| search.with_budget(budget as u32)))
+        Ok(self.count_in("budget", 2..=10_000_000)?.map_or(search, |budget| search.with_budget(budget)))
     }
 
     pub fn detection(&self) -> PyResult<DetectOptions> {

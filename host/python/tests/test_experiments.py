@@ -50,6 +50,7 @@ def test_a_sweep_goes_straight_into_pandas(small):
     table = pd.DataFrame(result)
     pd.testing.assert_frame_equal(table, result.to_pandas())
     assert table["radio.power_dbm"].tolist() == [0, 50, 56] and table.status.tolist() == ["infeasible", "ok", "ok"]
+    assert result["status"][0] == result[0].status == "infeasible"
     assert np.isnan(table.rmse_deg[0]) and "infeasible" in table.reason[0]
     # Four times the power halves the error, but for the prior's share.
     assert table.root_bcrb_deg[2] / table.root_bcrb_deg[1] == pytest.approx(0.6, abs=0.12)

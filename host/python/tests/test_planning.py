@@ -45,9 +45,9 @@ def test_every_released_plan_opens():
 
 
 def test_no_feasible_plan_has_its_own_class(small, design):
-    greedy = isac.Scenario(tables("small"), users=[user | {"sinr_db": 39} for user in tables("small")["users"]])
+    faint = isac.Scenario(tables("small"), radio=tables("small")["radio"] | {"power_dbm": 0})
     with pytest.raises(isac.InfeasibleError, match="proved infeasible") as caught:
-        isac.plan(greedy)
+        isac.plan(faint)
     assert caught.value.proved and not isinstance(caught.value, isac.InputError)
     with pytest.raises(isac.InfeasibleError, match="power_dbm"):
         isac.plan(small, partition=design.partition, beamformer=2 * design.beamformer)

@@ -46,6 +46,7 @@ def test_numbers_may_be_numpys_and_none_is_left_out():
     given["radio"] = {"power_dbm": np.float32(40), "noise_dbm": np.array(-80), "snapshots": 32.0}
     given["targets"] = tuple(target | {"rcs_mean": 1 + 1j} for target in given["targets"])
     assert isac.Scenario(given) == isac.Scenario.load(case("small"))
+    assert isac.Scenario(given, targets=pd.DataFrame(given["targets"])) == isac.Scenario(given)
 
 
 def test_a_key_may_name_a_file(tmp_path):
@@ -76,6 +77,7 @@ def circular():
         ({"users": [{"sinr_db": 10, "channel": np.ones(5)}]}, "users[0].channel", "12"),
         ({"users": [{"sinr_db": 10, "channel": np.ones((3, 4))}]}, "users[0].channel", "vector"),
         ({"users": [{"sinr_db": 10, "channel": [1, [2, 3]]}]}, "users[0].channel", "numbers"),
+        ({"radio": None}, "radio", "missing"),
         ({"users": [None]}, "users[0]", "NoneType"),
     ],
 )

@@ -16,8 +16,8 @@ const FILE_KEYS: [(&str, &[&str]); 3] = [
 pub fn to_setup(keys: Value) -> Result<Setup> {
     serde_path_to_error::deserialize(keys).map_err(|error| {
         let (field, problem) = (error.path().to_string(), error.inner().message());
-        let problem = explain(&field, problem);
-        if field == "." { Error::input(problem) } else { Error::in_field(&field, problem) }
+        let (table, problem) = (problem.split('`').nth(1), explain(&field, problem));
+        if field == "." { Error::input(problem).about(table) } else { Error::in_field(&field, problem) }
     })
 }
 
@@ -94,7 +94,10 @@ fn explain(field: &str, message: &str) -> String {
             .replace("invalid value: ", "found ")
             .replace("expected f64", "expected a number, with no quotes or unit")
             .replace("expected u64", "expected a whole number, 0 or more")
-            .replace("map, expected a sequence", "one table, expected a list of them: double the brackets")
+            .replace(
+                "map, expected a sequence",
+                "one table, expected a list of them: in a file, double the brackets",
+            )
             .replace("expected a sequence", "expected a list in brackets, such as [1.0, 0.0]"),
     }
 }

@@ -2,6 +2,8 @@
 # Runs every test. The tests themselves install what they lack: QEMU, the cross compilers, NumPy.
 set -euo pipefail
 cd "$(dirname "$0")/.."
+# Tests run side by side, where NumPy's own threads would only spin.
+export OPENBLAS_NUM_THREADS=1
 # Debug assertions are what check the core's clamped indices.
 cargo test --locked --package isac-core "$@"
 cargo test --locked --release --workspace "$@"

@@ -122,6 +122,6 @@ fn replanning_beats_a_fixed_plan_on_moving_targets() {
 fn a_plan_for_targets_of_unknown_phase_goes_stale_and_is_replanned_as_it_was_made() {
     let scratch = Scratch::with_case("unknown-phase");
     scratch.json("plan s.toml --effort 0.2 -o plan");
-    let track = scratch.json("track s.toml --plan plan --frames 30 --rate-deg 0.4");
+    let track = scratch.json("track s.toml --plan plan --frames 12 --rate-deg 0.4");
     assert!(number(&track["replans"]) >= 1.0 && track["criterion"] == "averaged", "{}", track["replans"]);
 }

@@ -34,7 +34,13 @@ fn assert_has_shape(value: &Value, shape: &Value, place: &str) {
 
 #[test]
 fn the_released_flags_and_json_keys_are_all_there() {
-    let (scratch, released) = (with_files_of("v1"), read_json(&root("tests/data/released/v1-program.json")));
+    ["v1", "v2"].into_iter().for_each(check_program_of);
+}
+
+/// Each release's file lists what that release added.
+fn check_program_of(version: &str) {
+    let (scratch, released) =
+        (with_files_of(version), read_json(&root(&format!("tests/data/released/{version}-program.json"))));
     for (command, flags) in released["flags"].as_object().unwrap() {
         let (help, _) = scratch.run(&format!("{command} -h"), 0);
         for flag in flags.as_array().unwrap() {
@@ -48,7 +54,7 @@ fn the_released_flags_and_json_keys_are_all_there() {
 
 #[test]
 fn released_scenarios_and_plans_still_mean_the_same() {
-    for (version, name) in [(1, "points"), (1, "extended"), (2, "panel"), (2, "hardware")] {
+    for (version, name) in [(1, "points"), (1, "extended"), (2, "panel"), (2, "hardware"), (2, "watch")] {
         let scratch = with_files_of(&format!("v{version}"));
         let (saved, now) = (
             read_json(&scratch.path(&format!("{name}.json"))),

@@ -4,9 +4,10 @@ use crate::samples::Frame;
 use crate::{Control, Device, Plan, Reading, Recording, Result, Search, workers};
 use rayon::prelude::*;
 use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
-/// Enough frames at once to keep all cores busy, and few enough to show progress.
-const BATCH_FRAMES: usize = 1024;
+/// The cores wait for each other after each batch, so batches are as long as a few megabytes of readings allow.
+const BATCH_FRAMES: usize = 1 << 14;
 
 type Outcome = Result<Option<Reading>>;
 
@@ -20,14 +21,16 @@ impl Recording<'_> {
         control: &Control,
         each: impl FnMut(usize, Option<Reading>) -> Result<()> + Send,
     ) -> Result<Vec<String>> {
+        let started = AtomicUsize::new(0);
         let batch = |recording: &Self, frames: Range<usize>| {
             let one = |frame: &mut Box<Frame>, index: usize| {
                 control.check()?;
+                control.report("frames", started.fetch_add(1, Ordering::Relaxed) + 1, recording.frames());
                 recording.loaded_frame(index)?.map(|samples| samples.reading(frame, plan, search)).transpose()
             };
             frames.into_par_iter().map_init(Box::default, one).collect()
         };
-        workers::run(|| self.read_out(BATCH_FRAMES, control, batch, each))
+        workers::run(|| self.read_out(BATCH_FRAMES, batch, each))
     }
 
     /// The same on a device, which must run the recording's plan.
@@ -40,15 +43,15 @@ impl Recording<'_> {
     ) -> Result<Vec<String>> {
         let mut one = |recording: &Self, index: usize| {
             control.check()?;
+            control.report("frames", index + 1, recording.frames());
             recording.loaded_frame(index)?.map(|samples| device.reading(&samples, search)).transpose()
         };
-        self.read_out(1, control, |recording, frames| vec![one(recording, frames.start)], each)
+        self.read_out(1, |recording, frames| vec![one(recording, frames.start)], each)
     }
 
     fn read_out(
         &mut self,
         batch_frames: usize,
-        control: &Control,
         mut batch: impl FnMut(&Self, Range<usize>) -> Vec<Outcome>,
         mut each: impl FnMut(usize, Option<Reading>) -> Result<()>,
     ) -> Result<Vec<String>> {
@@ -65,7 +68,6 @@ impl Recording<'_> {
                 each(done, reading)?;
                 done += 1;
             }
-            control.report("frames", done, self.frames());
         }
         Ok(advice(done, &misfits, &unexplained))
     }

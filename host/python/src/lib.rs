@@ -2,6 +2,7 @@
 //! public names, types and documentation.
 
 mod arrays;
+mod columns;
 mod device;
 mod errors;
 mod experiments;

@@ -1,6 +1,7 @@
 //! From samples to estimates, targets and gains.
 
-use crate::arrays::{Samples, shaped};
+use crate::arrays::Samples;
+use crate::columns::Columns;
 use crate::device::Device;
 use crate::planning::Plan;
 use crate::report::{Reported, reported};
@@ -8,11 +9,8 @@ use crate::scenario::Scenario;
 use crate::settings::Settings;
 use crate::waiting::{Progress, run, run_borrowing};
 use isac_host::{Radar, RawOptions, RawRecording, Reading, Recording, RecordingOptions, Reflector, report};
-use numpy::PyArray1;
-use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
-use pyo3::types::{PyDict, PyTuple};
-use std::collections::BTreeMap;
+use pyo3::types::PyDict;
 use std::sync::Arc;
 
 /// Returns the estimates, a column for each key, and the warnings about the whole recording.
@@ -32,12 +30,11 @@ pub fn estimate<'py>(
     settings.update("skip_invalid", &mut options.skip_invalid)?;
     let (search, line) = (settings.search()?, device.map(|device| device.line(py)).transpose()?);
     let (echo, symbols, plan) = (echo.input()?, symbols.input()?, &*plan.plan);
-    let (mut frames, mut readings) = (Vec::new(), Vec::new());
+    let mut columns = Columns::new(plan);
     let warnings = run_borrowing(py, &progress, |control| {
         let mut recording = Recording::open(plan, echo, symbols, &options)?;
         let keep = |frame: usize, reading: Option<Reading>| {
-            frames.extend(reading.is_some().then_some(frame as i64));
-            readings.extend(reading);
+            reading.into_iter().for_each(|reading| columns.push(frame, &reading));
             Ok(())
         };
         let mut warnings = match line.as_ref().map(|line| line.lock(control)) {
@@ -46,80 +43,14 @@ pub fn estimate<'py>(
             }
             None => recording.estimate(plan, search, control, keep)?,
         };
-        let (skipped, all) = (recording.frames() - frames.len(), recording.frames());
+        let (skipped, all) = (recording.frames() - columns.frames(), recording.frames());
         warnings.extend(
             (skipped > 0)
                 .then(|| format!("{skipped} of {all} frames hold a NaN or an infinity, and are skipped")),
         );
         Ok([recording.warnings(), &warnings].concat())
     })?;
-    let columns = columns(py, plan, &readings)?;
-    columns.set_item("frame", PyArray1::from_vec(py, frames))?;
-    Ok((columns, warnings))
-}
-
-/// A batch can have a million frames, so no Python object is made for any one of them.
-fn columns<'py>(
-    py: Python<'py>,
-    plan: &isac_host::Plan,
-    readings: &[Reading],
-) -> PyResult<Bound<'py, PyDict>> {
-    type Angles = fn(&Reading) -> Option<&Vec<f64>>;
-    let (columns, all) = (PyDict::new(py), || readings.iter());
-    let shape = [readings.len(), plan.weights().len() / (1 + usize::from(plan.estimates_elevations()))];
-    let angles: [(_, Angles); 8] = [
-        ("angles_deg", |it| Some(&it.angles_deg)),
-        ("angle_std_deg", |it| Some(&it.angle_std_deg)),
-        ("mean_angles_deg", |it| Some(&it.mean_angles_deg)),
-        ("elevations_deg", |it| it.elevations_deg.as_ref()),
-        ("elevation_std_deg", |it| it.elevation_std_deg.as_ref()),
-        ("mean_elevations_deg", |it| it.mean_elevations_deg.as_ref()),
-        ("other_peak_deg", |it| it.other_peak_deg.as_ref()),
-        ("other_peak_elevations_deg", |it| it.other_peak_elevations_deg.as_ref()),
-    ];
-    let absent = vec![f64::NAN; shape[1]];
-    for (key, of) in
-        angles.into_iter().filter(|(_, of)| readings.is_empty() || all().any(|it| of(it).is_some()))
-    {
-        columns.set_item(
-            key,
-            shaped(py, &shape, all().flat_map(|it| of(it).unwrap_or(&absent)).copied().collect())?,
-        )?;
-    }
-    columns.set_item(
-        "rcs",
-        shaped(py, &[readings.len(), plan.gains().len()], all().flat_map(|it| &it.rcs).copied().collect())?,
-    )?;
-    let numbers =
-        |of: fn(&Reading) -> Option<f64>| PyArray1::from_iter(py, all().map(|it| of(it).unwrap_or(f64::NAN)));
-    columns.set_item("misfit_db", numbers(|it| it.misfit_db))?;
-    columns.set_item("unexplained_db", numbers(|it| it.unexplained_db))?;
-    columns.set_item("cost", numbers(|it| Some(it.cost)))?;
-    columns.set_item("evaluations", PyArray1::from_iter(py, all().map(|it| i64::from(it.evaluations))))?;
-    columns.set_item("trusted", PyArray1::from_iter(py, all().map(|it| it.trusted)))?;
-    columns
-        .set_item("converged", PyArray1::from_iter(py, all().map(|it| it.status_name() == "converged")))?;
-    columns.set_item(
-        "status",
-        shared(readings, Reading::status_name, |it| it.status_name().into_bound_py_any(py))?,
-    )?;
-    let names = |it: &Reading| PyTuple::new(py, it.warning_names()).map(Bound::into_any);
-    columns.set_item("warnings", shared(readings, |it| u32::from(it.warnings), names)?)?;
-    Ok(columns)
-}
-
-/// An object for each reading, made once for all that have the same key.
-fn shared<'py, K: Ord>(
-    readings: &[Reading],
-    key: impl Fn(&Reading) -> K,
-    make: impl Fn(&Reading) -> PyResult<Bound<'py, PyAny>>,
-) -> PyResult<Vec<Bound<'py, PyAny>>> {
-    let mut made = BTreeMap::<K, Bound<PyAny>>::new();
-    let object = |reading| match made.get(&key(reading)) {
-        Some(object) => Ok(object.clone()),
-        None => make(reading).inspect(|object| drop(made.insert(key(reading), object.clone()))),
-    };
-    readings.iter().map(object).collect()
+    Ok((columns.into_dict(py)?, warnings))
 }
 
 /// An OFDM radar's plan, or a chirp radar's scenario.

@@ -22,7 +22,7 @@ pub fn run<T: Send + 'static>(
     progress: &Progress,
     work: impl FnOnce(&Control) -> Result<T> + Send + 'static,
 ) -> PyResult<T> {
-    let (watch, job) = Watch::over(work);
+    let (watch, job) = Watch::over(work, progress.is_some());
     thread::Builder::new().stack_size(STACK_BYTES).spawn(job)?;
     watch.wait(py, progress)
 }
@@ -34,7 +34,7 @@ pub fn run_borrowing<T: Send>(
     work: impl FnOnce(&Control) -> Result<T> + Send,
 ) -> PyResult<T> {
     thread::scope(|scope| {
-        let (watch, job) = Watch::over(work);
+        let (watch, job) = Watch::over(work, progress.is_some());
         let worker = thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, job)?;
         let outcome = watch.wait(py, progress);
         // A panic has been reported by the wait.
@@ -51,15 +51,19 @@ struct Watch<T> {
 }
 
 impl<T: Send> Watch<T> {
-    fn over(work: impl FnOnce(&Control) -> Result<T> + Send) -> (Self, impl FnOnce() + Send) {
+    fn over(
+        work: impl FnOnce(&Control) -> Result<T> + Send,
+        has_progress: bool,
+    ) -> (Self, impl FnOnce() + Send) {
         let (sender, outcome) = mpsc::channel();
         let (watch, mut control) =
             (Self { outcome, stop: Arc::default(), latest: Arc::default() }, Control::default());
         let latest = Arc::clone(&watch.latest);
         control.stop = Some(Arc::clone(&watch.stop));
-        control.progress = Some(Arc::new(move |stage, done, total| {
+        let keep: isac_host::Progress = Arc::new(move |stage, done, total| {
             *latest.lock().unwrap_or_else(PoisonError::into_inner) = Some((stage.into(), done, total));
-        }));
+        });
+        control.progress = has_progress.then_some(keep);
         // After Ctrl-C nobody is left to receive the outcome.
         (watch, move || drop(sender.send(work(&control))))
     }

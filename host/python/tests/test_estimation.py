@@ -33,6 +33,15 @@ def test_every_column_is_the_programs(tmp_path):
                 np.testing.assert_array_equal(getattr(found, key)[k], value, key)
 
 
+def test_only_ambiguous_frames_have_another_peak():
+    design = isac.plan(isac.Scenario.load(case("wide-prior")), partition="transmit-ends")
+    _, symbols, echo = model_frames("wide-prior", design, 400)
+    found = isac.estimate(design, echo, symbols)
+    ambiguous = np.array(["ambiguous" in names for names in found.warnings])
+    assert 0 < ambiguous.sum() < 400 and not found.trusted[ambiguous].any()
+    np.testing.assert_array_equal(np.isfinite(found.other_peak_deg).all(1), ambiguous)
+
+
 def unaligned(array):
     return np.frombuffer(b"\0" + array.tobytes(), array.dtype, offset=1).reshape(array.shape)
 

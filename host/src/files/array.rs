@@ -223,7 +223,9 @@ impl<'a> Array<'a> {
         let parts = match &self.storage {
             Storage::Files(parts) => parts,
             Storage::Memory(all) => {
-                all.gather(start, 0..count, values);
+                let before = values.len();
+                values.resize(before + count, C64::ZERO);
+                all.copy(start, 1, values[before..].iter_mut());
                 return Ok(());
             }
         };

@@ -25,16 +25,13 @@ impl Memory<'_> {
         }
     }
 
-    /// Appends the value at `start` plus each offset.
-    pub fn gather(&self, start: usize, offsets: impl Iterator<Item = usize>, to: &mut Vec<C64>) {
+    /// Fills `places` with the values from `start` on, `step` apart.
+    pub fn copy<'b>(&self, start: usize, step: usize, places: impl Iterator<Item = &'b mut C64>) {
+        let places = places.enumerate().map(|(k, place)| (start + k * step, place));
         match self {
-            Self::Doubles(values) => {
-                let values = &values[start..];
-                to.extend(offsets.map(|k| values[k]));
-            }
+            Self::Doubles(values) => places.for_each(|(k, place)| *place = values[k]),
             Self::Singles(values) => {
-                let values = &values[start..];
-                to.extend(offsets.map(|k| C64::new(values[k].re.into(), values[k].im.into())));
+                places.for_each(|(k, place)| *place = C64::new(values[k].re.into(), values[k].im.into()))
             }
         }
     }

@@ -220,7 +220,7 @@ impl<'a> Frames<'a> {
     }
 
     /// The wanted rows of a loaded frame.
-    fn frame(&self, index: usize, wanted: impl Iterator<Item = usize>) -> Matrix {
+    fn frame(&self, index: usize, wanted: impl ExactSizeIterator<Item = usize> + Clone) -> Matrix {
         let Layout { frames: (frames, frame_stride), rows, snapshots, imaginary, .. } = self.layout;
         // The batch is the array with a shorter frame axis, which shortens the strides above it.
         let in_batch =
@@ -229,13 +229,14 @@ impl<'a> Frames<'a> {
             ((index - self.loaded.start) * frame_stride, in_batch(rows.1), in_batch(snapshots.1));
         let imaginary = imaginary.map(in_batch);
         let batch = Memory::Doubles(self.values[..].into());
-        let (stored, offsets) =
-            (self.array.values().unwrap_or(&batch), Vec::from_iter(wanted.map(|row| row * down)));
+        let (stored, count) = (self.array.values().unwrap_or(&batch), wanted.len());
+        // Row by row is the usual order in memory, which the processor can fetch ahead.
         let gather = |start: usize| {
-            let mut values = Vec::with_capacity(offsets.len() * snapshots.0);
-            (0..snapshots.0)
-                .for_each(|j| stored.gather(start + j * across, offsets.iter().copied(), &mut values));
-            Matrix::from_vec(offsets.len(), snapshots.0, values)
+            let mut frame = Matrix::zeros(count, snapshots.0);
+            for (i, row) in wanted.clone().enumerate() {
+                stored.copy(start + row * down, across, frame.as_mut_slice()[i..].iter_mut().step_by(count));
+            }
+            frame
         };
         match imaginary {
             Some(step) => gather(start).zip_map(&gather(start + step), |i, q| C64::new(i.re, q.re)),

@@ -249,24 +249,27 @@ fn python_package() -> Result<()> {
     export_frames(path("frames.npz"), &scenario, design.plan(), FRAMES)?;
     let simulator = Simulator::new(&scenario, design.plan())?;
     let frames: Vec<_> = (0..FRAMES as u64).map(|index| simulator.frame(index).0).collect();
-    // The two take turns, and each keeps its best, so that a slow spell of the machine counts for neither.
-    let mut best = [[f64::INFINITY; 3]; 2];
-    for _ in 0..5 {
-        let theirs = output_of(
-            python("time_package.py").args(["plan", "frames.npz"].map(path)).env("PYTHONPATH", path("site")),
-        )?;
+    // The two take turns, and each round has its own ratio, so that a slow spell of the machine counts for neither.
+    let mut rounds = [Vec::new(), Vec::new()];
+    for _ in 0..21 {
+        let mut script = python("time_package.py");
+        let theirs =
+            output_of(script.args(["plan", "frames.npz"].map(path)).env("PYTHONPATH", path("site")))?;
         let theirs: Value = serde_json::from_str(&theirs)?;
-        for (best, (name, search)) in best.iter_mut().zip(SEARCHES) {
+        for (rounds, (name, search)) in rounds.iter_mut().zip(SEARCHES) {
             let [first, second] = [(); 2].map(|()| time(1, |_| estimate(design.plan(), &frames, search)));
-            let round = [first.min(second), number(&theirs[name][0])?, number(&theirs[name][1])?];
-            *best = [0, 1, 2].map(|k| best[k].min(round[k]));
+            let rust = first.min(second);
+            rounds.push([rust, number(&theirs[name][0])? / rust, number(&theirs[name][1])? / rust]);
         }
     }
-    header(&["Search", "Rust (ms)", "Python, `complex128`", "Python, `complex64`"]);
-    for ([rust, double, single], (name, _)) in best.into_iter().zip(SEARCHES) {
-        let [double, single] =
-            [double, single].map(|it| format!("{:.0} ms, {:+.0}%", 1e3 * it, 100.0 * (it / rust - 1.0)));
-        println!("| {name} | {:.0} | {double} | {single} |", 1e3 * rust);
+    header(&["Search", "Rust (ms)", "Python's excess, `complex128`", "`complex64`"]);
+    for (mut rounds, (name, _)) in rounds.into_iter().zip(SEARCHES) {
+        let [rust, double, single] = [0, 1, 2].map(|k| {
+            rounds.sort_by(|a, b| a[k].total_cmp(&b[k]));
+            rounds[rounds.len() / 2][k]
+        });
+        let [double, single] = [double, single].map(|ratio| 100.0 * (ratio - 1.0));
+        println!("| {name} | {:.0} | {double:.0}% | {single:.0}% |", 1e3 * rust);
     }
     Ok(())
 }

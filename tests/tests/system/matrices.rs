@@ -29,8 +29,10 @@ fn each_form_of_the_gains_is_read_right_or_refused_with_a_mend() {
         println!("{file}");
         assert_close(&gains, &numbers(expected), 1e-6);
     }
+    scratch.write("half.csv", format!("real,imag\n{}", "0.5,\n".repeat(8)));
     for (file, words) in [
-        ("unknown.csv", &["`a,b`", "real,imag", "magnitude,phase_deg"][..]),
+        ("half.csv", &["`real,imag` names two columns"][..]),
+        ("unknown.csv", &["`a,b`", "real,imag", "magnitude,phase_deg"]),
         ("commented.csv", &["`left,right`", "I,Q"]),
         ("unitless.csv", &["phase_deg or phase_rad"]),
         ("unheaded.csv", &["index,value or real,imag"]),

@@ -33,10 +33,16 @@ pub fn open(path: &Path) -> Result<Array<'static>> {
         width == 1 && (has_phase || in_db)
             || width == 2 && (imaginary_first || has_phase && (in_db || said.contains(&Meaning::Magnitude)))
     };
+    let names_both_parts = |line: &&String| {
+        let said = meanings(&columns::words(line));
+        said.contains(&Meaning::Real) && said.contains(&Meaning::Imaginary)
+    };
     if complex {
         // Such cells leave nothing for a header to decide.
     } else if let Some(names) = names {
         (columns, complex) = columns::combine(&names, columns).map_err(refuse)?;
+    } else if let Some(line) = preamble.iter().find(names_both_parts).filter(|_| width == 1) {
+        return Err(refuse(format!("`{line}` names two columns, and the rows have one; fill in the other")));
     } else if let Some(line) = preamble.iter().find(says_more) {
         return Err(refuse(format!(
             "`{line}` seems to describe the columns; put a header below it, one of: {KNOWN_HEADERS}"

@@ -34,7 +34,7 @@ def test_every_column_is_the_programs(tmp_path):
 
 
 def test_only_ambiguous_frames_have_another_peak():
-    design = isac.plan(isac.Scenario.load(case("wide-prior")), partition="transmit-ends")
+    design = isac.plan(isac.Scenario.load(case("wide-prior")), partition="transmit-ends", criterion="averaged")
     _, symbols, echo = model_frames("wide-prior", design, 400)
     found = isac.estimate(design, echo, symbols)
     ambiguous = np.array(["ambiguous" in names for names in found.warnings])

@@ -15,8 +15,13 @@ from support import ROOT, case, run
 
 import isac
 
-# These builds show only that nothing is missing, so our own crates go unoptimised.
-QUICK = " ".join(f"--config profile.release.package.isac-{crate}.opt-level=0" for crate in ("core", "host", "python"))
+# These builds show only that nothing is missing, so our own crates go unoptimised. The assertions also keep their
+# build scripts apart from those of the checkout, which would otherwise have to build again.
+QUICK = " ".join(
+    f"--config profile.release.package.isac-{crate}.{setting}"
+    for crate in ("core", "host", "python")
+    for setting in ("opt-level=0", "debug-assertions=true")
+)
 CLEAN = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"} | {"MATURIN_PEP517_ARGS": QUICK}
 
 

@@ -58,6 +58,12 @@ def test_a_plan_is_made_of_a_mask_and_a_beamformer(small, design):
     assert isac.plan(small, partition=mask, beamformer=np.asfortranarray(design.beamformer)).plan == design.plan
 
 
+def test_weights_that_would_be_stored_as_zeros_are_refused(design):
+    radar_alone = isac.Scenario(tables("small"), users=[])
+    with refused("beamformer", "zero on every transmitter"):
+        isac.plan(radar_alone, partition=design.partition, beamformer=1e-60 * design.beamformer)
+
+
 @pytest.mark.parametrize(
     ("name", "value", "words"),
     [

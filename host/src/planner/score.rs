@@ -5,7 +5,7 @@ use super::criteria::{self, Bounds, Criteria, REPORTED_DRAWS};
 use super::loads::Loads;
 use super::partitions;
 use super::problem::{Problem, dense, letters};
-use super::stored::assemble_unrounded;
+use super::stored::{assemble_unrounded, rounded};
 use crate::model::Pattern;
 use crate::units::{DEG2, to_db};
 use crate::{C64, Criterion, Error, MAX_ELEMENTS, Matrix, PlanOf, Result, Scenario, rows, workers};
@@ -189,7 +189,8 @@ pub(super) fn given_beams(
             streams,
             |n, j| if roles[n] == Role::Transmit { rows[n][j] } else { C64::ZERO },
         );
-    if beams.norm() == 0.0 {
+    // Weights too small for `f32` would be stored as zeros.
+    if rounded(roles, &beams).norm() == 0.0 {
         return refuse("is zero on every transmitter; check it against the partition".into());
     } else if (0..elements).any(|n| !beams.row(n).iter().eq(&rows[n])) {
         warnings.push(

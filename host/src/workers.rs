@@ -24,7 +24,7 @@ pub fn set_threads(threads: usize) {
 }
 
 /// Runs `work` on so many workers, or on one for each core if that is zero.
-fn run_on<T: Send>(threads: usize, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+pub fn run_on<T: Send>(threads: usize, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
     /// The last pool, with its size and its process: threads do not survive a fork.
     static KEPT: Mutex<Option<(usize, u32, Arc<ThreadPool>)>> = Mutex::new(None);
     let pool = {

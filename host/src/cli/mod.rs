@@ -77,8 +77,7 @@ pub fn run_program() -> ExitCode {
 pub fn run_with(arguments: Vec<OsString>) -> u8 {
     let Arguments { command, json, threads } = Arguments::parse_from(arguments);
     let command = || files::guarding_inputs(|| run(command, &Output { json }));
-    workers::set_threads(threads.map_or(0, usize::from));
-    let outcome = workers::run(command);
+    let outcome = workers::run_on(threads.map_or(0, usize::from), command);
     let Err(error) = outcome else { return 0 };
     output::note(format_args!("error: {}", output::with_flags(&error.to_string())));
     match error.kind() {

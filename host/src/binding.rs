@@ -5,6 +5,7 @@
 pub use crate::cli::run_with;
 pub use crate::contents::Contents;
 pub use crate::files::{Values, Variable, decode_plan, scenario_from_keys, simulated_frames, write};
+pub use crate::planner::encode;
 pub use crate::workers::{STACK_BYTES, set_threads};
 
 /// The name by which messages and titles call a scenario.

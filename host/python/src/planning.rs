@@ -5,7 +5,7 @@ use crate::report::{Report, Reported, reported};
 use crate::scenario::Scenario;
 use crate::settings::Settings;
 use crate::waiting::{Progress, run};
-use isac_host::binding::{Contents, decode_plan, write};
+use isac_host::binding::{Contents, decode_plan, encode, write};
 use isac_host::{Options, Result, load_plan, report};
 use numpy::{Complex64, PyArray1, PyArrayDyn, PyReadonlyArray2};
 use pyo3::prelude::*;
@@ -22,8 +22,7 @@ pub struct Plan {
 
 impl Plan {
     fn new(plan: Box<isac_host::Plan>) -> Result<Self> {
-        let bytes = plan.encode(&mut vec![0; plan.encoded_len()])?.to_vec().into();
-        Ok(Self { plan: plan.into(), bytes })
+        Ok(Self { bytes: encode(&plan)?.into(), plan: plan.into() })
     }
 }
 

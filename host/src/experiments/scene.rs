@@ -85,7 +85,7 @@ impl<'a> Stage<'a> {
     fn random_point(&self, snr_db: f64, moves: bool, rng: &mut Rng) -> Point {
         let ([distance, velocity], [ranges, speeds]) =
             (self.radar.grid.cell(), self.radar.searched_cells().map(|cells| cells as f64));
-        let Sector(sector) = self.scenario.sector.unwrap_or(Sector([[-1.0, 1.0], [0.0; 2]]));
+        let Sector(sector) = self.scenario.sector.unwrap_or(Sector::AHEAD);
         let mut between = |from: f64, to: f64| from + (to - from) * rng.random::<f64>();
         let (distance_m, speed) = (
             distance * between(1.5, (ranges - 2.0).max(1.5)),

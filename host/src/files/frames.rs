@@ -42,9 +42,8 @@ pub fn simulated_frames(
 ) -> Result<Vec<Variable>> {
     check_count(scenario, plan, frames)
         .map_err(|most| Error::in_option("frames", format!("give at most {most} of this size")))?;
-    let variables = if scenario.grid.is_some() { raw_frames } else { narrowband_frames }(
-        scenario, plan, frames, control,
-    )?;
+    let draw = if scenario.grid.is_some() { raw_frames } else { narrowband_frames };
+    let variables = draw(scenario, plan, frames, control)?;
     Ok(variables.into_iter().map(|variable| variable.for_frames(frames)).collect())
 }
 

@@ -23,13 +23,8 @@ impl<'a> Pattern<'a> {
         Self { array: &scenario.array, roles, beams: beams.unscale(scenario.power.sqrt()) }
     }
 
-    /// Each stream's gain, as a ratio.
-    pub fn of_streams(&self, angles: [f64; 2]) -> DVector<f64> {
-        self.beams.tr_mul(&self.steering(angles)).map(|sent| sent.norm_sqr())
-    }
-
     pub fn transmit_db(&self, angles: [f64; 2]) -> f64 {
-        to_db(self.of_streams(angles).sum().max(LEAST_GAIN))
+        to_db(self.beams.tr_mul(&self.steering(angles)).norm_squared().max(LEAST_GAIN))
     }
 
     /// What a scatterer in a direction returns into a receive beam that points `towards` another.

@@ -131,7 +131,7 @@ impl Scenario {
         let sector = setup.search.as_ref().map(|search| search.check(&array)).transpose()?;
         let is_chirps = radio.grid.is_some_and(|grid| grid.kind == WaveformKind::Fmcw);
         let stands_in_for = sector
-            .or(is_chirps.then_some(Sector([[-1.0, 1.0], [0.0; 2]])))
+            .or(is_chirps.then_some(Sector::AHEAD))
             .filter(|_| setup.targets.is_empty() && setup.extended_target.is_none());
         let listed = match (&setup.targets[..], &setup.extended_target) {
             ([], Some(target)) => Listed::extended(target, &array, radio.wavelength)?,

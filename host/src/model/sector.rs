@@ -49,6 +49,9 @@ impl SearchSector {
 }
 
 impl Sector {
+    /// A radian to each side on the horizon, for a scenario that gives no sector.
+    pub const AHEAD: Self = Self([[-1.0, 1.0], [0.0; 2]]);
+
     /// A target that is anywhere in the sector, for the planner to locate while none is known. Its echo
     /// has this amplitude.
     pub(super) fn stand_in(&self, array: &Aperture, amplitude: f64) -> Target {

@@ -32,7 +32,8 @@ pub(crate) use choice::criterion_of;
 pub(crate) use methods::admm::Iteration;
 pub(crate) use numerics::kernels;
 pub(crate) use partitions::{FIXED_PARTITIONS, FOR_EVERY_ARRAY};
-pub(crate) use stored::{beamformer, encode};
+pub(crate) use stored::beamformer;
+pub use stored::encode;
 
 use crate::{Control, Error, Result, Scenario, workers};
 use choice::problem_for;

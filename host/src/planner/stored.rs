@@ -7,7 +7,8 @@ use isac_core::{Partition, PlanParts, Role, User};
 /// Interference this far under the noise is left out of a plan.
 const INAUDIBLE: f64 = 1e-9;
 
-pub(crate) fn encode(plan: &Plan) -> Result<Vec<u8>> {
+/// The plan file's bytes.
+pub fn encode(plan: &Plan) -> Result<Vec<u8>> {
     Ok(plan.encode(&mut vec![0; plan.encoded_len()])?.to_vec())
 }
 

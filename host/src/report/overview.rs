@@ -2,14 +2,14 @@
 
 use super::array;
 use super::chart::{Area, COLOURS, Drawn, WIDTH, font, to_svg};
-use super::pattern::user_angles;
+use super::pattern::{has_height, reach_deg, user_angles};
 use crate::model::{Layout, Pattern};
 use crate::planner::beamformer;
 use crate::{Plan, Scenario};
 use isac_core::Role;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
-use std::f64::consts::{FRAC_PI_2, PI};
+use std::f64::consts::FRAC_PI_2;
 
 type Pixel = (i32, i32);
 
@@ -38,7 +38,7 @@ pub struct Overview {
     reach: f64,
     /// The transmit gain in dB at even steps of azimuth.
     gains_db: Vec<f64>,
-    /// Their azimuths.
+    /// The azimuths of the users, and of the targets.
     users: Vec<f64>,
     targets: Vec<f64>,
     sector: Option<[f64; 2]>,
@@ -54,12 +54,9 @@ impl Overview {
         let pattern = Pattern::new(scenario, roles, &beamformer(plan));
         let looks = targets.angles(targets.prior.angles());
         let users = user_angles(scenario, looks[0][1]);
-        let reach = if scenario.array.sees_all_round() { PI } else { FRAC_PI_2 };
-        let elevations: Vec<_> = if scenario.array.extents()[1] > 0.0 {
-            steps(ELEVATIONS - 1, FRAC_PI_2).collect()
-        } else {
-            vec![looks[0][1]]
-        };
+        let reach = reach_deg(scenario).to_radians();
+        let elevations: Vec<_> =
+            if has_height(scenario) { steps(ELEVATIONS - 1, FRAC_PI_2).collect() } else { vec![looks[0][1]] };
         let strongest = |azimuth| {
             elevations
                 .iter()
@@ -143,6 +140,7 @@ impl Overview {
         area.draw(&PathElement::new(outline, TRANSMIT.stroke_width(2)))?;
         rings.into_iter().try_for_each(|db| {
             let (x, y) = polar(-FRAC_PI_2, radius(db));
+            // Adding zero turns −0 into 0.
             text(area, &format!("{} dB", db + 0.0), (x, y + 11), (HPos::Right, 14, GREY))
         })
     }

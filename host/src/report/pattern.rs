@@ -44,12 +44,12 @@ pub fn add_all(report: &mut Report, scenario: &Scenario, plan: &Plan) {
     }
 }
 
-fn has_height(scenario: &Scenario) -> bool {
+pub fn has_height(scenario: &Scenario) -> bool {
     scenario.array.extents()[1] > 0.0
 }
 
 /// The largest azimuth that the array sees, in degrees.
-fn reach_deg(scenario: &Scenario) -> f64 {
+pub fn reach_deg(scenario: &Scenario) -> f64 {
     if scenario.array.sees_all_round() { 180.0 } else { 90.0 }
 }
 

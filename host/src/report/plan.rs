@@ -6,12 +6,11 @@ use super::{Report, Section, Table, array, hardware, number, numbers, pattern};
 use crate::model::parameter_names;
 use crate::planner::{Criteria, Iteration};
 use crate::units::{mean, to_db, to_dbm};
-use crate::{Criterion, Design, Plan, Result, Scenario, workers};
+use crate::{Bounds, Criterion, Design, Plan, Result, Scenario, workers};
 
 /// What a plan file holds, and the bound that it gives.
 pub fn stored_plan(plan: &Plan) -> Result<Report> {
-    let (bound, mut report) = (workers::run(|| Ok(plan.bound(plan.prior())?))?, Report::default());
-    let roots: Vec<_> = (0..plan.weights().len()).map(|p| bound.root(p).to_degrees()).collect();
+    let (roots, mut report) = (workers::run(|| Bounds::at_mean(plan))?.root_bcrb_deg, Report::default());
     add_summary(&mut report, plan, &roots);
     add_tables(&mut report, plan, &roots);
     Ok(report)

@@ -207,10 +207,9 @@ impl Design {
     }
 
     fn new(scenario: &Scenario, exact: &Plan, mut origin: Origin) -> Result<Self> {
-        let mut criteria = true_criteria(scenario, exact)?;
-        if scenario.only_searches() {
-            (criteria, origin.certificate) = (Criteria::none(), None);
-        }
+        let criteria =
+            if scenario.only_searches() { Criteria::none() } else { true_criteria(scenario, exact)? };
+        origin.certificate.take_if(|_| scenario.only_searches());
         let sector = scenario.sector.map(|sector| {
             Coverage::new(
                 scenario,

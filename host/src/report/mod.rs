@@ -18,12 +18,13 @@ pub use errors::{simulation, tracking};
 pub use plan::{design, stored_plan};
 pub use sweep::sweep;
 
+pub(crate) use overview::picture;
 pub(crate) use table::{Table, number, numbers};
 
 use crate::{Plan, Scenario};
 use chart::Chart;
 use html_escape::encode_text;
-use overview::Overview;
+use overview::Picture;
 use std::fmt;
 
 const PAGE_STYLE: &str = "body{margin:2em 0;background:#fff}h1.isac{font-size:1.4em;font-weight:bold;padding:0 16px;overflow-wrap:anywhere}";
@@ -49,7 +50,7 @@ enum Section {
     Strip(String),
     Table(Table),
     Chart(Chart),
-    Overview(Overview),
+    Overview(Picture),
     /// A remark on the chart above it.
     Caption(&'static str),
 }
@@ -58,7 +59,7 @@ impl Section {
     fn svg(&self) -> Option<String> {
         match self {
             Self::Chart(chart) => Some(chart.svg()),
-            Self::Overview(overview) => Some(overview.svg()),
+            Self::Overview(picture) => Some(String::clone(picture)),
             _ => None,
         }
     }
@@ -82,7 +83,7 @@ impl Report {
     }
 
     fn overview(&mut self, scenario: &Scenario, plan: &Plan) -> &mut Self {
-        self.push(Section::Overview(Overview::new(scenario, plan)))
+        self.push(Section::Overview(picture(scenario, plan)))
     }
 
     pub(crate) fn heading(&mut self, text: &'static str) -> &mut Self {
@@ -135,12 +136,6 @@ impl Report {
             terms.trim_end()
         )
     }
-}
-
-/// The array with its beams, the users and the targets, as SVG.
-#[cfg(feature = "cli")]
-pub(crate) fn picture(scenario: &Scenario, plan: &Plan) -> String {
-    Overview::new(scenario, plan).svg()
 }
 
 /// For the terminal, without the charts.

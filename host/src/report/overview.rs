@@ -5,11 +5,12 @@ use super::chart::{Area, COLOURS, Drawn, WIDTH, font, to_svg};
 use super::pattern::{has_height, reach_deg, user_angles};
 use crate::model::{Layout, Pattern};
 use crate::planner::beamformer;
-use crate::{Plan, Scenario};
+use crate::{Matrix, Plan, Scenario};
 use isac_core::Role;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 use std::f64::consts::FRAC_PI_2;
+use std::sync::LazyLock;
 
 type Pixel = (i32, i32);
 
@@ -33,7 +34,15 @@ const USER: RGBColor = COLOURS[2];
 const GREY: RGBColor = RGBColor(110, 110, 110);
 const FAINT: RGBColor = RGBColor(222, 222, 222);
 
-pub struct Overview {
+/// The picture as SVG. On a large panel its pattern is costly, and the terminal never shows it.
+pub type Picture = LazyLock<String, Box<dyn FnOnce() -> String + Send>>;
+
+pub fn picture(scenario: &Scenario, plan: &Plan) -> Picture {
+    let (scenario, roles, beams) = (scenario.clone(), plan.partition().roles().to_vec(), beamformer(plan));
+    LazyLock::new(Box::new(move || Overview::new(&scenario, &roles, &beams).svg()))
+}
+
+struct Overview {
     /// The largest azimuth that is drawn.
     reach: f64,
     /// The transmit gain in dB at even steps of azimuth.
@@ -49,9 +58,8 @@ pub struct Overview {
 }
 
 impl Overview {
-    pub fn new(scenario: &Scenario, plan: &Plan) -> Self {
-        let (roles, targets) = (plan.partition().roles(), &scenario.targets);
-        let pattern = Pattern::new(scenario, roles, &beamformer(plan));
+    fn new(scenario: &Scenario, roles: &[Role], beams: &Matrix) -> Self {
+        let (pattern, targets) = (Pattern::new(scenario, roles, beams), &scenario.targets);
         let looks = targets.angles(targets.prior.angles());
         let users = user_angles(scenario, looks[0][1]);
         let reach = reach_deg(scenario).to_radians();
@@ -90,7 +98,7 @@ impl Overview {
         }
     }
 
-    pub fn svg(&self) -> String {
+    fn svg(&self) -> String {
         let half_height =
             self.elements.iter().fold(0.0, |most, (place, _)| place[1].max(most)) + self.pitch.max(8.0) / 2.0;
         let under_fan = MARGIN + RADIUS + if self.reach > FRAC_PI_2 { RADIUS + MARGIN } else { 22.0 };

@@ -42,7 +42,7 @@ const AGREEMENT: (usize, f64) = (3, 0.004);
 /// The last temperature of a chain, over its first.
 const COOLING: f64 = 0.05;
 /// The most arithmetic for a search of up to 64 elements, and for any, in complex multiplications.
-/// The second takes under a minute on two cores. On a 16 × 16 panel, more than twice as much gains 0.2%.
+/// The second keeps a 16 × 16 panel within two minutes on two cores. Between 4e10 and 15e10 its objective fell by 0.2%.
 const MAX_WORK: (f64, f64) = (1.5e10, 6e10);
 
 /// A round of balancing the limits takes about as long as this many evaluations at one point.

@@ -61,11 +61,12 @@ pub fn calibrate(
             first.get_or_insert(seen);
         }
         let mut calibration = Calibration {
-            gains: radar.gains.clone(),
+            gains: radar.array.gains(),
             reflector: first.ok_or_else(|| Error::input("there is no frame to calibrate from"))?,
             warnings: Vec::new(),
         };
-        let steering = radar.steering([reflector.angle_deg, reflector.elevation_deg].map(f64::to_radians));
+        let steering =
+            radar.array.towards([reflector.angle_deg, reflector.elevation_deg].map(f64::to_radians));
         let (receivers, transmitters) = (radar.with_role(Role::Receive), radar.with_role(Role::Transmit));
         calibration.explain(&receivers, &Matrix::from_diagonal(&steering.select_rows(&receivers)), heard)?;
         let paths = Matrix::from_fn(radar.streams(), transmitters.len(), |j, i| {

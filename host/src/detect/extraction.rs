@@ -40,7 +40,7 @@ pub struct Extraction<'a> {
 /// cells in d dimensions has n (πT/3)^(d/2) e^−T peaks above T.
 fn threshold(radar: &Radar, false_alarms: f64) -> f64 {
     let extent = |axis: usize| {
-        2.0 * radar.positions.iter().fold(0.0, |most: f64, position| most.max(position[axis].abs()))
+        2.0 * radar.array.positions.iter().fold(0.0, |most: f64, position| most.max(position[axis].abs()))
     };
     // The two-way aperture is about √2 times the array's, and the visible region two of its beams a wavelength.
     let beams = [extent(0) + 2.0 * extent(2), extent(1)].map(|wavelengths| 2.8 * wavelengths);

@@ -147,8 +147,8 @@ impl Detection {
             velocity_std_mps: echo.place_std[1] * widening * velocity,
             angle_std_deg: deviations[0],
             snr_db: to_db(echo.snr()),
-            elevation_deg: radar.has_height().then_some(angles[1]),
-            elevation_std_deg: radar.has_height().then_some(deviations[1]),
+            elevation_deg: radar.array.has_height().then_some(angles[1]),
+            elevation_std_deg: radar.array.has_height().then_some(deviations[1]),
             rcs_dbsm: has_rcs.then(|| to_db(echo.target.amplitude.norm_sqr() / (gain * gain))),
         }
     }

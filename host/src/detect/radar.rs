@@ -1,9 +1,9 @@
 //! What detection knows of a radar, and one frame of its samples.
 
-use crate::model::{Grid, WaveformKind};
+use crate::model::{Aperture, Grid, WaveformKind};
 use crate::planner::beamformer;
 use crate::{C64, Error, MAX_STREAMS, Matrix, Plan, Prior, Result, Scenario};
-use isac_core::{Direction, Partition, PlanParts, Role};
+use isac_core::{Partition, PlanParts, Role};
 use nalgebra::DVector;
 
 /// The most complex values in a frame, and in the map of all its channels: about 1 GB for each.
@@ -15,10 +15,9 @@ const MAX_MAP_VALUES: usize = 1 << 27;
 pub struct Radar {
     pub(crate) grid: Grid,
     pub(crate) roles: Vec<Role>,
-    pub(crate) positions: Vec<[f64; 3]>,
-    pub(crate) gains: Vec<C64>,
+    pub(crate) array: Aperture,
     pub(crate) beams: Matrix,
-    sector: Option<[[f64; 2]; 2]>,
+    pub(crate) sector: Option<[[f64; 2]; 2]>,
 }
 
 /// One frame of a [`Radar`]'s raw samples.
@@ -38,17 +37,10 @@ impl Radar {
             Error::input("the plan has no waveform; add [waveform] to its scenario, and plan again")
         })?;
         let roles = plan.partition().roles().to_vec();
-        let gains = plan.calibration().map_or(vec![C64::ONE; roles.len()], <[C64]>::to_vec);
+
         let grid = Grid::of_plan(waveform, plan.snapshots() as usize);
-        Self {
-            grid,
-            roles,
-            positions: plan.positions().collect(),
-            gains,
-            beams: beamformer(plan),
-            sector: plan.sector(),
-        }
-        .checked()
+        Self { grid, roles, array: Aperture::of_plan(plan), beams: beamformer(plan), sector: plan.sector() }
+            .checked()
     }
 
     /// A chirp radar, from a scenario that gives its geometry, its roles and its waveform.
@@ -75,12 +67,11 @@ impl Radar {
             return Err(Error::at(&scenario.name, problem));
         }
         let beams = Matrix::from_fn(roles.len(), turns.len(), |n, j| f64::from(turns[j] == n).into());
-        let gains = (0..roles.len()).map(|n| scenario.array.gain(n)).collect();
+
         Self {
             grid,
             roles,
-            positions: scenario.positions().to_vec(),
-            gains,
+            array: scenario.array.clone(),
             beams,
             sector: scenario.sector.map(|sector| sector.0),
         }
@@ -141,10 +132,6 @@ impl Radar {
         self.beams.ncols()
     }
 
-    pub(crate) fn has_height(&self) -> bool {
-        self.positions.iter().any(|position| position[1] != self.positions[0][1])
-    }
-
     /// The range cells that echoes can lie in, and the velocity cells that can be told apart.
     pub(crate) fn searched_cells(&self) -> [usize; 2] {
         let ranges =
@@ -152,14 +139,9 @@ impl Radar {
         [ranges, self.grid.symbols / if self.sends_chirps() { self.streams() } else { 1 }]
     }
 
-    pub(crate) fn steering(&self, [azimuth, elevation]: [f64; 2]) -> DVector<C64> {
-        let direction = Direction::new(azimuth, elevation);
-        DVector::from_fn(self.roles.len(), |n, _| self.gains[n] * direction.steering(self.positions[n]))
-    }
-
     /// What each receiver hears from a direction, and what each stream sends there.
     pub(crate) fn response(&self, angles: [f64; 2]) -> (DVector<C64>, DVector<C64>) {
-        let steering = self.steering(angles);
+        let steering = self.array.towards(angles);
         (steering.select_rows(&self.with_role(Role::Receive)), self.beams.transpose() * steering)
     }
 
@@ -177,8 +159,8 @@ impl Radar {
                     eigen.eigenvectors[(row, k)] * (eigen.eigenvalues[k] - floor).sqrt();
             }
         }
-        let mut parts = PlanParts::default();
-        (parts.positions, parts.calibration, parts.sector) = (&self.positions, &self.gains, self.sector);
+        let (mut parts, gains) = (PlanParts::default(), self.array.gains());
+        (parts.positions, parts.calibration, parts.sector) = (&self.array.positions, &gains, self.sector);
         (parts.beamformer, parts.self_interference, parts.noise_power) =
             (self.beams.as_slice(), interference.as_slice(), floor);
         // A cell needs no prior, but a plan does.

@@ -116,8 +116,7 @@ impl<'a> Stage<'a> {
             (grid.symbols, self.radar.receivers(), self.radar.streams(), grid.cell());
         let clutter: Vec<_> = (0..CLUTTER.0).map(|_| self.random_point(CLUTTER.1, false, &mut rng)).collect();
         let prepare = |point: &Point| {
-            let steering =
-                self.scenario.array.steering(&isac_core::Direction::new(point.angles[0], point.angles[1]));
+            let steering = self.scenario.array.towards(point.angles);
             let (heard, sent) = (
                 steering.select_rows(&self.radar.with_role(Role::Receive)) * point.amplitude,
                 self.radar.beams.transpose() * steering,

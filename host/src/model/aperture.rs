@@ -1,6 +1,6 @@
 //! The checked array: where its elements are, and how they answer to a direction.
 
-use crate::C64;
+use crate::{C64, Plan};
 use isac_core::Direction;
 use nalgebra::{DVector, Vector3};
 use std::f64::consts::{PI, TAU};
@@ -25,8 +25,28 @@ pub struct Aperture {
 }
 
 impl Aperture {
+    /// A plan keeps a panel's positions, but not its rows and columns.
+    pub fn of_plan(plan: &Plan) -> Self {
+        Self {
+            layout: if plan.is_even_row() { Layout::EvenRow } else { Layout::Free },
+            positions: plan.positions().collect(),
+            spacing: plan.spacing(),
+            calibration: plan.calibration().map(<[C64]>::to_vec),
+            errors: plan.element_errors(),
+        }
+    }
+
     pub fn gain(&self, element: usize) -> C64 {
         self.calibration.as_ref().map_or(C64::ONE, |gains| gains[element])
+    }
+
+    pub fn gains(&self) -> Vec<C64> {
+        (0..self.positions.len()).map(|n| self.gain(n)).collect()
+    }
+
+    /// The steering vector for an azimuth and an elevation in radians.
+    pub fn towards(&self, [azimuth, elevation]: [f64; 2]) -> DVector<C64> {
+        self.steering(&Direction::new(azimuth, elevation))
     }
 
     pub fn steering(&self, direction: &Direction<f64>) -> DVector<C64> {
@@ -71,6 +91,11 @@ impl Aperture {
     /// Whether all elements lie along one axis.
     pub fn is_line(&self) -> bool {
         self.extents().iter().filter(|&&extent| extent > 0.0).count() == 1
+    }
+
+    /// Whether the array has height, so that it tells elevations apart.
+    pub fn has_height(&self) -> bool {
+        self.extents()[1] > 0.0
     }
 
     /// Whether the array has depth, so that azimuths run all round.

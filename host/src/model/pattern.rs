@@ -3,8 +3,7 @@
 use super::Aperture;
 use crate::units::to_db;
 use crate::{C64, Matrix, Scenario};
-use isac_core::{Direction, Role};
-use nalgebra::DVector;
+use isac_core::Role;
 
 /// An exact null is given this gain, so that its decibels are finite.
 const LEAST_GAIN: f64 = 1e-30;
@@ -24,19 +23,16 @@ impl<'a> Pattern<'a> {
     }
 
     pub fn transmit_db(&self, angles: [f64; 2]) -> f64 {
-        to_db(self.beams.tr_mul(&self.steering(angles)).norm_squared().max(LEAST_GAIN))
+        to_db(self.beams.tr_mul(&self.array.towards(angles)).norm_squared().max(LEAST_GAIN))
     }
 
     /// What a scatterer in a direction returns into a receive beam that points `towards` another.
     pub fn two_way_db(&self, towards: [f64; 2]) -> impl Fn([f64; 2]) -> f64 {
         let heard = |n: usize, _, gain: C64| gain * f64::from(self.roles[n] == Role::Receive);
-        let combiner = self.steering(towards).map_with_location(heard).normalize();
+        let combiner = self.array.towards(towards).map_with_location(heard).normalize();
         move |angles| {
-            self.transmit_db(angles) + to_db(combiner.dotc(&self.steering(angles)).norm_sqr().max(LEAST_GAIN))
+            self.transmit_db(angles)
+                + to_db(combiner.dotc(&self.array.towards(angles)).norm_sqr().max(LEAST_GAIN))
         }
-    }
-
-    fn steering(&self, [azimuth, elevation]: [f64; 2]) -> DVector<C64> {
-        self.array.steering(&Direction::new(azimuth, elevation))
     }
 }

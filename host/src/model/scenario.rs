@@ -11,7 +11,7 @@ use super::{Grid, SearchSector, Sector, Waveform, WaveformKind};
 use crate::random::{self, Purpose};
 use crate::units::to_db;
 use crate::{C64, Error, MAX_USERS, Matrix, Result, rows};
-use isac_core::{Direction, Role};
+use isac_core::Role;
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
@@ -222,7 +222,7 @@ impl Scenario {
 
     /// The steering vector a, with the calibration. The array sends aᵀ x in this direction.
     pub fn steering(&self, azimuth_deg: f64, elevation_deg: f64) -> Vec<C64> {
-        self.array.steering(&Direction::new(azimuth_deg.to_radians(), elevation_deg.to_radians())).data.into()
+        self.array.towards([azimuth_deg, elevation_deg].map(f64::to_radians)).data.into()
     }
 
     /// Whether there is a sector to search, and no target yet.

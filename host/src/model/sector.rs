@@ -61,7 +61,7 @@ impl Sector {
             ((from + to).to_degrees() / 2.0, ((to - from).to_degrees() / 12f64.sqrt()).min(90.0))
         });
         let size = (amplitude / LOSS).clamp(1e-8, 1e8);
-        let elevation_std_deg = Some(high).filter(|&std| std > 0.01 && array.extents()[1] > 0.0);
+        let elevation_std_deg = Some(high).filter(|&std| std > 0.01 && array.has_height());
         Target {
             elevation_deg: elevation,
             elevation_std_deg,

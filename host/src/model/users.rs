@@ -5,7 +5,7 @@ use super::targets::{ELEVATION_DEG, check_azimuth};
 use crate::random::{Rng, complex_normal};
 use crate::units::{from_db, from_dbm};
 use crate::{C64, Error, Result};
-use isac_core::Direction;
+
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
@@ -81,7 +81,7 @@ impl User {
                     from_db(within(&field("rician_k_db"), self.rician_k_db.unwrap_or(3.0), -200.0..=200.0)?);
                 let scattered =
                     DVector::from_fn(array.positions.len(), |n, _| array.gain(n) * complex_normal(rng));
-                let direct = array.steering(&Direction::new(azimuth, elevation)).scale(factor.sqrt());
+                let direct = array.towards([azimuth, elevation]).scale(factor.sqrt());
                 ((direct + scattered).scale((loss / (1.0 + factor)).sqrt()), Some([azimuth, elevation]))
             }
             _ => {

@@ -6,7 +6,7 @@
 use crate::model::Sector;
 use crate::units::{from_db, to_db};
 use crate::{Matrix, Scenario};
-use isac_core::{Direction, Role};
+use isac_core::Role;
 use serde::Serialize;
 
 const LEAST_SECTOR_GAIN_DB: f64 = -3.0;
@@ -27,8 +27,7 @@ pub struct Coverage {
 }
 
 fn steering(scenario: &Scenario, directions: &[[f64; 2]]) -> Matrix {
-    let column =
-        |&[azimuth, elevation]: &[f64; 2]| scenario.array.steering(&Direction::new(azimuth, elevation));
+    let column = |&angles: &[f64; 2]| scenario.array.towards(angles);
     Matrix::from_columns(&directions.iter().map(column).collect::<Vec<_>>())
 }
 
@@ -60,9 +59,7 @@ pub fn floors(scenario: &Scenario) -> Vec<nalgebra::DVector<crate::C64>> {
     }
     wanted
         .into_iter()
-        .map(|([azimuth, elevation], db)| {
-            scenario.array.steering(&Direction::new(azimuth, elevation)).unscale(from_db(db).sqrt())
-        })
+        .map(|(angles, db)| scenario.array.towards(angles).unscale(from_db(db).sqrt()))
         .collect()
 }
 

@@ -22,7 +22,7 @@ pub fn detections(radar: &Radar, found: &Detections) -> Report {
         return report;
     }
     let mut header = vec!["", "distance (m)", "velocity (m/s)", "azimuth (°)"];
-    header.extend(radar.has_height().then_some("elevation (°)").into_iter().chain(["SNR (dB)"]));
+    header.extend(radar.array.has_height().then_some("elevation (°)").into_iter().chain(["SNR (dB)"]));
     let mut table = Table::new(header);
     for (index, it) in found.targets.iter().enumerate() {
         let pairs = [

@@ -2,7 +2,7 @@
 
 use super::array;
 use super::chart::{Area, COLOURS, Drawn, WIDTH, font, to_svg};
-use super::pattern::{has_height, reach_deg, user_angles};
+use super::pattern::{reach_deg, user_angles};
 use crate::model::{Layout, Pattern};
 use crate::planner::beamformer;
 use crate::{Matrix, Plan, Scenario};
@@ -63,8 +63,11 @@ impl Overview {
         let looks = targets.angles(targets.prior.angles());
         let users = user_angles(scenario, looks[0][1]);
         let reach = reach_deg(scenario).to_radians();
-        let elevations: Vec<_> =
-            if has_height(scenario) { steps(ELEVATIONS - 1, FRAC_PI_2).collect() } else { vec![looks[0][1]] };
+        let elevations: Vec<_> = if scenario.array.has_height() {
+            steps(ELEVATIONS - 1, FRAC_PI_2).collect()
+        } else {
+            vec![looks[0][1]]
+        };
         let strongest = |azimuth| {
             elevations
                 .iter()

@@ -7,7 +7,6 @@ use super::heat::Heat;
 use crate::model::Pattern;
 use crate::planner::beamformer;
 use crate::{Plan, Scenario};
-use isac_core::Direction;
 
 const CUT_POINTS: usize = 1441;
 const CUT_DEPTH_DB: f64 = 50.0;
@@ -44,10 +43,6 @@ pub fn add_all(report: &mut Report, scenario: &Scenario, plan: &Plan) {
     }
 }
 
-pub fn has_height(scenario: &Scenario) -> bool {
-    scenario.array.extents()[1] > 0.0
-}
-
 /// The largest azimuth that the array sees, in degrees.
 pub fn reach_deg(scenario: &Scenario) -> f64 {
     if scenario.array.sees_all_round() { 180.0 } else { 90.0 }
@@ -61,12 +56,13 @@ fn cells(count: usize, reach_deg: f64) -> impl Iterator<Item = f64> + Clone {
 /// A measured channel has no angles, so its user is marked where the channel is strongest.
 pub fn user_angles(scenario: &Scenario, cut_elevation: f64) -> Vec<[f64; 2]> {
     let elevations: Vec<_> =
-        if has_height(scenario) { cells(MAP_CELLS[1], 90.0).collect() } else { vec![cut_elevation] };
-    let azimuths = cells(if has_height(scenario) { MAP_CELLS[0] } else { CUT_POINTS }, reach_deg(scenario));
+        if scenario.array.has_height() { cells(MAP_CELLS[1], 90.0).collect() } else { vec![cut_elevation] };
+    let azimuths =
+        cells(if scenario.array.has_height() { MAP_CELLS[0] } else { CUT_POINTS }, reach_deg(scenario));
     let mut strongest: Vec<_> =
         scenario.users.iter().map(|user| (0.0, user.angles.unwrap_or_default())).collect();
     for angles in azimuths.flat_map(|azimuth| elevations.iter().map(move |&elevation| [azimuth, elevation])) {
-        let steering = scenario.array.steering(&Direction::new(angles[0], angles[1]));
+        let steering = scenario.array.towards(angles);
         for (best, user) in
             strongest.iter_mut().zip(&scenario.users).filter(|(_, user)| user.angles.is_none())
         {
@@ -84,7 +80,7 @@ fn pattern(
     elevation: f64,
     db: &dyn Fn([f64; 2]) -> f64,
 ) -> Chart {
-    let (reach, is_map) = (reach_deg(scenario), has_height(scenario));
+    let (reach, is_map) = (reach_deg(scenario), scenario.array.has_height());
     let point = |angles: &[f64; 2]| {
         (angles[0].to_degrees(), if is_map { angles[1].to_degrees() } else { db(*angles) })
     };

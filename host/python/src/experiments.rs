@@ -104,10 +104,11 @@ pub fn pursue<'py>(
     progress: Progress,
 ) -> PyResult<Reported<'py>> {
     let (options, title) = (track_options(&settings)?, format!("Tracking in {}", scenario.name()));
+    let site = scenario.0.clone();
     let pursuit = run(py, &progress, move |control| {
-        isac_host::pursue(&scenario.0, plan.as_ref().map(|first| &*first.plan), &options, control)
+        isac_host::pursue(&site, plan.as_ref().map(|first| &*first.plan), &options, control)
     })?;
-    reported(py, pursuit, title, report::pursuit)
+    reported(py, pursuit, title, move |pursuit| report::pursuit(&scenario.0, pursuit))
 }
 
 #[pyfunction]

@@ -102,7 +102,7 @@ fn run_loop(arguments: &Arguments, output: &Output) -> Result<()> {
     )?;
     report
         .text("3. Detections become tracks, and the tracks get plans of their own.")
-        .append(report::pursuit(&run));
+        .append(report::pursuit(&scenario, &run));
     save(arguments, &design, &report)?;
     output.result(&json!({ "plan": design, "detections": found, "tracking": run }), report)
 }

@@ -5,7 +5,7 @@ use super::output::{self, Output};
 use crate::experiments::simulate::MAX_TRIALS;
 use crate::experiments::sweep::MAX_CELLS;
 use crate::experiments::sweep::figures::Figure;
-use crate::report::sweep::{convergence_chart, sweep_chart};
+use crate::report::sweep::{bound_and_error, convergence_chart, sweep_chart};
 use crate::report::{self, Report};
 use crate::{Criterion, Error, Result, Scenario, Sweep, SweepRow, files};
 use serde_json::json;
@@ -61,7 +61,7 @@ pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
     let rows = run_to_csv(&scenario, &sweep, &folder.join("sweep.csv"))?;
 
     let report = report::sweep(&sweep.vary[0].0, &rows);
-    files::write(&folder.join("sweep.svg"), report.charts().concat().as_bytes())?;
+    files::write(&folder.join("sweep.svg"), bound_and_error(&sweep.vary[0].0, &rows).svg().as_bytes())?;
     output::write_page(Some(&folder.join("sweep.html")), &format!("Sweep of {}", scenario.name), &report)?;
     output.result(&json!({ "keys": keys(&sweep), "rows": rows }), report)
 }

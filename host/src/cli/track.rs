@@ -54,7 +54,7 @@ pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
         let first = arguments.plan.as_ref().map(load_plan).transpose()?;
         files::check_outputs(&arguments.report)?;
         let run = pursue(&scenario, first.as_deref(), &options, &output::progress())?;
-        let report = report::pursuit(&run);
+        let report = report::pursuit(&scenario, &run);
         return output::write_page(arguments.report.as_deref(), &title, &report)
             .and_then(|()| output.result(&run, report));
     }

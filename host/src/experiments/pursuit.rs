@@ -69,6 +69,9 @@ pub struct Pursuit {
     pub replans: usize,
     /// Every frame.
     pub frames: Vec<PursuitStep>,
+    /// The plan that the next frame would be sent with.
+    #[serde(skip)]
+    pub(crate) last_plan: Box<Plan>,
 }
 
 /// Runs the loop on a scenario with a waveform and a sector. Its targets are the truth, at their mean RCS,
@@ -166,7 +169,7 @@ pub fn pursue(
             }
             control.report("frames", index + 1, options.frames);
         }
-        Ok(summarise(frames, &errors))
+        Ok(summarise(frames, &errors, running))
     })
 }
 
@@ -224,7 +227,11 @@ fn plan_for(
     Ok(Box::new(plan(&Scenario::new(setup)?, &options)?.plan().clone()))
 }
 
-fn summarise(frames: Vec<PursuitStep>, errors: &[(Option<f64>, Option<f64>)]) -> Pursuit {
+fn summarise(
+    frames: Vec<PursuitStep>,
+    errors: &[(Option<f64>, Option<f64>)],
+    last_plan: Box<Plan>,
+) -> Pursuit {
     let both: Vec<_> = errors.iter().filter_map(|&(own, fixed)| Some([own?, fixed?])).collect();
     let rmse = |which: usize| {
         (!both.is_empty())
@@ -246,5 +253,6 @@ fn summarise(frames: Vec<PursuitStep>, errors: &[(Option<f64>, Option<f64>)]) ->
         tracks_ended: started - frames.last().map_or(0, |frame| frame.tracks.len()),
         replans: frames.iter().filter(|frame| frame.replanned).count(),
         frames,
+        last_plan,
     }
 }

@@ -2,7 +2,7 @@
 
 use super::Aperture;
 use crate::units::to_db;
-use crate::{C64, Matrix, Scenario};
+use crate::{C64, Matrix};
 use isac_core::Role;
 
 /// An exact null is given this gain, so that its decibels are finite.
@@ -10,16 +10,16 @@ const LEAST_GAIN: f64 = 1e-30;
 
 /// Directions are `[azimuth, elevation]` in radians.
 pub(crate) struct Pattern<'a> {
-    array: &'a Aperture,
-    roles: &'a [Role],
+    pub array: &'a Aperture,
+    pub roles: &'a [Role],
     /// W over the root of the budget.
     beams: Matrix,
 }
 
 impl<'a> Pattern<'a> {
-    /// For W in √W.
-    pub fn new(scenario: &'a Scenario, roles: &'a [Role], beams: &Matrix) -> Self {
-        Self { array: &scenario.array, roles, beams: beams.unscale(scenario.power.sqrt()) }
+    /// For W in √W, and a budget in W.
+    pub fn new(array: &'a Aperture, roles: &'a [Role], beams: &Matrix, budget: f64) -> Self {
+        Self { array, roles, beams: beams.unscale(budget.sqrt()) }
     }
 
     pub fn transmit_db(&self, angles: [f64; 2]) -> f64 {

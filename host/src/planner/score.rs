@@ -161,7 +161,7 @@ impl Score {
 
     fn pattern(&self) -> Pattern<'_> {
         let Scored { scenario, beams, plan } = &*self.scored;
-        Pattern::new(scenario, plan.partition().roles(), beams)
+        Pattern::new(&scenario.array, plan.partition().roles(), beams, scenario.power)
     }
 }
 

@@ -103,10 +103,15 @@ pub fn chart(scenario: &Scenario, design: &Design) -> Chart {
 }
 
 fn beside_fixed_partitions(design: &Design) -> Chart {
-    let fixed = design.origin.fixed_partitions.iter().rev().map(|it| (&*it.name, &*it.partition));
-    let rows: Vec<_> = fixed.chain([("this plan", &*design.partition)]).collect();
+    let fixed = design.origin.fixed_partitions.iter().map(|it| (it.name.clone(), &*it.partition));
+    strips("Partition", [("this plan".into(), &*design.partition)].into_iter().chain(fixed).collect())
+}
+
+/// Partitions in element order, each with its name, from the top down.
+pub fn strips(title: &str, mut rows: Vec<(String, &str)>) -> Chart {
+    rows.reverse();
     let places = |wanted: u8| {
-        let row = |(y, (_, letters)): (usize, &(&str, &str))| {
+        let row = |(y, (_, letters)): (usize, &(String, &str))| {
             letters
                 .bytes()
                 .enumerate()
@@ -116,9 +121,9 @@ fn beside_fixed_partitions(design: &Design) -> Chart {
         };
         rows.iter().enumerate().flat_map(row).collect::<Vec<_>>()
     };
-    let names = Axis::named("", rows.iter().map(|(name, _)| (*name).into()).collect());
+    let names = Axis::named("", rows.iter().map(|(name, _)| name.clone()).collect());
     Chart {
         height: 100 + 30 * rows.len() as u32,
-        ..Chart::new("Partition", Axis::whole("Element (number along the array)"), names, by_role(places))
+        ..Chart::new(title, Axis::whole("Element (number)"), names, by_role(places))
     }
 }

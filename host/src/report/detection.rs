@@ -3,7 +3,8 @@
 use super::axis::Axis;
 use super::chart::{Chart, Series};
 use super::heat::{Heat, LEVELS};
-use super::{Report, Table, number};
+use super::overview::{picture_of_radar, picture_with};
+use super::{Report, Section, Table, number};
 use crate::{DetectionErrors, Detections, Plan, Pursuit, Radar, Scenario};
 
 /// The most cells of the drawn map, across and up.
@@ -18,6 +19,7 @@ pub fn detections(radar: &Radar, found: &Detections) -> Report {
         found.threshold_db,
         found.targets.len()
     ));
+    report.push(Section::Overview(picture_of_radar(radar, &found.targets)));
     if found.targets.is_empty() {
         return report;
     }
@@ -36,7 +38,12 @@ pub fn detections(radar: &Radar, found: &Detections) -> Report {
             });
         table.row(index + 1, cells.chain([format!("{:.1}", it.snr_db)]));
     }
-    report.chart(from_above(found)).table(table).heading("Distance and velocity").chart(map(radar, found));
+    report
+        .heading("Each target")
+        .chart(from_above(found))
+        .table(table)
+        .heading("Distance and velocity")
+        .chart(map(radar, found));
     report
 }
 
@@ -138,7 +145,7 @@ pub fn detection_errors(scenario: &Scenario, plan: &Plan, errors: &DetectionErro
 }
 
 /// The loop of searching, tracking and planning.
-pub fn pursuit(run: &Pursuit) -> Report {
+pub fn pursuit(scenario: &Scenario, run: &Pursuit) -> Report {
     let mut report = Report::default();
     report.heading("From search to track").text(format!(
         "Over {} frames, {:.1}% of the targets were found. Tracks started: {}; ended: {}. New plans: {}.",
@@ -148,6 +155,17 @@ pub fn pursuit(run: &Pursuit) -> Report {
         run.tracks_ended,
         run.replans
     ));
+    let last = run
+        .frames
+        .last()
+        .iter()
+        .flat_map(|frame| &frame.tracks)
+        .map(|it| it.angle_deg.to_radians())
+        .collect();
+    report
+        .push(Section::Overview(picture_with(scenario, &run.last_plan, last)))
+        .push(Section::Caption("The last plan, and where the tracks end."))
+        .heading("Frame by frame");
     let frames = || (1..).map(f64::from).zip(&run.frames);
     let truth = |s: usize| {
         Series::line(

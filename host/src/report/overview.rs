@@ -1,11 +1,11 @@
 //! One picture of a plan: the array with its roles, its beams, and the users and targets that they are for.
 
-use super::array;
+use super::array::{bounds, view};
 use super::chart::{Area, COLOURS, Drawn, WIDTH, font, to_svg};
 use super::pattern::{reach_deg, user_angles};
 use crate::model::{Layout, Pattern};
 use crate::planner::beamformer;
-use crate::{Matrix, Plan, Scenario};
+use crate::{Detection, Plan, Radar, Scenario};
 use isac_core::Role;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
@@ -34,12 +34,40 @@ const USER: RGBColor = COLOURS[2];
 const GREY: RGBColor = RGBColor(110, 110, 110);
 const FAINT: RGBColor = RGBColor(222, 222, 222);
 
+/// More targets than this would hide the beams.
+const MAX_FOUND: usize = 8;
+
 /// The picture as SVG. On a large panel its pattern is costly, and the terminal never shows it.
 pub type Picture = LazyLock<String, Box<dyn FnOnce() -> String + Send>>;
 
+/// A plan, with its scenario's users and targets.
 pub fn picture(scenario: &Scenario, plan: &Plan) -> Picture {
+    let targets = scenario.targets.angles(scenario.targets.prior.angles());
+    let azimuths = targets.iter().filter(|_| !scenario.only_searches()).map(|angles| angles[0]);
+    picture_with(scenario, plan, azimuths.collect())
+}
+
+/// The same with targets at other azimuths, in radians.
+pub fn picture_with(scenario: &Scenario, plan: &Plan, targets: Vec<f64>) -> Picture {
     let (scenario, roles, beams) = (scenario.clone(), plan.partition().roles().to_vec(), beamformer(plan));
-    LazyLock::new(Box::new(move || Overview::new(&scenario, &roles, &beams).svg()))
+    LazyLock::new(Box::new(move || {
+        let elevation = scenario.targets.angles(scenario.targets.prior.angles())[0][1];
+        let users = user_angles(&scenario, elevation).iter().map(|angles| angles[0]).collect();
+        let pattern = Pattern::new(&scenario.array, &roles, &beams, scenario.power);
+        let sector = scenario.sector.map(|sector| sector.0[0]);
+        Overview { users, targets, sector, ..Overview::new(&pattern, elevation) }.svg()
+    }))
+}
+
+/// A radar, with the strongest targets that it has found. It knows of no users.
+pub fn picture_of_radar(radar: &Radar, found: &[Detection]) -> Picture {
+    let (radar, targets) =
+        (radar.clone(), found.iter().take(MAX_FOUND).map(|it| it.angle_deg.to_radians()).collect());
+    LazyLock::new(Box::new(move || {
+        let pattern = Pattern::new(&radar.array, &radar.roles, &radar.beams, radar.beams.norm_squared());
+        Overview { targets, sector: radar.sector.map(|sector| sector[0]), ..Overview::new(&pattern, 0.0) }
+            .svg()
+    }))
 }
 
 struct Overview {
@@ -58,16 +86,12 @@ struct Overview {
 }
 
 impl Overview {
-    fn new(scenario: &Scenario, roles: &[Role], beams: &Matrix) -> Self {
-        let (pattern, targets) = (Pattern::new(scenario, roles, beams), &scenario.targets);
-        let looks = targets.angles(targets.prior.angles());
-        let users = user_angles(scenario, looks[0][1]);
-        let reach = reach_deg(scenario).to_radians();
-        let elevations: Vec<_> = if scenario.array.has_height() {
-            steps(ELEVATIONS - 1, FRAC_PI_2).collect()
-        } else {
-            vec![looks[0][1]]
-        };
+    /// With nothing marked. An array with no height is drawn at `elevation`.
+    fn new(pattern: &Pattern, elevation: f64) -> Self {
+        let Pattern { array, roles, .. } = *pattern;
+        let reach = reach_deg(array).to_radians();
+        let elevations: Vec<_> =
+            if array.has_height() { steps(ELEVATIONS - 1, FRAC_PI_2).collect() } else { vec![elevation] };
         let strongest = |azimuth| {
             elevations
                 .iter()
@@ -75,9 +99,9 @@ impl Overview {
                 .fold(f64::MIN, f64::max)
         };
 
-        let (axes, view) = array::view(scenario.positions());
-        let [(left, right), (bottom, top)] = array::bounds(scenario.positions(), axes);
-        let scale = (LARGEST_PITCH / scenario.array.spacing)
+        let (axes, view) = view(&array.positions);
+        let [(left, right), (bottom, top)] = bounds(&array.positions, axes);
+        let scale = (LARGEST_PITCH / array.spacing)
             .min(ARRAY_ROOM[0] / (right - left))
             .min(ARRAY_ROOM[1] / (top - bottom));
         let place = |position: &[f64; 3]| {
@@ -89,15 +113,13 @@ impl Overview {
         Self {
             reach,
             gains_db: steps(AZIMUTHS, reach).map(strongest).collect(),
-            users: users.iter().map(|angles| angles[0]).collect(),
-            targets: looks.iter().filter(|_| !scenario.only_searches()).map(|angles| angles[0]).collect(),
-            sector: scenario.sector.map(|sector| sector.0[0]),
-            elements: scenario.positions().iter().map(place).zip(roles.iter().copied()).collect(),
+            users: Vec::new(),
+            targets: Vec::new(),
+            sector: None,
+            elements: array.positions.iter().map(place).zip(roles.iter().copied()).collect(),
             // Squares that stand corner to corner need more room than those side by side.
-            pitch: scale
-                * scenario.array.spacing
-                * if scenario.array.layout == Layout::Free { 0.85 } else { 1.0 },
-            view: if scenario.array.is_line() && axes[0] == 0 && top == bottom { "" } else { view },
+            pitch: scale * array.spacing * if array.layout == Layout::Free { 0.85 } else { 1.0 },
+            view: if array.is_line() && axes[0] == 0 && top == bottom { "" } else { view },
         }
     }
 

@@ -4,7 +4,7 @@ use super::Report;
 use super::axis::Axis;
 use super::chart::{Chart, Series};
 use super::heat::Heat;
-use crate::model::Pattern;
+use crate::model::{Aperture, Pattern};
 use crate::planner::beamformer;
 use crate::{Plan, Scenario};
 
@@ -15,8 +15,8 @@ const MAP_STEP_DB: f64 = 4.0;
 const MAX_TWO_WAY_PATTERNS: usize = 3;
 
 pub fn add_all(report: &mut Report, scenario: &Scenario, plan: &Plan) {
-    let (gains, targets) =
-        (Pattern::new(scenario, plan.partition().roles(), &beamformer(plan)), &scenario.targets);
+    let gains = Pattern::new(&scenario.array, plan.partition().roles(), &beamformer(plan), scenario.power);
+    let targets = &scenario.targets;
     let mut looks = targets.angles(plan.prior().angles());
     if targets.offsets.is_some() {
         looks = vec![[plan.prior().angles()[0], looks[0][1]]];
@@ -44,8 +44,8 @@ pub fn add_all(report: &mut Report, scenario: &Scenario, plan: &Plan) {
 }
 
 /// The largest azimuth that the array sees, in degrees.
-pub fn reach_deg(scenario: &Scenario) -> f64 {
-    if scenario.array.sees_all_round() { 180.0 } else { 90.0 }
+pub fn reach_deg(array: &Aperture) -> f64 {
+    if array.sees_all_round() { 180.0 } else { 90.0 }
 }
 
 /// The middles of `count` even cells from −`reach_deg` to `reach_deg`, in radians.
@@ -57,8 +57,10 @@ fn cells(count: usize, reach_deg: f64) -> impl Iterator<Item = f64> + Clone {
 pub fn user_angles(scenario: &Scenario, cut_elevation: f64) -> Vec<[f64; 2]> {
     let elevations: Vec<_> =
         if scenario.array.has_height() { cells(MAP_CELLS[1], 90.0).collect() } else { vec![cut_elevation] };
-    let azimuths =
-        cells(if scenario.array.has_height() { MAP_CELLS[0] } else { CUT_POINTS }, reach_deg(scenario));
+    let azimuths = cells(
+        if scenario.array.has_height() { MAP_CELLS[0] } else { CUT_POINTS },
+        reach_deg(&scenario.array),
+    );
     let mut strongest: Vec<_> =
         scenario.users.iter().map(|user| (0.0, user.angles.unwrap_or_default())).collect();
     for angles in azimuths.flat_map(|azimuth| elevations.iter().map(move |&elevation| [azimuth, elevation])) {
@@ -80,7 +82,7 @@ fn pattern(
     elevation: f64,
     db: &dyn Fn([f64; 2]) -> f64,
 ) -> Chart {
-    let (reach, is_map) = (reach_deg(scenario), scenario.array.has_height());
+    let (reach, is_map) = (reach_deg(&scenario.array), scenario.array.has_height());
     let point = |angles: &[f64; 2]| {
         (angles[0].to_degrees(), if is_map { angles[1].to_degrees() } else { db(*angles) })
     };

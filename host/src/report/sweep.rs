@@ -2,33 +2,55 @@
 
 use super::axis::Axis;
 use super::chart::{Chart, Series};
-use super::{Report, Table, number};
+use super::{Report, Section, Table, array, number};
 use crate::SweepRow as Row;
+
+/// The most points whose partitions are drawn.
+const MAX_PARTITIONS: usize = 12;
 
 /// A sweep's rows against the first key that was varied.
 pub fn sweep(key: &str, rows: &[Row]) -> Report {
-    let mut report = Report::default();
-    report.heading("The best method").text(answer(rows)).chart(sweep_chart("Bound and error", key, rows));
-    report.heading("Each point").table(sweep_table(key, rows));
+    let (mut report, best) = (Report::default(), best_rows(rows));
+    report.heading("The best method").text(answer(rows, &best));
+    if !best.is_empty() {
+        let drawn = best.iter().step_by(best.len().div_ceil(MAX_PARTITIONS));
+        let strips = drawn.filter_map(|row| Some((row.values[0].to_string(), row.partition.as_deref()?)));
+        report
+            .chart(array::strips(&format!("The best partition, by {key}"), strips.collect()))
+            .push(Section::Caption("Each is that of the first channel draw with a plan."));
+    }
+    report.heading("Each point").chart(bound_and_error(key, rows)).table(sweep_table(key, rows));
     report
 }
 
-/// How often each method has the lowest error.
-fn answer(rows: &[Row]) -> String {
-    let points = || rows.chunks(methods(rows).len().max(1));
-    let best_at = |point: &[Row]| {
-        let errors = point.iter().filter_map(|row| Some((row.rmse_deg?, &row.method)));
-        errors.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, method)| method.clone())
+pub fn bound_and_error(key: &str, rows: &[Row]) -> Chart {
+    sweep_chart("Bound and error", key, rows)
+}
+
+fn points(rows: &[Row]) -> std::slice::Chunks<'_, Row> {
+    rows.chunks(methods(rows).len().max(1))
+}
+
+/// The row with the lowest error at each point that has a plan.
+fn best_rows(rows: &[Row]) -> Vec<&Row> {
+    let best_at = |point| {
+        let errors = <[Row]>::iter(point).filter_map(|row| Some((row.rmse_deg?, row)));
+        errors.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, row)| row)
     };
-    let best: Vec<_> = points().filter_map(best_at).collect();
-    let wins =
-        methods(rows).into_iter().map(|method| (method, best.iter().filter(|it| *it == method).count()));
+    points(rows).filter_map(best_at).collect()
+}
+
+/// How often each method has the lowest error.
+fn answer(rows: &[Row], best: &[&Row]) -> String {
+    let wins = methods(rows)
+        .into_iter()
+        .map(|method| (method, best.iter().filter(|row| row.method == method).count()));
     let wins: Vec<_> =
         wins.filter(|(_, count)| *count > 0).map(|(method, count)| format!("{method} at {count}")).collect();
     if wins.is_empty() {
         return "No point has a plan.".into();
     }
-    format!("The lowest RMSE is that of {} of the {} points.", wins.join(", and of "), points().count())
+    format!("The lowest RMSE is that of {} of the {} points.", wins.join(", and of "), points(rows).count())
 }
 
 fn sweep_table(key: &str, rows: &[Row]) -> Table {

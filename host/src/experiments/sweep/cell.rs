@@ -15,6 +15,7 @@ pub enum Cell {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Measured {
+    pub partition: String,
     pub objective_deg2: f64,
     pub root_bcrb_deg: f64,
     pub rmse_deg: f64,

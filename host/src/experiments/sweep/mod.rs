@@ -190,6 +190,7 @@ impl Sweep {
             &design.criteria.at_mean
         };
         Ok(Cell::Planned(Measured {
+            partition: design.partition.clone(),
             objective_deg2: bounds.objective_deg2,
             root_bcrb_deg: mean(&bounds.root_bcrb_deg),
             rmse_deg: errors.mean_rmse_deg,

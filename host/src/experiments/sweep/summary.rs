@@ -31,6 +31,9 @@ pub struct SweepRow {
     /// The planner's own words for a status other than `ok`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reason: Option<String>,
+    /// The partition of the first draw that has a plan.
+    #[serde(skip)]
+    pub(crate) partition: Option<String>,
     /// Algorithm 1's augmented objective, for each draw.
     #[serde(skip)]
     pub(crate) traces_deg2: Vec<Vec<f64>>,
@@ -67,6 +70,7 @@ impl SweepRow {
             rmse_deg: average(|it| it.rmse_deg),
             rmse_ci95_deg: of_frames
                 .map(|least| half_width(&column(|it| it.rmse_deg)).map_or(least, |width| width.max(least))),
+            partition: planned.first().map(|it| it.partition.clone()),
             traces_deg2: planned.iter().map(|it| it.trace_deg2.clone()).collect(),
         }
     }

@@ -1,6 +1,6 @@
 //! The commands around the planner: demo, reports, sweeps and figures.
 
-use crate::support::{Scratch, number, numbers};
+use crate::support::{Scratch, assert_opens_with_the_array, number, numbers};
 use isac_tests::scenarios::sized;
 
 #[test]
@@ -34,6 +34,7 @@ fn users_text_stays_text_in_pages() {
         assert!(
             page.contains("&lt;script&gt;&amp;.toml") && !page.contains("<script") && page.contains("<svg")
         );
+        assert_opens_with_the_array(&page);
     }
 }
 
@@ -71,6 +72,9 @@ fn a_sweep_records_infeasible_points_resumes_and_repeats() {
         scratch.read("first/sweep.csv").starts_with("radio.power_dbm,method,status,")
             && scratch.read("first/sweep.svg").contains("search: RMSE")
     );
+
+    assert_opens_with_the_array(&scratch.read("first/sweep.html"));
+    assert_eq!(scratch.read("first/sweep.svg").matches("<svg").count(), 1);
 
     // As if killed while writing: the first cells are kept, and the rest are run.
     let journal = scratch.read("first/journal.jsonl");

@@ -1,6 +1,6 @@
 //! From OFDM samples to targets, and the plans that search.
 
-use crate::support::{Scratch, assert_close, edited, number, numbers};
+use crate::support::{Scratch, assert_close, assert_opens_with_the_array, edited, number, numbers};
 use isac_core::{Complex, Direction, Role};
 use isac_tests::emulator::{Emulator, Uart, field};
 use isac_tests::firmware::Machine;
@@ -71,6 +71,7 @@ fn a_search_plan_lights_its_sector_and_finds_movers_under_clutter() {
             .iter()
             .all(|title| scratch.read("page.html").contains(title))
     );
+    assert_opens_with_the_array(&scratch.read("page.html"));
     scratch.write("s.toml", scratch.read("s.toml") + &scratch.read("found.toml"));
     let tracking = plan(&scratch, "--effort 0.05");
     assert!(
@@ -151,7 +152,11 @@ fn simulate_scores_the_detector_and_exports_frames_that_detect_reads() {
 
 #[test]
 fn the_loop_starts_and_ends_tracks_and_beats_the_search_plan() {
-    let run = &Scratch::new().json("demo --detect -o out")["tracking"];
+    let scratch = Scratch::new();
+    let run = &scratch.json("demo --detect -o out")["tracking"];
+    assert_opens_with_the_array(
+        scratch.read("out/report.html").split("From search to track").last().unwrap(),
+    );
     assert_eq!([number(&run["tracks_started"]), number(&run["tracks_ended"])], [2.0, 1.0]);
     assert!(
         number(&run["replans"]) >= 2.0

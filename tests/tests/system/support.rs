@@ -77,6 +77,15 @@ impl Scratch {
     }
 }
 
+/// A report must open with a heading, its answer and a picture of the array, before any table.
+#[track_caller]
+pub fn assert_opens_with_the_array(page: &str) {
+    let (opening, rest) = page.split_once("<figure>").expect("a picture");
+    let picture = rest.split("</figure>").next().unwrap();
+    assert!(opening.contains("</h2>\n<p>") && !opening.contains("<table"), "{opening}");
+    assert!(picture.contains("transmit") && picture.contains("receive"), "{picture}");
+}
+
 pub fn read_json(path: &Path) -> Value {
     serde_json::from_slice(&fs::read(path).unwrap()).unwrap()
 }

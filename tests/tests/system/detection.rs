@@ -154,9 +154,8 @@ fn simulate_scores_the_detector_and_exports_frames_that_detect_reads() {
 fn the_loop_starts_and_ends_tracks_and_beats_the_search_plan() {
     let scratch = Scratch::new();
     let run = &scratch.json("demo --detect -o out")["tracking"];
-    assert_opens_with_the_array(
-        scratch.read("out/report.html").split("From search to track").last().unwrap(),
-    );
+    let page = scratch.read("out/report.html");
+    assert_opens_with_the_array(page.split_once("From search to track").expect("the loop's heading").1);
     assert_eq!([number(&run["tracks_started"]), number(&run["tracks_ended"])], [2.0, 1.0]);
     assert!(
         number(&run["replans"]) >= 2.0

@@ -32,6 +32,27 @@ fn the_header_is_the_generated_one() {
     );
 }
 
+/// A header's declarations, without their comments and spacing.
+fn declarations(header: &Path) -> Vec<String> {
+    let text = std::fs::read_to_string(header).unwrap();
+    let code = text.lines().map(str::trim).filter(|line| !line.starts_with("//") && !line.starts_with("/*"));
+    let (constants, rest): (Vec<_>, Vec<_>) = code.partition(|line| line.starts_with('#'));
+    let statements = rest.join(" ").replace("typedef", "\ntypedef").replace(");", ");\n");
+    let statements = statements.lines().flat_map(|line| line.split("extern \"C\" {"));
+    let words = |line: &str| line.split_whitespace().collect::<Vec<_>>().join(" ");
+    statements.chain(constants).map(words).collect()
+}
+
+#[test]
+fn the_header_keeps_every_released_constant_structure_and_function() {
+    let now = declarations(&root("core/c/include/isac.h"));
+    let released = declarations(&root("tests/data/released/v2-c/isac.h"));
+    assert!(released.len() > 60);
+    for declaration in released {
+        assert!(now.contains(&declaration), "gone or changed: {declaration}");
+    }
+}
+
 #[test]
 fn the_c_example_matches_the_host_and_takes_a_plan() {
     let scratch = Scratch::with_case("paper-point");
@@ -47,23 +68,16 @@ fn the_c_example_matches_the_host_and_takes_a_plan() {
         PathBuf::from(output_of(&mut Command::new(root("firmware-example/c/build.sh"))).unwrap().trim());
     let library = elf.with_file_name("libisac.a");
     assert_exports_only_its_own("arm-none-eabi-nm", &library);
-    // The first release's program, with its header, against today's library.
-    let mut compiler = Command::new("arm-none-eabi-gcc");
-    compiler.current_dir(root("firmware-example")).args(M4F_FLAGS.split(' ')).args([
-        "-O2",
-        "-ffreestanding",
-        "-nostdlib",
-        "-Tc/example/link.ld",
-        "-Ic/example",
-        "-I../tests/data/released/v1-c",
-    ]);
-    compiler
-        .args(["../tests/data/released/v1-c/main.c", "c/example/board.c"])
-        .arg(library)
-        .args(["-lgcc", "-o"])
-        .arg(scratch.path("released"));
-    output_of(&mut compiler).unwrap();
-    [elf, scratch.path("released")].iter().for_each(|elf| run_example(&scratch, elf, &tape));
+    run_example(&scratch, &elf, &tape);
+    // Each release's program, with its header, against today's library.
+    for release in ["v1-c", "v2-c"].map(|name| root("tests/data/released").join(name)) {
+        let mut compiler = Command::new("arm-none-eabi-gcc");
+        compiler.current_dir(root("firmware-example")).args(M4F_FLAGS.split(' '));
+        compiler.args(["-O2", "-ffreestanding", "-nostdlib", "-Tc/example/link.ld", "-Ic/example", "-I"]);
+        compiler.arg(&release).arg(release.join("main.c")).arg("c/example/board.c").arg(&library);
+        output_of(compiler.args(["-Wl,--gc-sections", "-lgcc", "-o"]).arg(scratch.path("released"))).unwrap();
+        run_example(&scratch, &scratch.path("released"), &tape);
+    }
 }
 
 fn run_example(scratch: &Scratch, elf: &Path, tape: &Tape) {
@@ -87,7 +101,7 @@ fn run_example(scratch: &Scratch, elf: &Path, tape: &Tape) {
     crate::firmware::assert_same_estimates(&replayed, &scratch.json_lines(&format!("estimate {frames}")));
 }
 
-/// Builds `tests/data/c-project`, copied out of the tree, with these options.
+/// Builds `tests/data/c-project` and the second release's program, copied out of the tree, with these options.
 fn build_with_cmake(scratch: &Scratch, options: &[String]) -> PathBuf {
     output_of(Command::new(root("firmware-example/packages.sh")).args([
         "cmake=cmake",
@@ -95,8 +109,10 @@ fn build_with_cmake(scratch: &Scratch, options: &[String]) -> PathBuf {
         "arm-none-eabi-gcc=gcc-arm-none-eabi",
     ]))
     .unwrap();
-    for name in ["CMakeLists.txt", "main.c"] {
-        std::fs::copy(root("tests/data/c-project").join(name), scratch.path(name)).unwrap();
+    for (from, name) in
+        [("c-project/CMakeLists.txt", "CMakeLists.txt"), ("released/v2-c/every-call.c", "main.c")]
+    {
+        std::fs::copy(root("tests/data").join(from), scratch.path(name)).unwrap();
     }
     let cmake = || {
         let mut command = Command::new("cmake");

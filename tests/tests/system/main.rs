@@ -18,6 +18,7 @@ mod realtime;
 mod recordings;
 mod released;
 mod released_api;
+mod released_api_v2;
 mod scenario_files;
 mod support;
 mod touchstone;

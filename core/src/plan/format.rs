@@ -1,6 +1,6 @@
 //! The plan as bytes: an envelope that never changes, around a postcard body that has a version.
 
-use super::{Plan, User, Waveform};
+use super::{Chirps, Plan, Signal, User, Waveform};
 use crate::checksum::CRC;
 use crate::error::{Error, Field};
 use crate::linear::{Vector, copy};
@@ -11,9 +11,9 @@ use serde::{Deserialize, Serialize};
 
 /// The newest version of the plan format that this build reads and writes. A plan is written in
 /// the oldest version that can hold it; see [`Plan::format_version`].
-pub const FORMAT_VERSION: u16 = 2;
+pub const FORMAT_VERSION: u16 = 3;
 
-/// The bits of version 2's first number, which says what the plan has beyond version 1.
+/// The bits of the first number from version 2 on, which says what the plan has beyond version 1.
 mod extra {
     /// One bit for each of right, up and forward that is stored. With none, it is an even row.
     pub const COORDINATES: [u32; 3] = [1, 2, 4];
@@ -22,7 +22,10 @@ mod extra {
     pub const ELEMENT_ERRORS: u32 = 32;
     pub const WAVEFORM: u32 = 64;
     pub const SECTOR: u32 = 128;
-    pub const ALL: u32 = 255;
+    pub const OF_VERSION_2: u32 = 255;
+    pub const CHIRPS: u32 = 256;
+    pub const FRAME_PERIOD: u32 = 512;
+    pub const ALL: u32 = 1023;
 }
 
 const MAGIC: [u8; 4] = *b"ISAC";
@@ -34,7 +37,11 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
     /// The version that [`Self::encode`] writes: 1 unless the plan uses something newer, so that
     /// older firmware takes every plan that it can run.
     pub fn format_version(&self) -> u16 {
-        if self.extras() == 0 { 1 } else { 2 }
+        match self.extras() {
+            0 => 1,
+            1..=extra::OF_VERSION_2 => 2,
+            _ => 3,
+        }
     }
 
     fn extras(&self) -> u32 {
@@ -48,6 +55,8 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         add(extra::ELEMENT_ERRORS, self.element_errors != [T::zero(); 2]);
         add(extra::WAVEFORM, self.waveform().is_some());
         add(extra::SECTOR, self.sector().is_some());
+        add(extra::CHIRPS, self.chirps().is_some());
+        add(extra::FRAME_PERIOD, self.frame_period().is_some());
         extras
     }
 
@@ -93,7 +102,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         let (version, body, id) = open_envelope(bytes)?;
         let mut reader = Reader(body);
         let extras = if version == 1 { 0 } else { reader.take()? };
-        if extras > extra::ALL {
+        if extras > if version == 2 { extra::OF_VERSION_2 } else { extra::ALL } {
             return Err(Error::Damaged);
         }
         let elements = reader.size(Field::Elements, N)?;
@@ -180,6 +189,11 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         if let Some(sector) = self.sector() {
             writer.reals(sector.as_flattened());
         }
+        if let Some(chirps) = self.chirps() {
+            writer.reals(&[chirps.wavelength, chirps.slope, chirps.sample_rate, chirps.period]);
+            writer.put(chirps.samples);
+        }
+        writer.reals(self.frame_period().as_slice());
     }
 
     fn read_extras(&mut self, reader: &mut Reader<'_>, extras: u32) -> Result<(), Error> {
@@ -197,10 +211,21 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
             reader.reals(&mut self.element_errors)?;
         }
         if extras & extra::WAVEFORM != 0 {
-            self.waveform = Waveform::new(reader.real()?, reader.real()?, reader.real()?, reader.take()?);
+            let waveform = Waveform::new(reader.real()?, reader.real()?, reader.real()?, reader.take()?);
+            self.signal = if waveform.subcarriers > 0 { Signal::Ofdm(waveform) } else { Signal::Snapshots };
         }
         if extras & extra::SECTOR != 0 {
             reader.reals(self.sector.as_flattened_mut())?;
+        }
+        if extras & extra::CHIRPS != 0 {
+            Error::check(Field::Radio, self.signal == Signal::Snapshots)?;
+            let mut values = [T::zero(); 4];
+            reader.reals(&mut values)?;
+            let [wavelength, slope, sample_rate, period] = values;
+            self.signal = Signal::Chirps(Chirps::new(wavelength, slope, sample_rate, period, reader.take()?));
+        }
+        if extras & extra::FRAME_PERIOD != 0 {
+            self.frame_period = reader.real()?;
         }
         Ok(())
     }

@@ -1,6 +1,7 @@
 //! The plan, and applying it on the transmit side.
 
 mod angles;
+mod for_cells;
 mod format;
 mod parts;
 mod waveform;
@@ -8,7 +9,8 @@ mod whitening;
 
 pub use format::FORMAT_VERSION;
 pub use parts::PlanParts;
-pub use waveform::Waveform;
+pub(crate) use waveform::Signal;
+pub use waveform::{Chirps, Waveform};
 
 use crate::error::{Error, Field};
 use crate::geometry::{Geometry, Shape};
@@ -71,7 +73,7 @@ pub struct Plan<T: Real, const N: usize, const S: usize, const R: usize> {
     /// 1 + ‖u‖² of the last one.
     last_strength: T,
     pub(crate) calibration: Option<Vector<Complex<T>, N>>,
-    element_errors: [T; 2],
+    pub(crate) element_errors: [T; 2],
     pub(crate) gains: Vector<T, S>,
     offsets: Option<Vector<T, S>>,
     /// Zero where the elevations are estimated.
@@ -79,8 +81,9 @@ pub struct Plan<T: Real, const N: usize, const S: usize, const R: usize> {
     pub(crate) weights: Vector<T, S>,
     users: Vector<User<T>, R>,
     user_count: usize,
-    /// Zeros where the plan has none.
-    waveform: Waveform<T>,
+    pub(crate) signal: Signal<T>,
+    /// These two are zero where the plan has none.
+    frame_period: T,
     sector: [[T; 2]; 2],
     id: u32,
 }
@@ -109,7 +112,8 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
             weights: Vector::filled(T::ZERO),
             users: Vector::filled(User::new(T::ZERO, T::ZERO)),
             user_count: 0,
-            waveform: Waveform::new(T::ZERO, T::ZERO, T::ZERO, 0),
+            signal: Signal::Snapshots,
+            frame_period: T::ZERO,
             sector: [[T::ZERO; 2]; 2],
             id: 0,
         }

@@ -1,6 +1,6 @@
 //! Building a plan from a design.
 
-use super::{Plan, User, Waveform};
+use super::{Chirps, Plan, Signal, User, Waveform};
 use crate::error::{Error, Field};
 use crate::linear::{Vector, copy};
 use crate::partition::{Partition, Role};
@@ -44,6 +44,10 @@ pub struct PlanParts<'a, T> {
     pub users: &'a [User<T>],
     /// See [`Plan::waveform`].
     pub waveform: Option<Waveform<T>>,
+    /// See [`Plan::chirps`]. A plan has these or a waveform, not both.
+    pub chirps: Option<Chirps<T>>,
+    /// See [`Plan::frame_period`].
+    pub frame_period: Option<T>,
     /// See [`Plan::sector`].
     pub sector: Option<[[T; 2]; 2]>,
 }
@@ -66,6 +70,8 @@ impl<T: Real> Default for PlanParts<'_, T> {
             weights: &[],
             users: &[],
             waveform: None,
+            chirps: None,
+            frame_period: None,
             sector: None,
         }
     }
@@ -87,8 +93,11 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         (plan.geometry.spacing, plan.snapshots) = (parts.spacing, parts.snapshots);
         (plan.noise_power, plan.power_budget) = (parts.noise_power, parts.power_budget);
         plan.element_errors = parts.element_errors;
-        (plan.waveform, plan.sector) =
-            (parts.waveform.unwrap_or(plan.waveform), parts.sector.unwrap_or(plan.sector));
+        Error::check(Field::Radio, parts.waveform.is_none() || parts.chirps.is_none())?;
+        let ofdm = parts.waveform.filter(|it| it.subcarriers > 0).map(Signal::Ofdm);
+        plan.signal = ofdm.or(parts.chirps.map(Signal::Chirps)).unwrap_or(Signal::Snapshots);
+        plan.frame_period = parts.frame_period.unwrap_or(T::zero());
+        plan.sector = parts.sector.unwrap_or(plan.sector);
         plan.gains = Vector::from_slice(parts.gains);
         plan.weights = Vector::from_slice(parts.weights);
         (plan.users, plan.user_count) = (Vector::from_slice(parts.users), parts.users.len());

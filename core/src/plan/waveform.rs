@@ -26,10 +26,52 @@ impl<T> Waveform<T> {
     }
 }
 
+/// The ramps of an FMCW (frequency-modulated continuous-wave) radar. Its streams take turns, a chirp each,
+/// which is time-division multiplexing (TDM). A frame has [`Plan::snapshots`] chirps times samples.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Chirps<T> {
+    /// In metres, in the middle of the sampled sweep.
+    pub wavelength: T,
+    /// How fast the frequency rises, in hertz a second.
+    pub slope: T,
+    /// The converter's, in hertz.
+    pub sample_rate: T,
+    /// From the start of one chirp to the start of the next, in seconds.
+    pub period: T,
+    /// Of one chirp.
+    pub samples: u32,
+}
+
+impl<T> Chirps<T> {
+    /// Chirps from their fields.
+    pub const fn new(wavelength: T, slope: T, sample_rate: T, period: T, samples: u32) -> Self {
+        Self { wavelength, slope, sample_rate, period, samples }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Signal<T> {
+    /// The front end has aligned the echo with its symbols.
+    Snapshots,
+    Ofdm(Waveform<T>),
+    Chirps(Chirps<T>),
+}
+
 impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
-    /// The waveform, if the plan was made for one.
+    /// The OFDM grid, if the plan was made for one.
     pub fn waveform(&self) -> Option<Waveform<T>> {
-        Some(self.waveform).filter(|waveform| waveform.subcarriers > 0)
+        if let Signal::Ofdm(waveform) = self.signal { Some(waveform) } else { None }
+    }
+
+    /// The chirps, if the plan is a chirp radar's.
+    pub fn chirps(&self) -> Option<Chirps<T>> {
+        if let Signal::Chirps(chirps) = self.signal { Some(chirps) } else { None }
+    }
+
+    /// The seconds from the start of one frame to the start of the next, if they are known. Tracks need them.
+    pub fn frame_period(&self) -> Option<T> {
+        Some(self.frame_period).filter(|&period| period != T::zero())
     }
 
     /// The sector that the plan keeps lit: the least and greatest azimuth, then elevation, in radians.
@@ -38,11 +80,19 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
     }
 
     pub(super) fn check_waveform(&self) -> Result<(), Error> {
-        let sound = |it: Waveform<T>| {
-            [it.wavelength, it.spacing, it.prefix].into_iter().all(is_positive)
-                && self.snapshots.is_multiple_of(it.subcarriers)
+        let are_positive = |values: &[T]| values.iter().all(|&value| is_positive(value));
+        let sound = match self.signal {
+            Signal::Snapshots => true,
+            Signal::Ofdm(it) => {
+                are_positive(&[it.wavelength, it.spacing, it.prefix])
+                    && self.snapshots.is_multiple_of(it.subcarriers)
+            }
+            Signal::Chirps(it) => {
+                are_positive(&[it.wavelength, it.slope, it.sample_rate, it.period])
+                    && self.snapshots.is_multiple_of(it.samples.saturating_mul(self.streams as u32))
+            }
         };
-        Error::check(Field::Radio, self.waveform().is_none_or(sound))?;
+        Error::check(Field::Radio, sound && are_positive(self.frame_period().as_slice()))?;
         Error::check(
             Field::Angles,
             self.sector.iter().all(|[from, to]| from <= to && to.abs().max(from.abs()) <= T::of(7.0)),

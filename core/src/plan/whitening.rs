@@ -62,7 +62,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
     }
 
     /// Puts the next self-interference vector, already in `columns`, into effect.
-    pub(super) fn add_whitening_factor(&mut self) -> Result<(), Error> {
+    pub(crate) fn add_whitening_factor(&mut self) -> Result<(), Error> {
         let strength = T::one() + energy(self.interference(self.interference_rank));
         self.whitening[self.interference_rank] = (strength + strength.sqrt()).recip();
         (self.interference_rank, self.last_strength) = (self.interference_rank + 1, strength);

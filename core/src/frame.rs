@@ -321,34 +321,38 @@ impl<T: Real, const N: usize, const R: usize> Frame<T, N, R> {
         plan.check_prior(prior)?;
         Ok(FrameSummary {
             snapshots,
-            rank: self.decorrelate(plan),
+            rank: decorrelate(plan, &mut self.columns, &mut self.symbol_gram),
             energy: self.energy / plan.noise_power,
             saturated,
         })
     }
+}
 
-    /// With S Sᴴ = C Cᴴ, forms Z = Y Sᴴ C⁻ᴴ / σ and W C, after which the frame is r snapshots of
-    /// unit symbols. Returns the rank of S.
-    #[inline(never)]
-    fn decorrelate<const S: usize>(&mut self, plan: &Plan<T, N, S, R>) -> usize {
-        let (streams, receive) = (plan.streams.min(R), plan.partition.receive_slots());
-        let rank = factor_semidefinite(&mut self.symbol_gram, streams);
-        let (root, noise) = (&self.symbol_gram, plan.noise_power.sqrt());
-        for j in 0..streams {
-            let Some((earlier, [column, ..])) = self.columns.0.split_at_mut_checked(j) else { break };
-            let beam = column.first_mut(receive.start);
-            copy(beam, plan.beam(j));
-            rescale(beam, root[j][j].re);
-            (j + 1..streams).for_each(|k| add_scaled(beam, root[k][j], plan.beam(k)));
+/// With S Sᴴ = C Cᴴ, forms Z = Y Sᴴ C⁻ᴴ / σ and W C, after which the frame is r snapshots of
+/// unit symbols. Returns the rank of S.
+#[inline(never)]
+pub(crate) fn decorrelate<T: Real, const N: usize, const S: usize, const R: usize>(
+    plan: &Plan<T, N, S, R>,
+    columns: &mut Columns<T, N, R>,
+    symbol_gram: &mut Square<Complex<T>, R>,
+) -> usize {
+    let (streams, receive) = (plan.streams.min(R), plan.partition.receive_slots());
+    let rank = factor_semidefinite(symbol_gram, streams);
+    let (root, noise) = (&*symbol_gram, plan.noise_power.sqrt());
+    for j in 0..streams {
+        let Some((earlier, [column, ..])) = columns.0.split_at_mut_checked(j) else { break };
+        let beam = column.first_mut(receive.start);
+        copy(beam, plan.beam(j));
+        rescale(beam, root[j][j].re);
+        (j + 1..streams).for_each(|k| add_scaled(beam, root[k][j], plan.beam(k)));
 
-            let echo = column.span_mut(receive.clone());
-            for (k, earlier) in earlier.iter().enumerate() {
-                add_scaled(echo, -root[j][k].conj() * noise, earlier.span(receive.clone()));
-            }
-            rescale(echo, reciprocal_or_zero(root[j][j].re * noise));
+        let echo = column.span_mut(receive.clone());
+        for (k, earlier) in earlier.iter().enumerate() {
+            add_scaled(echo, -root[j][k].conj() * noise, earlier.span(receive.clone()));
         }
-        rank
+        rescale(echo, reciprocal_or_zero(root[j][j].re * noise));
     }
+    rank
 }
 
 /// Adds `scale` · Σ s_j* y over the snapshots to these `places` of column j, for each stream j.

@@ -93,6 +93,14 @@ pub(crate) fn add_scaled<T: Real>(y: &mut [Complex<T>], factor: Complex<T>, x: &
     unrolled!((y, x) in (y.as_chunks_mut::<4>(), x.as_chunks::<4>()) { add_product(y, &factor, x) });
 }
 
+/// y += factor · x for a real factor, over as many values as both have.
+#[inline(never)]
+pub(crate) fn add_multiple<T: Real>(y: &mut [Complex<T>], factor: T, x: &[Complex<T>]) {
+    let length = y.len().min(x.len());
+    let (Some(y), Some(x)) = (y.get_mut(..length), x.get(..length)) else { return };
+    unrolled!((y, x) in (y.as_chunks_mut::<4>(), x.as_chunks::<4>()) { *y += x * factor });
+}
+
 /// y = base + Σ factor_k · x_k for three vectors, which loads and stores y once for all.
 #[inline(never)]
 pub(crate) fn sum_three_scaled<T: Real>(

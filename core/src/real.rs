@@ -24,6 +24,8 @@ pub trait Maths: Sized {
     fn root(self) -> Self;
     fn exponential(self) -> Self;
     fn logarithm(self) -> Self;
+    /// The angle of the point (`x`, self), within ±π.
+    fn arctangent(self, x: Self) -> Self;
     /// exp(jπ · self)
     fn half_turns(self) -> Complex<Self>;
 }
@@ -98,6 +100,10 @@ impl Maths for f32 {
         libm::logf(self)
     }
 
+    fn arctangent(self, x: Self) -> Self {
+        libm::atan2f(self, x)
+    }
+
     // libm's sinf and cosf compute in f64, which a single-precision FPU has to emulate.
     fn half_turns(self) -> Complex<Self> {
         let quarter = (2.0 * self + 0.5f32.copysign(self)) as i32;
@@ -144,6 +150,10 @@ impl Maths for f64 {
 
     fn logarithm(self) -> Self {
         libm::log(self)
+    }
+
+    fn arctangent(self, x: Self) -> Self {
+        libm::atan2(self, x)
     }
 
     fn half_turns(self) -> Complex<Self> {

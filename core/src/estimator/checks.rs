@@ -18,7 +18,7 @@ const NOISE_TOLERANCE: f32 = 1.26;
 const ENDFIRE_ZONE: f32 = 0.35;
 
 /// The value that a Gamma variable all but never exceeds, by Wilson and Hilferty's approximation.
-fn gamma_limit<T: Real>(mean: T, variance: T) -> T {
+pub(crate) fn gamma_limit<T: Real>(mean: T, variance: T) -> T {
     if mean <= T::zero() {
         return mean;
     }
@@ -83,7 +83,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
     #[inline(never)]
     pub(super) fn assess_peak(&mut self, estimate: &mut Estimate<T, S>, gains: &mut GainEffect<T, S>) {
         if self.responses.plan.element_errors() != [T::zero(); 2] {
-            self.weigh_gain_errors(&estimate.angles, gains);
+            self.weigh_gain_errors(&estimate.angles, &self.responses.plan.element_errors, gains);
         }
         estimate.warnings.endfire = self.is_near_endfire(estimate, gains);
     }

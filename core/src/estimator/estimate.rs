@@ -50,6 +50,18 @@ pub struct Warnings {
     pub unexplained: bool,
 }
 
+impl Warnings {
+    pub(crate) const NONE: Self = Self {
+        ambiguous: false,
+        misfit: false,
+        no_target: false,
+        unresolved: false,
+        endfire: false,
+        saturated: false,
+        unexplained: false,
+    };
+}
+
 /// Bit 0 is `ambiguous`, and the others follow in the order of the fields.
 impl From<Warnings> for u32 {
     fn from(w: Warnings) -> Self {

@@ -14,7 +14,7 @@ use crate::response::Need;
 use num_complex::Complex;
 
 #[derive(Clone, Debug, Default)]
-pub(super) struct GainEffect<T: Real, const S: usize> {
+pub(crate) struct GainEffect<T: Real, const S: usize> {
     /// What the errors add to the covariance of the angle parameters.
     pub covariance: Square<T, S>,
     /// The mean and the variance of what they add to the cost.
@@ -23,9 +23,15 @@ pub(super) struct GainEffect<T: Real, const S: usize> {
 }
 
 impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N, S, R> {
-    /// Sets `effect` for a peak at `angles`. The work is not counted against the budget.
+    /// Sets `effect` for a peak at `angles`, and `errors` as in [`Plan::element_errors`](crate::Plan::element_errors).
+    /// The work is not counted against the budget.
     #[inline(never)]
-    pub(super) fn weigh_gain_errors(&mut self, angles: &Vector<T, S>, effect: &mut GainEffect<T, S>) {
+    pub(crate) fn weigh_gain_errors(
+        &mut self,
+        angles: &Vector<T, S>,
+        errors: &[T; 2],
+        effect: &mut GainEffect<T, S>,
+    ) {
         let (plan, size, counted) = (self.responses.plan, self.parameters(), self.evaluations);
         let mut rows = AngleRows::default();
         self.evaluate(angles, Need::Gradient);
@@ -41,7 +47,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
         for slot in 0..plan.partition.receive_slots().end {
             let (left_over, pull) = self.disturb(slot, &rows);
             // An error of amplitude is a real e, and one of phase an imaginary e.
-            for (kind, deviation) in plan.element_errors().into_iter().enumerate() {
+            for (kind, deviation) in errors.iter().copied().enumerate() {
                 let pull = Vector(pull.0.map(|pull| if kind == 0 { pull.re } else { pull.im } * deviation));
                 let mut shift = pull;
                 information.solve(&mut shift);

@@ -15,6 +15,8 @@ pub use estimate::{Estimate, Status, Warnings};
 pub use posterior::{Derivatives, Posterior};
 pub use searching::Searching;
 
+pub(crate) use checks::gamma_limit;
+pub(crate) use gain_errors::GainEffect;
 pub(crate) use posterior::FrameSummary;
 
 use crate::error::Error;

@@ -1,0 +1,200 @@
+//! How many directions a cell holds, and how far their angles can be trusted.
+//!
+//! No real array is its model to within the noise of a strong echo. What its errors leave could be fitted
+//! by further directions, which would be ghosts. So a further one must stand above those errors, and must
+//! explain most of what is left. The rest widens the deviations.
+
+use super::fit::{CellEstimator, DirectionPrior, Fit, MAX_DIRECTIONS};
+use super::scan::Lanes;
+use crate::direction::wrapped;
+use crate::estimator::{GainEffect, gamma_limit};
+use crate::linear::Vector;
+use crate::real::{Elementary, Real};
+
+/// An ordinary array's error in each element after calibration: about 0.5 dB, and 3° in radians.
+const ORDINARY_ERROR: f32 = 0.055;
+/// Errors of variance v on both sides leave under 2 v of an echo's energy, and few arrays leave thrice that.
+const GHOST_SHARE_PER_VARIANCE: f32 = 6.0;
+/// A further direction must explain this many times what is still left above the noise.
+const LEAST_EXPLAINED_OVER_LEFT: f32 = 3.0;
+/// Errors of calibration look like one direction for about one array in this many.
+const ARRAYS_TO_A_GHOST: f32 = 1e4;
+/// Two directions more alike than this are one target's width.
+const SAME_DIRECTION: f32 = 0.8;
+/// Errors that are estimated from a few residuals scatter as Student's t does. For 6 degrees of freedom,
+/// this factor on the variance gives two deviations their Gaussian coverage.
+const STUDENT_FACTOR: f32 = 1.5;
+/// A track's prediction serves unless the estimate is more than four deviations from it.
+const TRACK_GATE_SQUARED: f32 = 16.0;
+
+/// What a further direction must reach.
+pub(crate) struct Rules<'a, T> {
+    /// The energy that it must explain, in units of the noise.
+    pub threshold: T,
+    pub most_directions: usize,
+    /// What other cells have shown of the array's errors, as in [`Resolved::seen_errors`].
+    pub least_errors: T,
+    /// The predictions of the tracks that may be in this cell.
+    pub predictions: &'a [DirectionPrior<T>],
+}
+
+pub(crate) struct Resolved<T> {
+    pub fit: Fit<T>,
+    /// What the array's errors, declared or seen, add to the variance of each direction's angles.
+    pub error_variances: [[T; 2]; MAX_DIRECTIONS],
+    /// The variance of the errors that would leave this fit's residual, over an ordinary array's.
+    pub seen_errors: T,
+    /// What one direction leaves unexplained: in all, and beyond the noise as a share of the echo.
+    pub single_cost: T,
+    pub single_misfit: T,
+}
+
+impl<T: Real, const N: usize, const R: usize> CellEstimator<T, N, R> {
+    /// Adds directions for as long as each explains `threshold` more, as if the array were exact.
+    pub(super) fn all_directions(&mut self, threshold: T, most: usize) -> Fit<T> {
+        let mut fit = Fit { cost: self.energy(), ..Fit::default() };
+        while fit.count < most.min(self.most_directions()) && fit.cost >= threshold {
+            let next = self.with_one_more(&fit, &[], &[]);
+            if !(fit.cost - next.cost >= threshold && next.first().snr > T::zero()) {
+                break;
+            }
+            fit = next;
+        }
+        fit
+    }
+
+    /// The directions of a cell that is known to hold an echo, on a real array.
+    #[inline(never)]
+    pub fn resolve(&mut self, table: &[Lanes<T>], rules: &Rules<'_, T>) -> Resolved<T> {
+        let energy = self.energy();
+        let mut best = self.with_one_more(&Fit::default(), table, rules.predictions);
+        let (single_cost, single_misfit, mut last) = (best.cost, self.excess(&best) / energy, best);
+        let [gain, phase] = self.declared_errors;
+        let variance = (gain * gain + phase * phase).max(T::of(2.0 * ORDINARY_ERROR * ORDINARY_ERROR));
+        let ghost_level = T::of(GHOST_SHARE_PER_VARIANCE) * variance * energy;
+        // Each direction has an amplitude's two parts and its angles, and one complex value must be left over.
+        let most = (2 * self.channels()).saturating_sub(2) / (2 + self.axes());
+        while last.count < most.min(rules.most_directions).min(self.most_directions())
+            && last.cost > rules.threshold
+        {
+            let next = self.with_one_more(&last, table, rules.predictions);
+            let (explained, is_distinct) = (last.cost - next.cost, self.are_distinct(&next));
+            let is_strong = explained > rules.threshold + ghost_level && is_distinct;
+            let is_exact = explained > rules.threshold.max(self.least_exact_ratio(next.count) * next.cost);
+            if is_distinct && is_exact
+                || is_strong && explained > T::of(LEAST_EXPLAINED_OVER_LEFT) * self.excess(&next)
+            {
+                best = next;
+            }
+            if !is_strong {
+                break;
+            }
+            last = next;
+        }
+        let noise_limit = gamma_limit(self.freedom(&best), self.freedom(&best));
+        best.warnings.misfit = best.cost > noise_limit + ghost_level;
+        let (error_variances, seen_errors) = self.error_variances(&best, rules.least_errors);
+        Resolved { error_variances, seen_errors, fit: best, single_cost, single_misfit }
+    }
+
+    /// The joint fit of the `known` directions and of the one that explains most of what they leave.
+    #[inline(never)]
+    fn with_one_more(
+        &mut self,
+        known: &Fit<T>,
+        table: &[Lanes<T>],
+        predictions: &[DirectionPrior<T>],
+    ) -> Fit<T> {
+        known.targets().iter().for_each(|target| self.add(target, -T::one()));
+        let is_free = |it: &&DirectionPrior<T>| known.priors.iter().all(|prior| prior.track != it.track);
+        let tracked =
+            predictions.iter().filter(is_free).find_map(|prediction| self.follow(prediction, table));
+        let single = tracked.unwrap_or_else(|| self.strongest(table));
+        known.targets().iter().for_each(|target| self.add(target, T::one()));
+        if known.count == 0 {
+            return single;
+        }
+        let mut priors = Vector(known.priors);
+        priors[known.count] = single.priors[0];
+        for (prior, target) in priors.0.iter_mut().zip(known.targets().iter().chain(single.targets())) {
+            if prior.track.is_none() {
+                prior.mean = target.angles;
+            }
+        }
+        self.expect(known.count + 1);
+        let mut joint = self.fit(priors.first(known.count + 1));
+        self.expect(1);
+        joint.warnings.ambiguous = known.warnings.ambiguous;
+        joint
+    }
+
+    /// The fit under a track's prediction, unless the cell shows that its target is elsewhere.
+    fn follow(&self, prediction: &DirectionPrior<T>, table: &[Lanes<T>]) -> Option<Fit<T>> {
+        let (fit, gate) = (self.fit(&[*prediction]), T::of(TRACK_GATE_SQUARED));
+        let offsets =
+            fit.first().angles.into_iter().zip(prediction.mean).map(|(now, mean)| wrapped(now - mean));
+        let distance = offsets
+            .zip(prediction.variance)
+            .fold(T::zero(), |sum, (offset, variance)| sum + offset * offset / variance);
+        // An ordinary array's errors can lift a grating lobe a tenth above the true one.
+        let explains_enough = fit.first().snr + gate * T::of(0.5) > T::of(0.9) * self.scan(table, None).score;
+        (distance < gate && explains_enough).then_some(fit)
+    }
+
+    fn are_distinct(&self, fit: &Fit<T>) -> bool {
+        let Some((newest, earlier)) = fit.targets().split_last() else { return false };
+        !fit.warnings.unresolved
+            && earlier.iter().all(|it| self.likeness(it.angles, newest.angles) < T::of(SAME_DIRECTION))
+    }
+
+    /// The complex values that a fit leaves free, and so the noise's energy in its residual.
+    fn freedom(&self, fit: &Fit<T>) -> T {
+        (T::count(self.channels()) - T::count(fit.count * (2 + self.axes())) * T::of(0.5)).max(T::zero())
+    }
+
+    /// What a fit leaves beyond the noise and two of its deviations.
+    pub fn excess(&self, fit: &Fit<T>) -> T {
+        (fit.cost - self.freedom(fit) - T::of(2.0) * self.freedom(fit).sqrt()).max(T::zero())
+    }
+
+    /// An F-test. Errors of calibration fill d dimensions beside the fit. The chance that one of n beams
+    /// explains F times what it leaves of them is about n / F^d.
+    fn least_exact_ratio(&self, directions: usize) -> T {
+        let gains = (self.plan.streams + self.plan.partition.receivers()).saturating_sub(1);
+        let dimensions = T::count(gains) - T::count(directions * (2 + self.axes())) * T::of(0.5);
+        let beams = (self.grid.beamwidths[0] + T::one()) * (self.grid.beamwidths[1] + T::one());
+        ((beams * T::of(ARRAYS_TO_A_GHOST)).ln() / dimensions.max(T::of(0.25))).exp()
+    }
+
+    /// The larger of what the declared errors cause, and what the errors that are seen do, with the size of those
+    /// that this fit shows.
+    #[inline(never)]
+    fn error_variances(&mut self, fit: &Fit<T>, least_errors: T) -> ([[T; 2]; MAX_DIRECTIONS], T) {
+        let (mut variances, excess, mut seen_errors) =
+            ([[T::zero(); 2]; MAX_DIRECTIONS], self.excess(fit), T::zero());
+        let priors = Vector(fit.found.map(|target| DirectionPrior::flat(target.angles)));
+        let declared = Some(self.declared_errors).filter(|&errors| errors != [T::zero(); 2]);
+        let seen = (excess + least_errors > T::zero()).then_some([T::of(ORDINARY_ERROR); 2]);
+        self.expect(fit.count);
+        for (errors, is_seen) in [(declared, false), (seen, true)] {
+            let (Some(errors), mut effect) = (errors, GainEffect::default()) else { continue };
+            self.with_posterior(priors.first(fit.count), |it, angles| {
+                it.weigh_gain_errors(angles, &errors, &mut effect)
+            });
+            if is_seen && excess > T::zero() {
+                // Errors of ten times the ordinary size are the most that first order describes.
+                seen_errors = excess / (effect.mean_cost + T::of(0.01) * excess);
+            }
+            let factor =
+                if is_seen { T::of(STUDENT_FACTOR) * seen_errors.max(least_errors) } else { T::one() };
+            for (s, variances) in variances.iter_mut().enumerate().take(fit.count) {
+                for (axis, variance) in variances.iter_mut().enumerate().take(self.axes()) {
+                    let p = axis * fit.count + s;
+                    *variance = variance.max(factor * effect.covariance.get(p, p));
+                }
+            }
+        }
+        self.expect(1);
+        (variances, seen_errors)
+    }
+}

@@ -1,0 +1,114 @@
+//! The noise's directions. An OFDM transmitter's own noise leaks into the receivers at every distance, from
+//! a few directions, so the chain measures its covariance and whitens it. A chirp radar filters that out.
+//!
+//! The covariance is modelled as white noise and a few strong eigenvectors, which is probabilistic principal
+//! component analysis (Tipping and Bishop, 1999). Power iteration finds them one by one.
+
+use super::Chain;
+use super::cfar::{censoring_ratio, unpack};
+use super::grid::BLOCK;
+use super::memory::{at, run, run_mut};
+use crate::kernels::{add_scaled, energy, inner, pieces, rescale};
+use crate::linear::copy;
+use crate::real::Maths;
+use num_complex::Complex32;
+
+/// The covariance is measured on about this many cells for each receiver, which costs under 0.1 dB.
+const CELLS_TO_A_RECEIVER: usize = 200;
+const ITERATIONS: usize = 16;
+/// The weakest noise that `f32` can tell beside the strongest direction.
+const LEAST_FLOOR: f32 = 1e-6;
+
+impl<const N: usize, const R: usize> Chain<'_, N, R> {
+    /// Gives the cells' plan the directions of the noise in the map's quiet cells. Returns whether it has any.
+    #[inline(never)]
+    pub(super) fn measure_interference(&mut self) -> bool {
+        let (grid, it, plan) = (&self.state.sizes.grid, &mut self.buffers, &mut self.state.estimator.plan);
+        let (size, bins) = (grid.receivers.max(1), grid.doppler.bins.max(1));
+        let Some((covariance, vectors)) = it.scratch.split_at_mut_checked(size * size) else { return false };
+        let Some((vector, product)) = run_mut(vectors, 0, 2 * size).split_at_mut_checked(size) else {
+            return false;
+        };
+        covariance.fill(Complex32::ZERO);
+        // An odd stride meets every Doppler bin.
+        let stride = (grid.rows * bins * grid.streams / (CELLS_TO_A_RECEIVER * size)) | 1;
+        let (ratio, mut count) = (censoring_ratio(grid.streams as f32) * grid.channels() as f32, 0);
+        for index in (0..grid.rows * bins / stride).map(|step| step * stride) {
+            let noise = at(it.row_noise, index / bins);
+            if noise > 0.0 && unpack(at(it.map, index)) < ratio * noise {
+                it.cube.read(grid, [(index / bins) as i32 + grid.first_bin, index as i32], it.cell);
+                rescale(it.cell, noise.root().recip());
+                for heard in pieces(it.cell, size) {
+                    covariance
+                        .chunks_exact_mut(size)
+                        .zip(heard)
+                        .for_each(|(row, own)| add_scaled(row, own.conj(), heard));
+                    count += 1;
+                }
+            }
+        }
+        // Sampling alone spreads the eigenvalues up to Marchenko and Pastur's edge. Neighbouring cells count half.
+        let edge = (1.0 + (2.0 * size as f32 / count as f32).root())
+            * (1.0 + (2.0 * size as f32 / count as f32).root());
+        let trace =
+            |covariance: &[Complex32]| (0..size).map(|n| at(covariance, n * size + n).re).sum::<f32>();
+        let (whole, receive, mut rank) = (trace(covariance), plan.partition.receive_slots(), 0);
+        while rank + 1 < size && rank < R {
+            let power = strongest_direction(covariance, vector, product);
+            if !(power > edge * trace(covariance) / (size - rank) as f32 && power > LEAST_FLOOR * whole) {
+                break;
+            }
+            remove_direction(covariance, vector, product, power);
+            // The cube is the conjugate of what the plan's receivers hear.
+            let column = plan.columns[rank].span_mut(receive.clone());
+            column.iter_mut().zip(&*vector).for_each(|(to, from)| *to = from.conj() * power.root());
+            rank += 1;
+        }
+        let floor = (trace(covariance) / size.saturating_sub(rank).max(1) as f32).max(LEAST_FLOOR * whole);
+        for index in 0..rank {
+            let column = plan.columns[index].span_mut(receive.clone());
+            rescale(column, (floor.recip() - energy(column).recip()).max(0.0).root());
+            if plan.add_whitening_factor().is_err() {
+                plan.forget_interference();
+                return false;
+            }
+        }
+        rank > 0
+    }
+
+    /// Makes one block of the map again, from the whitened channels.
+    #[inline(never)]
+    pub(super) fn whiten_block(&mut self, block: usize) {
+        let (grid, it) = (&self.state.sizes.grid, &mut self.buffers);
+        for (row, powers) in (block * BLOCK..).zip(it.powers.chunks_exact_mut(grid.doppler.bins.max(1))) {
+            for (doppler, power) in powers.iter_mut().enumerate() {
+                it.cube.read(grid, [row as i32 + grid.first_bin, doppler as i32], it.cell);
+                *power = self.state.whitened_power(it.cell);
+            }
+        }
+        self.enter_powers(block, grid.channels());
+    }
+}
+
+/// Sets `vector` to the covariance's first eigenvector, and returns its eigenvalue. Row n of `covariance`
+/// holds the conjugate of that row of the matrix.
+fn strongest_direction(covariance: &[Complex32], vector: &mut [Complex32], product: &mut [Complex32]) -> f32 {
+    let size = vector.len();
+    let loudest = (0..size).max_by_key(|n| at(covariance, n * size + n).re.max(0.0).to_bits()).unwrap_or(0);
+    copy(product, run(covariance, loudest, size));
+    for _ in 0..ITERATIONS {
+        copy(vector, product);
+        rescale(vector, energy(product).root().recip());
+        product.iter_mut().zip(pieces(covariance, size)).for_each(|(to, row)| *to = inner(row, vector));
+    }
+    inner(vector, product).re
+}
+
+/// Projects the covariance C off a unit vector u, given p = C u and uᴴ p: C − u pᴴ − p uᴴ + (uᴴ p) u uᴴ.
+fn remove_direction(covariance: &mut [Complex32], vector: &[Complex32], product: &[Complex32], power: f32) {
+    for ((row, own), own_product) in covariance.chunks_exact_mut(vector.len().max(1)).zip(vector).zip(product)
+    {
+        add_scaled(row, -own.conj(), product);
+        add_scaled(row, (own * power - own_product).conj(), vector);
+    }
+}

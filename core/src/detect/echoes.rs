@@ -1,0 +1,412 @@
+//! From the map's peaks to echoes: places in range and Doppler, each with a value in every channel.
+//!
+//! This is Högbom's CLEAN, on the few bins around each peak, so it costs little whatever the frame's size.
+//! An echo's values are not tied to any direction, so an array's errors leave nothing behind. What a point
+//! does leave, because a real target has a size or walks through the range cells, is measured. It is
+//! assigned to that target unless it comes from another direction or is itself a clean point.
+
+use super::Chain;
+use super::cfar::noise_level;
+use super::grid::DelayDoppler;
+use super::memory::{at, run, run_mut};
+use super::patch::{MAX_CELLS, MAX_NULLS, Patch, Point};
+use super::window::{envelope, nearest};
+use crate::kernels::{add_multiple, inner, pieces, short_inner};
+use crate::linear::{Vector, copy};
+use crate::real::Maths;
+use num_complex::Complex32;
+
+/// In its best bin and beam, a point at the threshold has at least this share of it.
+const SCAN_SHARE: f32 = 0.4;
+/// An echo is subtracted wherever it may leave more than this share of the noise.
+const AUDIBLE: f32 = 0.02;
+/// Echoes nearer than this many cells are one, whose directions the cell's fit tells apart.
+const SAME_CELL: f32 = 0.5;
+/// Neighbours within this many cells get a null, and within this many are fitted again.
+const NULL_CELLS: f32 = 2.2;
+const REFIT_CELLS: f32 = 3.5;
+/// What a point leaves is taken to come from up to this many cells away from it.
+const EXTENT_CELLS: f32 = 1.2;
+/// Walk and squint leave the kernel's slopes, which peak this many cells away.
+const SLOPE_CELLS: f32 = 0.7;
+/// A patch has 2.25 times a point's peak power, and all that is left may gather in one bin. The rest is a margin.
+const CLAIM_MARGIN: f32 = 6.0;
+/// Under Hann's window, an echo that walks w cells leaves (0.126 w)² of itself beside a point.
+const SPREAD_PER_WALK: f32 = 0.126;
+/// One whose delay differs by w cells across the array leaves about (0.3 w)².
+const SPREAD_PER_SQUINT: f32 = 0.3;
+/// The kernel's closed form and `f32` leave this share of any echo.
+const LEAST_SPREAD: f32 = 1e-7;
+/// Until a fit has shown better, this share of an echo may be no point.
+const FIRST_SPREAD: f32 = 1e-3;
+/// An echo is not tried as two points more often than this.
+const MAX_TRIALS: u8 = 2;
+/// How many bins to each side of a strong echo are searched for neighbours that it hides.
+const HIDING_BINS: i32 = 6;
+/// Under this many times the threshold, a peak is also tested against the noise of its own beam.
+const WEAK_RATIO: f32 = 30.0;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Echo {
+    pub place: DelayDoppler,
+    /// The direction and the Doppler fold that explain most of it.
+    pub angles: [f32; 2],
+    pub fold: u8,
+    /// How often a neighbour has turned out to be a part of it.
+    pub failed_trials: u8,
+    /// Its power in all channels together, and the noise in one of them.
+    pub power: f32,
+    pub noise: f32,
+    /// As in [`Point`].
+    pub spread: f32,
+    /// The share that one direction leaves unexplained, once its cell has been resolved.
+    pub misfit: Option<f32>,
+}
+
+impl Echo {
+    pub const BLANK: Self = Self {
+        place: [0.0; 2],
+        angles: [0.0; 2],
+        fold: 0,
+        failed_trials: 0,
+        power: 0.0,
+        noise: 0.0,
+        spread: 0.0,
+        misfit: None,
+    };
+}
+
+/// How much of a cell's power the echoes that are known could have left there.
+#[derive(Default)]
+struct Claim {
+    /// By what their motion and the array's size must leave, and by what they were seen to leave.
+    certain: f32,
+    seen: f32,
+    /// Whether the echo with the largest claim may still turn out to be two points.
+    may_try: bool,
+}
+
+impl<const N: usize, const R: usize> Chain<'_, N, R> {
+    pub(super) fn known_echoes(&self) -> &[Echo] {
+        self.echoes.get(..self.state.frame.echoes).unwrap_or_default()
+    }
+
+    pub(super) fn echo(&self, index: usize) -> Echo {
+        self.echoes.get(index).copied().unwrap_or(Echo::BLANK)
+    }
+
+    pub(super) fn update_echo(&mut self, index: usize, change: impl FnMut(&mut Echo)) {
+        self.echoes.get_mut(index).into_iter().for_each(change);
+    }
+
+    /// Decides whether a peak is a new echo.
+    #[inline(never)]
+    pub(super) fn examine(&mut self, cell: [i32; 2]) {
+        let (grid, place) = (self.state.sizes.grid, cell.map(|bin| bin as f32));
+        let noise = self.buffers.noise_at(&grid, cell[0]);
+        self.read_residual(cell, 0..self.state.frame.echoes);
+        if self.state.whitened_power(self.buffers.cell) < self.gate() * noise {
+            return;
+        }
+        let (mut score, mut echo) = (0.0, Echo { place, spread: FIRST_SPREAD, ..Echo::BLANK });
+        for fold in 0..grid.turns {
+            self.state.load_cell(self.buffers.cell, grid.unfolded(place[1], fold), noise);
+            let best = self.state.estimator.scan(self.buffers.table, None);
+            if best.score > score {
+                (score, echo.fold) = (best.score, fold as u8);
+                echo.angles = self.state.estimator.grid.angles(best.beam).unwrap_or_default();
+            }
+        }
+        echo.power = score * noise;
+        if score < SCAN_SHARE * self.state.threshold {
+            return;
+        }
+        let claim = self.claim_on(&echo, self.state.frame.echoes);
+        if echo.power < claim.certain || echo.power < claim.seen && !claim.may_try {
+            return;
+        }
+        match self.echoes.get_mut(self.state.frame.echoes) {
+            Some(free) => *free = echo,
+            None => return self.state.frame.is_crowded |= score > self.state.threshold,
+        }
+        if self.admit(self.state.frame.echoes) {
+            self.propose_hidden(self.state.frame.echoes - 1);
+        }
+    }
+
+    /// Fits a new echo together with its neighbour, and keeps it if it stands by itself.
+    fn admit(&mut self, index: usize) -> bool {
+        let (grid, threshold) = (self.state.sizes.grid, self.state.threshold);
+        let mut snr = self.refit(index);
+        let apart = |it: &Self, other: usize| {
+            let [range, doppler] = grid.cells_between(it.echo(index).place, it.echo(other).place);
+            (range * range + doppler * doppler).root()
+        };
+        let neighbour = (0..index)
+            .min_by_key(|&other| apart(self, other).to_bits())
+            .filter(|&other| apart(self, other) < REFIT_CELLS);
+        if !(snr >= threshold) || neighbour.is_some_and(|other| apart(self, other) < SAME_CELL) {
+            return false;
+        }
+        self.state.frame.echoes += 1;
+        if let Some(other) = neighbour {
+            for _ in 0..2 {
+                self.refit(other);
+                snr = self.refit(index);
+            }
+        }
+        let (echo, claim) = (self.echo(index), self.claim_on(&self.echo(index), index));
+        // Two points from one direction within a cell can mimic any one target that is a little wide.
+        let is_apart = neighbour.is_none_or(|other| {
+            apart(self, other)
+                > SAME_CELL + self.state.estimator.likeness(echo.angles, self.echo(other).angles) * SAME_CELL
+        });
+        if snr < WEAK_RATIO * threshold {
+            snr /= self.beam_noise(&echo);
+        }
+        let stands = is_apart && snr * (1.0 - claim.certain.max(claim.seen) / echo.power) >= threshold;
+        if !stands {
+            self.state.frame.echoes -= 1;
+            if let Some(other) = neighbour {
+                self.update_echo(other, |it| it.failed_trials = it.failed_trials.saturating_add(1));
+                self.refit(other);
+            }
+        }
+        stands
+    }
+
+    /// What an echo may leave beside a point: by its range walk, and by the delay across the array.
+    pub(super) fn certain_spread(&self, echo: &Echo) -> [f32; 2] {
+        let grid = &self.state.sizes.grid;
+        let walk = grid.walk_cells(grid.unfolded(echo.place[1], echo.fold.into()));
+        // The path differs across the virtual array, by its width in wavelengths, which is half its beamwidths,
+        // times the angle's sine. Each wavelength of that is the relative bandwidth, in cells.
+        let ([across, up], [azimuth, elevation]) =
+            (self.state.estimator.grid.beamwidths, echo.angles.map(|it| it.abs().min(1.0)));
+        let squint = 0.5 * (across * azimuth + up * elevation) * grid.relative_bandwidth();
+        let [of_walk, of_squint] = [SPREAD_PER_WALK * walk, SPREAD_PER_SQUINT * squint];
+        [(of_walk * of_walk + of_squint * of_squint + LEAST_SPREAD).min(1.0), walk]
+    }
+
+    /// The claims of the first so many echoes.
+    #[inline(never)]
+    fn claim_on(&self, new: &Echo, echoes: usize) -> Claim {
+        let (grid, mut claim, mut largest) = (&self.state.sizes.grid, Claim::default(), 0.0);
+        for echo in self.echoes.iter().take(echoes) {
+            let ([spread, walk], [range, doppler]) =
+                (self.certain_spread(echo), grid.cells_between(new.place, echo.place));
+            let lobes =
+                |extent: f32| envelope(range - extent - 0.5 * walk) * envelope(doppler - extent - 0.5 * walk);
+            let offset = nearest(new.place[1] - echo.place[1]);
+            let of_gaps = [-1, 0, 1]
+                .map(|step| at(self.buffers.gap_lobes, grid.doppler.index(offset + step)))
+                .into_iter()
+                .fold(0.0, f32::max);
+            let [certain, seen] = [
+                spread * lobes(SLOPE_CELLS) + of_gaps * envelope(range - SLOPE_CELLS),
+                echo.spread * lobes(EXTENT_CELLS),
+            ]
+            .map(|share| share * CLAIM_MARGIN * echo.power);
+            if certain + seen > 0.01 * new.power {
+                // A target's width shows up to a beamwidth aside, where the likeness has fallen to a third or less.
+                let share = (0.02 + 4.0 * self.likeness(new, echo)).min(1.0);
+                (claim.certain, claim.seen) = (claim.certain + certain * share, claim.seen + seen * share);
+                if seen * share > largest {
+                    (largest, claim.may_try) =
+                        (seen * share, echo.failed_trials < MAX_TRIALS && range.max(doppler) < REFIT_CELLS);
+                }
+            }
+        }
+        claim
+    }
+
+    /// Under another fold, an echo's parts seem to come from other directions.
+    fn likeness(&self, first: &Echo, second: &Echo) -> f32 {
+        let grid = &self.state.sizes.grid;
+        let [own, other] = [first, second].map(|it| grid.unfolded(it.place[1], it.fold.into()));
+        let is_same_fold = (own - other).abs() <= grid.doppler.bins as f32 / 2.0 || grid.turns == 1;
+        self.state.estimator.likeness(first.angles, second.angles).max(if is_same_fold { 0.0 } else { 0.1 })
+    }
+
+    /// Whether an echo may leave a trace within so many cells of a place.
+    fn reaches(&self, echo: &Echo, place: DelayDoppler, cells: f32, noise: f32) -> bool {
+        let grid = &self.state.sizes.grid;
+        let [range, doppler] = grid.cells_between(place, echo.place);
+        let as_clutter =
+            envelope(grid.doppler.cells(echo.place[1])) * envelope(grid.doppler.cells(place[1]) - cells);
+        echo.power * envelope(range - cells) * (envelope(doppler - cells) + as_clutter) > AUDIBLE * noise
+    }
+
+    fn reaches_with(&self, echo: &Echo, cell: [i32; 2], power: f32) -> bool {
+        self.reaches(echo, cell.map(|bin| bin as f32), 1.0, power / AUDIBLE)
+    }
+
+    /// What a point of unit amplitude leaves in the Doppler bins from `first` on.
+    fn doppler_shape<const BINS: usize>(&self, place: f32, first: i32) -> [f32; BINS] {
+        let (axis, [mut of_clutter, mut shape]) = (&self.state.sizes.grid.doppler, [[0.0; BINS]; 2]);
+        axis.kernels(first as f32, &mut of_clutter);
+        axis.shape(
+            place,
+            first,
+            Some(&of_clutter[..]).filter(|_| !self.state.settings.keep_static),
+            &mut shape,
+        );
+        shape
+    }
+
+    /// Reads a cell less these echoes.
+    #[inline(never)]
+    fn read_residual(&mut self, cell: [i32; 2], echoes: core::ops::Range<usize>) {
+        let (grid, place) = (&self.state.sizes.grid, cell.map(|bin| bin as f32));
+        let noise = self.buffers.noise_at(grid, cell[0]);
+        self.buffers.cube.read(grid, cell, self.buffers.cell);
+        for index in echoes {
+            let echo = self.echo(index);
+            if self.reaches(&echo, place, 0.0, noise) {
+                let shape = grid.range.kernel(place[0] - echo.place[0])
+                    * self.doppler_shape::<1>(echo.place[1], cell[1])[0];
+                add_multiple(self.buffers.cell, -shape, run(self.buffers.signatures, index, grid.channels()));
+            }
+        }
+    }
+
+    /// Reads the bins around an echo into the scratch, less all the other echoes.
+    #[inline(never)]
+    pub(super) fn read_patch(&mut self, patch: &Patch, index: usize) {
+        let (grid, own) = (&self.state.sizes.grid, self.echo(index));
+        let (channels, noise) = (grid.channels().max(1), self.buffers.noise_at(grid, nearest(own.place[0])));
+        for (cell, values) in patch.bins().zip(self.buffers.scratch.chunks_exact_mut(channels)) {
+            self.buffers.cube.read(grid, cell, values);
+        }
+        for other in (0..self.state.frame.echoes).filter(|&other| other != index) {
+            let (echo, [range, doppler]) = (self.echo(other), &patch.sides);
+            if self.reaches(&echo, own.place, 3.0, noise) {
+                let (across, along) = (range.shape(echo.place[0]), doppler.shape(echo.place[1]));
+                let shapes = across
+                    .first(range.len)
+                    .iter()
+                    .flat_map(|a| along.first(doppler.len).iter().map(move |b| a * b));
+                for (shape, values) in shapes.zip(self.buffers.scratch.chunks_exact_mut(channels)) {
+                    add_multiple(values, -shape, run(self.buffers.signatures, other, channels));
+                }
+            }
+        }
+    }
+
+    /// Fits a point to the patch in the scratch, as the beam hears it. `noise` is the beam's in one bin.
+    /// With `renews`, the echo gets its values from that fit.
+    #[inline(never)]
+    pub(super) fn fit_point(&mut self, patch: &Patch, index: usize, noise: f32, renews: bool) -> Point {
+        let (grid, own) = (&self.state.sizes.grid, self.echo(index));
+        let (mut nulls, mut count) = (Vector::<DelayDoppler, MAX_NULLS>::default(), 0);
+        for (other, echo) in self.known_echoes().iter().enumerate() {
+            if other != index
+                && count < MAX_NULLS
+                && grid.cells_between(own.place, echo.place).iter().all(|&cells| cells < NULL_CELLS)
+            {
+                (nulls[count], count) = (echo.place, count + 1);
+            }
+        }
+        let (mut values, mut filter) = (Vector::<Complex32, MAX_CELLS>::default(), [0.0; MAX_CELLS]);
+        let (it, channels, unit) = (&mut self.buffers, grid.channels(), noise.root().recip());
+        let values = values.first_mut(patch.sides[0].len * patch.sides[1].len);
+        values
+            .iter_mut()
+            .zip(pieces(it.scratch, channels))
+            .for_each(|(to, cell)| *to = inner(it.beam, cell) * unit);
+        let point = patch.fit(values, own.place, nulls.first(count), &mut filter);
+        if renews {
+            let signature = run_mut(it.signatures, index, channels);
+            signature.fill(Complex32::ZERO);
+            filter
+                .iter()
+                .take(values.len())
+                .zip(pieces(it.scratch, channels))
+                .for_each(|(&weight, cell)| add_multiple(signature, weight, cell));
+        }
+        point
+    }
+
+    /// Fits an echo again, in the beam of its direction. Returns its SNR there.
+    #[inline(never)]
+    pub(super) fn refit(&mut self, index: usize) -> f32 {
+        let (grid, echo) = (self.state.sizes.grid, self.echo(index));
+        let noise = self.buffers.noise_at(&grid, nearest(echo.place[0]));
+        let mut patch = Patch::around(&grid, echo.place, !self.state.settings.keep_static);
+        patch.weigh(echo.spread.max(self.certain_spread(&echo)[0]) * echo.power / noise);
+        self.read_patch(&patch, index);
+        let gain = self.state.aim(
+            &[echo.angles],
+            0,
+            grid.unfolded(echo.place[1], echo.fold.into()),
+            self.buffers.beam,
+        );
+        let point = self.fit_point(&patch, index, noise * gain, true);
+        copy(self.buffers.cell, run(self.buffers.signatures, index, grid.channels()));
+        let power = self.state.whitened_power(self.buffers.cell);
+        if !(power + point.noise + point.place[0] + point.place[1]).is_finite() {
+            run_mut(self.buffers.signatures, index, grid.channels()).fill(Complex32::ZERO);
+            return 0.0;
+        }
+        self.update_echo(index, |it| {
+            *it = Echo { place: point.place, power, noise: noise * point.noise, spread: point.spread, ..*it }
+        });
+        if point.is_blocked { 0.0 } else { point.amplitude.norm_sqr() / point.noise }
+    }
+
+    /// How many times the usual noise an echo's beam hears at its distance. Strong clutter raises that at
+    /// every velocity, and from its own direction alone.
+    #[inline(never)]
+    fn beam_noise(&mut self, echo: &Echo) -> f32 {
+        let (grid, it, range) = (self.state.sizes.grid, &mut self.buffers, nearest(echo.place[0]));
+        let gain = self.state.aim(&[echo.angles], 0, grid.unfolded(echo.place[1], echo.fold.into()), it.beam);
+        let (unit, bins) = ((gain * it.noise_at(&grid, range)).recip(), grid.doppler.bins);
+        let powers = run_mut(it.powers, 0, bins);
+        // Starting opposite the clutter's notch splits that between two of the fours that the estimate starts from.
+        for (power, doppler) in powers.iter_mut().zip(bins as i32 / 2..) {
+            it.cube.read(&grid, [range, doppler], it.cell);
+            *power = short_inner(it.beam, it.cell).norm_sqr() * unit;
+        }
+        // So few cells give a rough level, so three of its deviations are taken off.
+        (noise_level(powers, 1.0) / (1.0 + 3.0 * (2.0 / grid.doppler.width()).root())).max(1.0)
+    }
+
+    /// Lists the peaks that an echo's lobes were hiding.
+    #[inline(never)]
+    fn propose_hidden(&mut self, index: usize) {
+        const SIDE: usize = 2 * HIDING_BINS as usize + 1;
+        let (grid, echo) = (self.state.sizes.grid, self.echo(index));
+        let centre = echo.place.map(nearest);
+        let least = self.gate() * self.buffers.noise_at(&grid, centre[0]);
+        let offsets = |axis: usize| (at(&centre, axis) - HIDING_BINS..).take(SIDE);
+        let (mut across, mut left) = ([0.0; SIDE], [[0.0; SIDE]; SIDE]);
+        grid.range.kernels((centre[0] - HIDING_BINS) as f32 - echo.place[0], &mut across);
+        let along = self.doppler_shape::<SIDE>(echo.place[1], centre[1] - HIDING_BINS);
+        for ((row, range), across) in left.iter_mut().zip(offsets(0)).zip(across) {
+            for ((left, doppler), along) in row.iter_mut().zip(offsets(1)).zip(along) {
+                // Further out than where the echo leaves the noise's power, the map's own peaks have been listed.
+                if self.reaches_with(&echo, [range, doppler], 0.1 * least)
+                    && self.buffers.power(&grid, [range, doppler]) > 0.5 * least
+                {
+                    self.buffers.cube.read(&grid, [range, doppler], self.buffers.cell);
+                    add_multiple(
+                        self.buffers.cell,
+                        -across * along,
+                        run(self.buffers.signatures, index, grid.channels()),
+                    );
+                    *left = self.state.whitened_power(self.buffers.cell);
+                }
+            }
+        }
+        let power = |a: usize, b: usize| at(&at(&left, a), b);
+        for (a, range) in offsets(0).enumerate() {
+            for (b, doppler) in offsets(1).enumerate().filter(|&(b, _)| power(a, b) > least) {
+                if (0..9)
+                    .all(|k| power((a + k / 3).wrapping_sub(1), (b + k % 3).wrapping_sub(1)) <= power(a, b))
+                {
+                    self.propose([range, doppler], power(a, b));
+                }
+            }
+        }
+    }
+}

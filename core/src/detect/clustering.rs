@@ -1,0 +1,98 @@
+//! One report for one object. A car is several scatterers, and a wall beside it adds their reflections.
+//!
+//! Clean points stay apart however near they are. Where points do not describe the echoes, a weaker target
+//! joins a stronger neighbour from the same direction, whose deviations then grow by its extent.
+
+use super::Chain;
+use super::target::Target;
+use crate::direction::wrapped;
+use crate::real::Maths;
+
+/// The parts of one object are within this many cells of another of its parts, and this alike in direction.
+const LINK_CELLS: f32 = 3.5;
+const LINK_LIKENESS: f32 = 0.3;
+/// An echo is no clean point if it leaves this many times what its walk and squint must.
+const ROUGH_RATIO: f32 = 3.0;
+/// A path by a wall changes its length at almost the rate of the direct one: within this many cells.
+const MULTIPATH_DOPPLER_CELLS: f32 = 0.35;
+
+/// What a weaker target is to a stronger one.
+#[derive(Clone, Copy, PartialEq)]
+enum Kinship {
+    Part,
+    Multipath,
+}
+
+impl<const N: usize, const R: usize> Chain<'_, N, R> {
+    fn is_rough(&self, target: &Target) -> bool {
+        let echo = self.echo(target.echo.into());
+        target.spread.max(echo.spread) > ROUGH_RATIO * self.certain_spread(&echo)[0]
+    }
+
+    fn kinship(&self, weaker: &Target, stronger: &Target) -> Option<Kinship> {
+        let [metres, speed] = self.cell_size();
+        let (behind, doppler) = (
+            (weaker.distance - stronger.distance) / metres,
+            (weaker.velocity - stronger.velocity).abs() / speed,
+        );
+        if behind.abs().max(doppler) > LINK_CELLS {
+            return None;
+        }
+        let likeness = self.state.estimator.likeness(weaker.angles, stronger.angles);
+        let is_part = likeness > LINK_LIKENESS && self.is_rough(weaker) && self.is_rough(stronger);
+        // A path that leaves in one direction and returns from another fits no direction.
+        let moves = !self.is_static(&self.echo(stronger.echo.into()));
+        let is_multipath =
+            moves && weaker.warnings.misfit && behind > 0.0 && doppler < MULTIPATH_DOPPLER_CELLS;
+        if is_multipath && likeness < 1.0 - LINK_LIKENESS {
+            Some(Kinship::Multipath)
+        } else {
+            is_part.then_some(Kinship::Part)
+        }
+    }
+
+    /// Merges the targets that belong to stronger ones. The weakest go first, so that chains of parts hold.
+    #[inline(never)]
+    pub(super) fn cluster(&mut self) {
+        for index in (1..self.state.frame.targets).rev() {
+            let Some((weaker, stronger)) = self.targets.get(..=index).and_then(<[_]>::split_last) else {
+                continue;
+            };
+            let kin = stronger
+                .iter()
+                .enumerate()
+                .find_map(|(place, other)| Some((place, self.kinship(weaker, other)?)));
+            let (Some((place, kinship)), part) = (kin, *weaker) else { continue };
+            if let (Some(whole), Kinship::Part) = (self.targets.get_mut(place), kinship) {
+                whole.take_in(&part);
+            }
+            let later = self.targets.iter_mut().take(self.state.frame.targets).skip(index).rev();
+            later.fold(Target::BLANK, |next, listed| core::mem::replace(listed, next));
+            self.state.frame.targets -= 1;
+        }
+    }
+}
+
+impl Target {
+    /// Adds a part's second moments about this target, by its share of their power.
+    fn take_in(&mut self, part: &Self) {
+        let share = part.snr / (part.snr + self.snr);
+        let offsets = [
+            part.distance - self.distance,
+            part.velocity - self.velocity,
+            wrapped(part.angles[0] - self.angles[0]),
+            part.angles[1] - self.angles[1],
+        ];
+        let ([azimuth_std, elevation_std], [part_azimuth, part_elevation]) =
+            (&mut self.angle_std, part.angle_std);
+        let own = [&mut self.distance_std, &mut self.velocity_std, azimuth_std, elevation_std];
+        let of_part = [part.distance_std, part.velocity_std, part_azimuth, part_elevation];
+        for (((std, variance), offset), part_std) in
+            own.into_iter().zip(&mut self.measurement.variances).zip(offsets).zip(of_part)
+        {
+            let moment = share * (offset * offset + part_std * part_std);
+            (*std, *variance) = ((*std * *std + moment).root(), *variance + moment);
+        }
+        self.spread = (self.spread + share).min(1.0);
+    }
+}

@@ -1,0 +1,254 @@
+//! From an echo to its targets: the Doppler fold, the directions, and each direction's own place.
+
+use super::Chain;
+use super::echoes::Echo;
+use super::memory::run;
+use super::patch::{Patch, Point};
+use super::target::Target;
+use super::window::nearest;
+use crate::cell::{CellTarget, DirectionPrior, MAX_DIRECTIONS, Resolved, Rules};
+use crate::direction::wrapped;
+use crate::linear::Vector;
+use crate::real::Maths;
+use crate::track::{Filter, Measurement};
+use core::f32::consts::PI;
+
+/// Slower than this many cells, an echo counts as static.
+const STATIC_CELLS: f32 = 0.4;
+/// It is still a mover if its velocity is so many deviations from zero.
+const MOVING_DEVIATIONS: f32 = 3.0;
+/// From 36 dB on, an ordinary array's errors leave far more than the noise does.
+const SHOWS_ERRORS_SNR: f32 = 4000.0;
+/// Another fold is fitted if its best beam has this share of the power of the first one's.
+const RIVAL_FOLD_SHARE: f32 = 0.85;
+/// It must explain this much more, in units of the noise, which makes it e⁴ times as probable.
+const DECISIVE_COST: f32 = 4.0;
+/// One direction that leaves less than this share of an echo explains it.
+const FITTING_MISFIT: f32 = 0.1;
+/// Scatterers that add the share s of a point's energy move it by about 0.5 √s cells.
+const CELLS_PER_ROOT_SPREAD: f32 = 0.5;
+/// From frame to frame, the brightest part of a real target wanders by at least this share of a cell.
+const WANDER_CELLS: f32 = 0.1;
+/// A cell's further direction is a neighbour's target, if that is within so many cells and this alike.
+const NEIGHBOUR_CELLS: f32 = 2.0;
+const NEIGHBOUR_LIKENESS: f32 = 0.5;
+
+/// The directions of an echo under one fold.
+struct Reading {
+    fold: usize,
+    resolved: Resolved<f32>,
+}
+
+impl<const N: usize, const R: usize> Chain<'_, N, R> {
+    pub(super) fn is_static(&self, echo: &Echo) -> bool {
+        self.state.sizes.grid.doppler.cells(echo.place[1]) < STATIC_CELLS
+    }
+
+    /// Resolves an echo, and reports its targets.
+    #[inline(never)]
+    pub(super) fn report(&mut self, index: usize, tracks: &[Filter]) {
+        let (grid, echo) = (self.state.sizes.grid, self.echo(index));
+        let [nearest_bin, farthest_bin] = grid.reported_bins(self.state.frame.is_real);
+        if !(nearest_bin..farthest_bin).contains(&echo.place[0]) {
+            return;
+        }
+        let Reading { fold, resolved } = self.read(index, tracks);
+        if echo.power > SHOWS_ERRORS_SNR * echo.noise {
+            // An array's errors spoil every echo, so the cleanest strong one shows how large they are.
+            let least = &mut self.state.frame.array_errors;
+            *least = Some(least.map_or(resolved.seen_errors, |least| least.min(resolved.seen_errors)));
+        }
+        let (found, mut directions) = (resolved.fit.targets(), Vector::<[f32; 2], MAX_DIRECTIONS>::default());
+        directions.0.iter_mut().zip(found).for_each(|(to, from)| *to = from.angles);
+        self.update_echo(index, |it| {
+            *it =
+                Echo { angles: directions[0], fold: fold as u8, misfit: Some(resolved.single_misfit), ..*it }
+        });
+
+        let noise = self.buffers.noise_at(&grid, nearest(echo.place[0]));
+        let mut patch = Patch::around(&grid, echo.place, !self.state.settings.keep_static);
+        patch.weigh(echo.spread.max(self.certain_spread(&self.echo(index))[0]) * echo.power / noise);
+        self.read_patch(&patch, index);
+        for (s, ((direction, prior), errors)) in
+            found.iter().zip(resolved.fit.priors).zip(resolved.error_variances).enumerate()
+        {
+            if s > 0 && self.is_a_neighbours(index, direction.angles) {
+                continue;
+            }
+            let doppler = grid.unfolded(echo.place[1], fold);
+            let gain = self.state.aim(directions.first(found.len()), s, doppler, self.buffers.beam);
+            let point = self.fit_point(&patch, index, noise * gain, false);
+            let mut target =
+                self.target(&point, doppler + point.place[1] - echo.place[1], (direction, &prior), errors);
+            // Zero forcing raises the noise, but not the SNR that the echo would have alone.
+            let alone = self.state.estimator.gain(direction.angles) * gain;
+            target.snr = point.amplitude.norm_sqr() * alone * grid.range.loss() * grid.doppler.loss();
+            let kept = if self.state.settings.keep_static { 1.0 } else { grid.doppler.kept(point.place[1]) };
+            target.rcs = self.rcs(point.amplitude.norm_sqr() * noise * gain / (kept * kept), target.distance);
+            (target.warnings, target.echo) = (resolved.fit.warnings, index as u16);
+            target.warnings.saturated = self.state.frame.faults.clipped;
+            // What is left of clutter that drifts has no velocity to speak of.
+            let moves =
+                !self.is_static(&echo) || target.velocity.abs() > MOVING_DEVIATIONS * target.velocity_std;
+            if (moves || self.state.settings.keep_static) && point.place[0] >= nearest_bin {
+                self.insert(target);
+            }
+        }
+    }
+
+    /// Where transmitters take turns, each fold of the velocity leaves its own phases between them. The fold
+    /// that a track predicts, or else the slowest, stands unless another explains the echo far better.
+    #[inline(never)]
+    fn read(&mut self, index: usize, tracks: &[Filter]) -> Reading {
+        let (grid, echo) = (self.state.sizes.grid, self.echo(index));
+        let folds = if self.is_static(&echo) && self.state.settings.keep_static { 1 } else { grid.turns };
+        let is_tracked =
+            |fold: &usize| tracks.iter().any(|track| self.prediction(track, &echo, *fold).is_some());
+        let first = (0..folds).find(is_tracked).unwrap_or(0);
+        let mut best = self.resolve(index, first, tracks);
+        for fold in (0..folds).filter(|&fold| fold != first) {
+            self.load_echo(index, fold);
+            let (it, table) = (&self.state.estimator, &*self.buffers.table);
+            if it.scan(table, None).score > RIVAL_FOLD_SHARE * (it.energy() - best.resolved.single_cost) {
+                let rival = it.strongest(table);
+                let (lead, excess) = (best.resolved.single_cost - rival.cost, it.excess(&rival));
+                let explains =
+                    excess < FITTING_MISFIT * it.energy() || 2.0 * rival.cost < best.resolved.fit.cost;
+                if lead > DECISIVE_COST.max(excess) && explains {
+                    best = self.resolve(index, fold, tracks);
+                } else if lead > DECISIVE_COST / 2.0 && best.resolved.fit.count == 1 {
+                    best.resolved.fit.warnings.ambiguous = true;
+                }
+            }
+        }
+        best
+    }
+
+    pub(super) fn load_echo(&mut self, index: usize, fold: usize) {
+        let (grid, echo) = (&self.state.sizes.grid, self.echo(index));
+        let (signature, doppler) =
+            (run(self.buffers.signatures, index, grid.channels()), grid.unfolded(echo.place[1], fold));
+        self.state.load_cell(signature, doppler, echo.noise);
+    }
+
+    #[inline(never)]
+    fn resolve(&mut self, index: usize, fold: usize, tracks: &[Filter]) -> Reading {
+        let (echo, mut predictions, mut count) =
+            (self.echo(index), Vector::<_, MAX_DIRECTIONS>::default(), 0);
+        for prediction in
+            tracks.iter().filter_map(|track| self.prediction(track, &echo, fold)).take(MAX_DIRECTIONS)
+        {
+            (predictions[count], count) = (prediction, count + 1);
+        }
+        self.load_echo(index, fold);
+        // An array that is wired wrongly makes several directions of every point.
+        let most_directions = if self.state.frame.faults.concern_the_array() { 1 } else { MAX_DIRECTIONS };
+        let (threshold, least_errors) = (self.state.threshold, self.state.frame.array_errors.unwrap_or(0.0));
+        let rules = Rules { threshold, most_directions, least_errors, predictions: predictions.first(count) };
+        Reading { fold, resolved: self.state.estimator.resolve(self.buffers.table, &rules) }
+    }
+
+    fn prediction(&self, track: &Filter, echo: &Echo, fold: usize) -> Option<DirectionPrior<f32>> {
+        let grid = &self.state.sizes.grid;
+        track.prior_at(
+            grid.distance_and_velocity([echo.place[0], grid.unfolded(echo.place[1], fold)]),
+            self.cell_size(),
+        )
+    }
+
+    /// The metres, and the metres a second, of one cell.
+    pub(super) fn cell_size(&self) -> [f32; 2] {
+        let (grid, [metres, speed]) = (&self.state.sizes.grid, self.state.sizes.grid.bin_size());
+        [metres / grid.range.cells_per_bin, speed / grid.doppler.cells_per_bin]
+    }
+
+    fn is_a_neighbours(&self, index: usize, angles: [f32; 2]) -> bool {
+        let (grid, own) = (&self.state.sizes.grid, self.echo(index));
+        self.known_echoes().iter().enumerate().any(|(other, echo)| {
+            other != index
+                && grid.cells_between(own.place, echo.place).iter().all(|&cells| cells < NEIGHBOUR_CELLS)
+                && self.state.estimator.likeness(angles, echo.angles) > NEIGHBOUR_LIKENESS
+        })
+    }
+
+    fn target(
+        &self,
+        point: &Point,
+        doppler: f32,
+        (direction, prior): (&CellTarget<f32>, &DirectionPrior<f32>),
+        error_variances: [f32; 2],
+    ) -> Target {
+        let (grid, [metres, speed], cell) =
+            (&self.state.sizes.grid, self.state.sizes.grid.bin_size(), self.cell_size());
+        let [distance, velocity] = grid.distance_and_velocity([point.place[0], doppler]);
+        let of_spread = point.spread * CELLS_PER_ROOT_SPREAD * CELLS_PER_ROOT_SPREAD;
+        // A chirp radar can resolve less than its array's size, so where on it a distance starts is open.
+        let of_origin = if grid.is_chirps { grid.wavelength * grid.wavelength } else { 0.0 };
+        let of_distance = point.variances[0] * metres * metres + of_spread * cell[0] * cell[0] + of_origin;
+        let of_velocity = point.variances[1] * speed * speed + of_spread * cell[1] * cell[1];
+        // The tracker must not count its own prediction twice, so it gets the angles without their prior.
+        let likelihood = |axis: usize| {
+            let [angle, std, mean, variance, of_errors] =
+                [direction.angles, direction.angle_std, prior.mean, prior.variance, error_variances]
+                    .map(|it| Vector(it)[axis]);
+            let own = if prior.track.is_some() {
+                std * std / (1.0 - std * std / variance).max(1e-3)
+            } else {
+                std * std
+            };
+            let pull = if prior.track.is_some() { wrapped(angle - mean) * own / variance } else { 0.0 };
+            [angle + pull, own + of_errors, (std * std + of_errors).root().min(PI)]
+        };
+        let ([azimuth, of_azimuth, azimuth_std], [elevation, of_elevation, elevation_std]) =
+            (likelihood(0), likelihood(1));
+        let [range_wander, speed_wander] = cell.map(|size| WANDER_CELLS * WANDER_CELLS * size * size);
+        Target {
+            distance,
+            velocity,
+            angles: direction.angles,
+            distance_std: of_distance.root(),
+            velocity_std: of_velocity.root(),
+            angle_std: [azimuth_std, elevation_std],
+            spread: point.spread,
+            track: prior.track,
+            measurement: Measurement {
+                angles: [azimuth, elevation],
+                variances: [of_distance + range_wander, of_velocity + speed_wander, of_azimuth, of_elevation],
+                fold: speed * grid.doppler.bins as f32,
+            },
+            ..Target::BLANK
+        }
+    }
+
+    /// By the radar equation, an echo's amplitude is √RCS λ / ((4π)^1.5 d²).
+    fn rcs(&self, power: f32, distance: f32) -> f32 {
+        let (grid, frame) = (&self.state.sizes.grid, &self.state.frame);
+        let root = power.root() * frame.scale * self.state.beam_unit * distance * distance / grid.wavelength;
+        if grid.is_chirps { 0.0 } else { 64.0 * PI * PI * PI * root * root }
+    }
+
+    /// Keeps the targets in order of strength. A full list gives up its weakest.
+    fn insert(&mut self, mut target: Target) {
+        let numbers = [
+            target.distance,
+            target.velocity,
+            target.distance_std,
+            target.velocity_std,
+            target.snr,
+            target.rcs,
+        ];
+        if !numbers.iter().chain(&target.angles).chain(&target.angle_std).all(|it| it.is_finite())
+            || target.distance <= 0.0
+        {
+            return;
+        }
+        let frame = &mut self.state.frame;
+        for (place, listed) in self.targets.iter_mut().take(frame.targets + 1).enumerate() {
+            if place == frame.targets || target.snr > listed.snr {
+                core::mem::swap(listed, &mut target);
+            }
+        }
+        frame.is_crowded |= frame.targets == self.targets.len();
+        frame.targets = (frame.targets + 1).min(self.targets.len());
+    }
+}

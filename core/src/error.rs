@@ -37,6 +37,10 @@ pub enum Field {
     Motion,
     /// The elements' positions.
     Positions,
+    /// The waveform or the chirps, which detection needs.
+    Waveform,
+    /// A detector's settings.
+    Settings,
 }
 
 /// Why a plan or a call was refused.
@@ -110,6 +114,8 @@ impl fmt::Display for Field {
             Self::Samples => "samples",
             Self::Motion => "motion parameters",
             Self::Positions => "element positions",
+            Self::Waveform => "waveform",
+            Self::Settings => "detector settings",
         })
     }
 }

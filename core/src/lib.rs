@@ -6,6 +6,7 @@
 mod angle_rows;
 mod cell;
 mod checksum;
+mod detect;
 mod direction;
 mod error;
 mod estimator;
@@ -22,9 +23,11 @@ mod real;
 mod response;
 #[cfg(feature = "embedded-storage")]
 mod store;
+mod track;
 mod tracker;
 
 pub use cell::{Cell, CellTarget};
+pub use detect::{Detector, Faults, Fft, PortableFft, RangeDopplerMap, Sample, Settings, Target};
 pub use direction::Direction;
 pub use error::{Error, Field};
 pub use estimator::{Derivatives, Estimate, Posterior, Search, Searching, Status, Warnings};
@@ -37,4 +40,5 @@ pub use prior::Prior;
 pub use real::Real;
 #[cfg(feature = "embedded-storage")]
 pub use store::{PlanStore, StoreError};
+pub use track::{Dynamics, Track, Tracks};
 pub use tracker::{Motion, Tracker};

@@ -3,6 +3,7 @@
 use super::message::MAX_SCATTERERS;
 use super::session::{Outbox, Session};
 use super::{Deframer, MAX_PACKET, Request};
+use crate::error::Error;
 use crate::estimator::Searching;
 use crate::frame::Frame;
 use crate::plan::Plan;
@@ -21,8 +22,8 @@ pub struct Endpoint<const S: usize, const B: usize> {
     deframer: Deframer,
     /// The last request's sequence number and CRC, to know it when it comes again.
     answered: Option<(u16, u32)>,
-    outbox: Outbox,
-    session: Session<S, B>,
+    pub(super) outbox: Outbox,
+    pub(super) session: Session<S, B>,
 }
 
 impl<const S: usize, const B: usize> Default for Endpoint<S, B> {
@@ -52,15 +53,23 @@ impl<const S: usize, const B: usize> Endpoint<S, B> {
         plan: &mut Plan<f32, N, S, R>,
         frame: &mut Frame<f32, N, R>,
     ) -> Option<&[u8]> {
+        self.respond(byte, |session, request, outbox| session.serve(request, plan, frame, outbox))
+    }
+
+    #[inline(always)]
+    pub(super) fn respond(
+        &mut self,
+        byte: u8,
+        serve: impl FnOnce(&mut Session<S, B>, Request<'_>, &mut Outbox) -> Result<(), Error>,
+    ) -> Option<&[u8]> {
         let packet = self.deframer.push(byte)?;
         let (identity, request) = (Some((packet.sequence(), packet.crc)), packet.message());
         // A repeat means that the reply was lost: send it again, and do not act twice. A greeting
         // is always made afresh, since a new host may start with the last one's number.
         if identity != self.answered || matches!(request, Ok(Request::Hello)) {
             (self.outbox.sequence, self.outbox.length) = (packet.sequence(), 0);
-            let outcome =
-                request.and_then(|request| self.session.serve(request, plan, frame, &mut self.outbox));
-            if self.outbox.length == 0 && !self.session.is_busy() {
+            let outcome = request.and_then(|request| serve(&mut self.session, request, &mut self.outbox));
+            if self.outbox.length == 0 && !self.session.is_busy() && !self.session.is_detecting() {
                 self.outbox.acknowledge(outcome);
             }
             self.answered = identity;
@@ -137,7 +146,7 @@ impl<const S: usize, const B: usize> Endpoint<S, B> {
         self.session.committed_plan()
     }
 
-    fn reply(&self) -> Option<&[u8]> {
+    pub(super) fn reply(&self) -> Option<&[u8]> {
         self.outbox.packet.get(..self.outbox.length).filter(|reply| !reply.is_empty())
     }
 }

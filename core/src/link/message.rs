@@ -1,7 +1,9 @@
 //! What the two ends say. Postcard sends variants by position: add new ones at the end.
 
+use crate::detect::{Faults, Settings, Target};
 use crate::error::Error;
 use crate::estimator::{Search, Status, Warnings};
+use crate::track::{Dynamics, Track};
 use crate::tracker::Motion;
 use serde::{Deserialize, Serialize};
 
@@ -57,6 +59,25 @@ pub enum Request<'a> {
     Track(Motion<f32>),
     /// Asks for the rest of the last estimate. Older firmware refuses it as unsupported.
     Details,
+    /// Starts the transfer of a frame of raw samples: for each chirp or symbol, what
+    /// [`Detector::push`](crate::Detector::push) takes, with any symbols first and as `f32` pairs. Firmware with
+    /// no detector refuses this and the requests below as unsupported.
+    BeginRawFrame {
+        /// The plan that the frame was recorded under, which must be the running one.
+        plan_id: u32,
+        /// How the echo is written.
+        format: SampleFormat,
+        /// The device makes the cube compact if it has no room otherwise.
+        settings: Settings,
+    },
+    /// Finds the targets in the transferred frame.
+    Detect,
+    /// Asks for one of that frame's targets, counting from 0.
+    GetTarget(u16),
+    /// From now on, follows the targets of the raw frames.
+    Follow(Dynamics),
+    /// Asks for one of the confirmed tracks, counting from 0.
+    GetTrack(u16),
 }
 
 /// From the device to the host.
@@ -75,6 +96,29 @@ pub enum Reply {
     Bound(BoundReport),
     /// The answer to [`Request::Details`].
     Details(Details),
+    /// The answer to [`Request::Detect`].
+    Detected(FrameReport),
+    /// The answer to [`Request::GetTarget`].
+    Target(Target),
+    /// The answer to [`Request::GetTrack`].
+    Track(Track),
+}
+
+/// What a device's [`Detector`](crate::Detector) says of a whole frame.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub struct FrameReport {
+    /// The number of targets.
+    pub targets: u16,
+    /// The number of confirmed tracks, if the device follows the targets.
+    pub tracks: Option<u16>,
+    /// The SNR under which nothing is found.
+    pub threshold: f32,
+    /// Whether weak targets are missing for lack of room.
+    pub crowded: bool,
+    /// What seems to be wrong with the radio.
+    pub faults: Faults,
 }
 
 /// What a device is and runs.

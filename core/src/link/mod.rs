@@ -7,11 +7,14 @@
 mod endpoint;
 mod message;
 mod packet;
+mod raw;
 mod session;
 mod snapshot;
 
 pub use endpoint::Endpoint;
-pub use message::{BoundReport, Details, EstimateReport, Greeting, Reply, Request, SampleFormat};
+pub use message::{
+    BoundReport, Details, EstimateReport, FrameReport, Greeting, Reply, Request, SampleFormat,
+};
 pub use packet::{Deframer, MAX_DATA, MAX_PACKET, Packet, encode};
 
 /// The version of the protocol, which the greeting reports.

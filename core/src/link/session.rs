@@ -25,7 +25,7 @@ pub(super) struct Outbox {
 
 impl Outbox {
     #[inline(never)]
-    fn put(&mut self, reply: &Reply) -> Result<(), Error> {
+    pub fn put(&mut self, reply: &Reply) -> Result<(), Error> {
         encode(self.sequence, reply, &mut self.packet).map(|packet| self.length = packet.len())
     }
 
@@ -37,7 +37,7 @@ impl Outbox {
 }
 
 #[derive(Clone, Copy, Debug)]
-enum Transfer {
+pub(super) enum Transfer {
     None,
     Plan {
         length: usize,
@@ -52,13 +52,17 @@ enum Transfer {
     Searching,
     /// The frame has been estimated, and the staged bytes are the estimate's [`Details`].
     Estimated,
+    /// The same three steps for a frame of raw samples, which is in a detector.
+    RawFrame,
+    Detecting,
+    Detected,
 }
 
 #[derive(Debug)]
 pub(super) struct Session<const S: usize, const B: usize> {
-    transfer: Transfer,
+    pub transfer: Transfer,
     /// The bytes of the transfer so far.
-    offset: u32,
+    pub offset: u32,
     /// The plan so far, the snapshot so far, or the details of the last estimate.
     staged: Vector<u8, B>,
     staged_length: usize,
@@ -80,6 +84,10 @@ impl<const S: usize, const B: usize> Session<S, B> {
 
     pub fn is_busy(&self) -> bool {
         matches!(self.transfer, Transfer::SearchDue(_) | Transfer::Searching)
+    }
+
+    pub fn is_detecting(&self) -> bool {
+        matches!(self.transfer, Transfer::Detecting)
     }
 
     /// Leaves the outbox empty if the reply is a plain `Done`, or needs a search.
@@ -124,6 +132,13 @@ impl<const S: usize, const B: usize> Session<S, B> {
             Request::Bound => Self::bound(plan, outbox)?,
             Request::Track(motion) => self.track(plan.prior(), motion)?,
             Request::Details => self.details(outbox)?,
+            Request::BeginRawFrame { .. }
+            | Request::Detect
+            | Request::GetTarget(_)
+            | Request::Follow(_)
+            | Request::GetTrack(_) => {
+                return Err(Error::Unsupported);
+            }
         }
         Ok(())
     }
@@ -133,7 +148,11 @@ impl<const S: usize, const B: usize> Session<S, B> {
         Tracker::new(prior, motion).map(|tracker| self.tracker = Some(tracker))
     }
 
-    fn begin<const N: usize, const R: usize>(&mut self, transfer: Transfer, frame: &mut Frame<f32, N, R>) {
+    pub fn begin<const N: usize, const R: usize>(
+        &mut self,
+        transfer: Transfer,
+        frame: &mut Frame<f32, N, R>,
+    ) {
         if frame.replayed {
             frame.clear();
         }

@@ -1,0 +1,349 @@
+//! From a radio's raw samples to targets: one chain for chirps and for OFDM.
+//!
+//! | Stage | Files | From, and to |
+//! |---|---|---|
+//! | Range | `chirps`, `ofdm` | A chirp or a symbol, to a range profile for each channel |
+//! | Doppler | `doppler`, `whitening` | The cube, to the range-Doppler map |
+//! | CFAR | `cfar` | The map, to its noise and its peaks |
+//! | Echoes | `echoes`, `patch` | Peaks, to places off the grid |
+//! | Targets | `targets`, [`crate::cell`], `clustering` | An echo's channels, to directions, to one report for each object |
+//! | Diagnosis | `diagnosis`, `health` | The strong echoes, to what is wrong with the radio |
+
+mod cfar;
+mod chain;
+mod chirps;
+mod clustering;
+mod cube;
+mod diagnosis;
+mod doppler;
+mod echoes;
+mod fft;
+mod grid;
+mod health;
+mod map;
+mod memory;
+mod ofdm;
+mod patch;
+mod replay;
+mod sample;
+mod state;
+mod taps;
+mod target;
+mod targets;
+mod whitening;
+mod window;
+
+pub use fft::{Fft, PortableFft};
+pub use health::Faults;
+pub use map::RangeDopplerMap;
+pub use sample::Sample;
+pub use target::Target;
+
+use crate::cell::{BUDGET, BeamGrid};
+use crate::error::{Error, Field};
+use crate::linear::copy;
+use crate::plan::Plan;
+use crate::real::is_positive;
+use crate::track::{Filter, Tracks};
+use chain::Chain;
+use echoes::Echo;
+use grid::Grid;
+use memory::Sizes;
+use num_complex::Complex32;
+use serde::{Deserialize, Serialize};
+use state::{FrameState, Stage, State};
+
+/// Even with no ridge, a point's fit loses this factor of the SNR that its echo has in the whole frame.
+const LEAST_FIT_LOSS: f32 = 1.3;
+
+/// A [`Detector`]'s settings. Start from [`Self::DEFAULT`] and set the fields.
+// The link sends the fields in this order.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub struct Settings {
+    /// Report static echoes too, which are otherwise removed as clutter.
+    pub keep_static: bool,
+    /// The false alarms in a frame of noise, on average: from 1e-12 to 10.
+    pub false_alarms: f32,
+    /// Keep the cube in 16 bits, which halves the memory. Echoes within 80 dB of the strongest lose nothing.
+    pub compact: bool,
+    /// The most evaluations of one fit of a cell's angles, in the unit of [`Search`](crate::Search).
+    pub budget: u32,
+}
+
+impl Settings {
+    /// Clutter is removed, one frame in a hundred has a false alarm, and the cube is compact.
+    pub const DEFAULT: Self = Self { keep_static: false, false_alarms: 0.01, compact: true, budget: BUDGET };
+
+    /// The 32-bit words of memory that a detector of so many targets needs for a plan.
+    pub fn words<const N: usize, const S: usize, const R: usize>(
+        &self,
+        plan: &Plan<f32, N, S, R>,
+        targets: usize,
+    ) -> Result<usize, Error> {
+        self.sizes(plan, targets).map(|sizes| sizes.words())
+    }
+
+    fn sizes<const N: usize, const S: usize, const R: usize>(
+        &self,
+        plan: &Plan<f32, N, S, R>,
+        echoes: usize,
+    ) -> Result<Sizes, Error> {
+        let grid = Grid::of(plan)?;
+        Ok(Sizes {
+            grid,
+            is_compact: self.compact,
+            echoes,
+            table: BeamGrid::of(plan).table_len(grid.receivers + grid.streams),
+        })
+    }
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self::DEFAULT
+    }
+}
+
+/// Finds up to `TARGETS` targets in each frame of raw samples, for a plan of up to `N` elements and `R`
+/// streams. For OFDM, `R` also limits the directions of noise that are whitened.
+///
+/// All that grows with a frame's size is in the caller's memory `M`, such as a `&mut [u32]` of
+/// [`Settings::words`]. It holds one frame, so the next can start only once the last is finished or cleared.
+///
+/// ```
+/// use isac_core::{Detector, Error, Plan, PortableFft, Settings, Tracks};
+///
+/// fn follow(plan: &Plan<f32, 8, 1, 4>, memory: &mut [u32], next_chirp: fn() -> &'static [[i16; 2]]) -> Result<(), Error> {
+///     let mut detector = Detector::<_, _, 8, 4, 16>::new(memory, PortableFft);
+///     detector.start(plan, Settings::DEFAULT)?;
+///     let mut tracks = Tracks::<16>::new();
+///     tracks.start(isac_core::Dynamics::new(0.05))?;
+///     loop {
+///         while !detector.push(&[], next_chirp(), 1.0)? {}
+///         while !detector.track(&mut tracks, 4)? {
+///             // Other deadlines are kept here.
+///         }
+///         for track in tracks.confirmed() {
+///             let [forward, left, up] = track.position;
+///         }
+///     }
+/// }
+/// ```
+#[derive(Clone, Debug)]
+pub struct Detector<M, F, const N: usize, const R: usize, const TARGETS: usize> {
+    memory: M,
+    fft: F,
+    state: State<N, R>,
+    echoes: [Echo; TARGETS],
+    targets: [Target; TARGETS],
+}
+
+impl<M: AsMut<[u32]>, F: Fft, const N: usize, const R: usize, const TARGETS: usize>
+    Detector<M, F, N, R, TARGETS>
+{
+    /// A detector that takes no samples until [`Self::start`] has given it a plan.
+    #[inline(always)]
+    pub const fn new(memory: M, fft: F) -> Self {
+        const {
+            assert!(TARGETS >= 1 && TARGETS <= crate::track::MAX_TARGETS, "a detector holds 1 to 256 targets")
+        };
+        Self {
+            memory,
+            fft,
+            state: State::new(),
+            echoes: [Echo::BLANK; TARGETS],
+            targets: [Target::BLANK; TARGETS],
+        }
+    }
+
+    /// Takes a plan with a waveform or with chirps, and drops any frame. After an error, all is as it was.
+    #[inline(never)]
+    pub fn start<const S: usize>(
+        &mut self,
+        plan: &Plan<f32, N, S, R>,
+        settings: Settings,
+    ) -> Result<(), Error> {
+        Error::check(Field::Settings, (1e-12..=10.0).contains(&settings.false_alarms))?;
+        let sizes = settings.sizes(plan, TARGETS)?;
+        let grid = &sizes.grid;
+        let convolution = if grid.is_chirps { 0 } else { taps::convolution_len(grid.rows) };
+        Error::check_capacity(
+            Field::Samples,
+            grid.range.bins.max(grid.doppler.bins).max(convolution),
+            self.fft.max_len(),
+        )?;
+        Error::check_capacity(
+            Field::Bytes,
+            sizes.words().saturating_mul(4),
+            size_of_val(self.memory.as_mut()),
+        )?;
+        (self.state.plan_id, self.state.settings, self.state.sizes) = (plan.id(), settings, sizes);
+        self.state.estimator.take_array_of(plan);
+        self.state.estimator.budget = settings.budget;
+        self.clear();
+        self.chain().prepare();
+        Ok(())
+    }
+
+    /// Whether it has been started with this plan and these settings. A host's replay may have changed both.
+    pub fn runs<const S: usize>(&self, plan: &Plan<f32, N, S, R>, settings: Settings) -> bool {
+        self.state.sizes.grid.rows > 0 && (self.state.plan_id, self.state.settings) == (plan.id(), settings)
+    }
+
+    /// Drops the frame under way, and the last one's targets.
+    pub fn clear(&mut self) {
+        self.state.frame = FrameState::NEW;
+    }
+
+    /// Takes the frame's next chirp or OFDM symbol, and returns whether the frame is now full.
+    ///
+    /// `echo` has all samples or subcarriers of the first receiver, then those of the second, and so on.
+    /// OFDM's `symbols` have each stream's subcarriers likewise, in ascending order, and a chirp has none.
+    /// `scale` is the √W in one unit of the echo, which only [`Target::rcs`] needs.
+    #[inline(never)]
+    pub fn push(&mut self, symbols: &[Complex32], echo: &[impl Sample], scale: f32) -> Result<bool, Error> {
+        let grid = self.state.sizes.grid;
+        Error::check(Field::Samples, is_positive(scale))?;
+        Error::check_length(
+            Field::Streams,
+            symbols.len(),
+            if grid.is_chirps { 0 } else { grid.streams * grid.range.samples },
+        )?;
+        Error::check_length(Field::Samples, echo.len(), grid.receivers * grid.range.samples)?;
+        self.make_room()?;
+        Ok(self.chain().take(symbols, echo, scale))
+    }
+
+    /// Takes the next chirp as an accelerator's range FFTs, in place of its samples: for each receiver in turn
+    /// all bins, or for real samples the first half of them.
+    ///
+    /// The FFT's length is the first power of two that holds a chirp's K samples. Its input is sample k times
+    /// the Hann window cos²(π (k − ⌊K/2⌋) / (2 ⌈K/2⌉)), and then zeros. Any one scale will do for a frame.
+    /// Bursts and clipping are not seen this way.
+    #[inline(never)]
+    pub fn push_spectra(&mut self, spectra: &[impl Sample]) -> Result<bool, Error> {
+        let grid = self.state.sizes.grid;
+        Error::check(Field::Waveform, grid.is_chirps)?;
+        let is_real = 2 * spectra.len() == grid.receivers * grid.range.bins;
+        let bins = grid.range.bins >> u32::from(is_real);
+        Error::check_length(Field::Samples, spectra.len(), grid.receivers * bins)?;
+        self.make_room()?;
+        self.state.frame.is_real = is_real;
+        self.chain().take_spectra(spectra, bins);
+        Ok(self.state.count_push())
+    }
+
+    /// The caller's own samples end a finished frame, and a host's replay.
+    fn make_room(&mut self) -> Result<(), Error> {
+        if self.is_finished() || self.is_replaying() {
+            self.clear();
+        }
+        (self.state.frame.pushed < self.state.sizes.grid.pushes()).then_some(()).ok_or(Error::OutOfOrder)
+    }
+
+    /// Records that the converter clipped in the frame under way.
+    pub fn mark_clipped(&mut self) {
+        if self.is_finished() || self.is_replaying() {
+            self.clear();
+        }
+        self.state.frame.faults.clipped = true;
+    }
+
+    /// Does so many steps of a full frame's work, and returns whether it is finished. A step is the Doppler FFTs
+    /// of eight range bins, the test of one peak, or the directions of one echo.
+    ///
+    /// A frame that is not full is [`Error::OutOfOrder`]. One with a sample that is not finite, or is so large
+    /// that its power overflows, is [`Error::Invalid`], and is finished with no targets.
+    pub fn work(&mut self, steps: u32) -> Result<bool, Error> {
+        (!self.is_replaying()).then_some(()).ok_or(Error::OutOfOrder)?;
+        self.work_under(&[], steps)
+    }
+
+    /// The same, with each track's prediction as the prior of its cell. The last step updates the tracks.
+    pub fn track<const K: usize>(&mut self, tracks: &mut Tracks<K>, steps: u32) -> Result<bool, Error> {
+        (!self.is_replaying()).then_some(()).ok_or(Error::OutOfOrder)?;
+        self.work_and_track(tracks, steps)
+    }
+
+    pub(crate) fn work_and_track<const K: usize>(
+        &mut self,
+        tracks: &mut Tracks<K>,
+        steps: u32,
+    ) -> Result<bool, Error> {
+        let was_finished = self.is_finished();
+        let outcome = self.work_under(tracks.filters(), steps);
+        if self.is_finished() && !was_finished {
+            tracks.update(self.targets());
+        }
+        outcome
+    }
+
+    #[inline(never)]
+    fn work_under(&mut self, tracks: &[Filter], steps: u32) -> Result<bool, Error> {
+        let mut chain = self.chain();
+        for _ in 0..steps.max(1) {
+            chain.step(tracks)?;
+            if let Stage::Finished = chain.state.frame.stage {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    #[inline(always)]
+    fn chain(&mut self) -> Chain<'_, N, R> {
+        let Self { memory, fft, state, echoes, targets } = self;
+        Chain { buffers: state.sizes.cut(memory.as_mut()), state, fft, echoes, targets }
+    }
+
+    /// Whether the frame's results are final. They last until the next push.
+    pub fn is_finished(&self) -> bool {
+        matches!(self.state.frame.stage, Stage::Finished)
+    }
+
+    /// The targets that have been found so far, the strongest first.
+    pub fn targets(&self) -> &[Target] {
+        self.targets.get(..self.state.frame.targets).unwrap_or_default()
+    }
+
+    /// What seems to be wrong with the radio.
+    pub fn faults(&self) -> Faults {
+        self.state.frame.faults
+    }
+
+    /// Whether the frame had more echoes or targets than there is room for, so that weak ones are missing.
+    pub fn is_crowded(&self) -> bool {
+        self.state.frame.is_crowded
+    }
+
+    /// The [`Target::snr`] under which nothing is found.
+    pub fn threshold(&self) -> f32 {
+        self.state.threshold * LEAST_FIT_LOSS
+    }
+
+    /// The map of a finished frame.
+    pub fn map(&mut self) -> Option<RangeDopplerMap<'_>> {
+        let (grid, is_finished) =
+            (self.state.sizes.grid, self.is_finished() && self.state.frame.energy.is_finite());
+        let ranges = (grid.reach as usize + 2).min(grid.range.bins >> u32::from(self.state.frame.is_real));
+        let buffers = self.chain().buffers;
+        is_finished.then_some(RangeDopplerMap { grid, ranges, powers: buffers.map, noise: buffers.noise })
+    }
+
+    /// The virtual array's snapshot in the cell of target number `index`, in units of its noise's amplitude: for
+    /// each stream, a value for each receiver. It is b tᵀ for a point, as if all streams had been sent at once.
+    pub fn snapshot(&mut self, index: usize, values: &mut [Complex32]) -> Result<(), Error> {
+        let grid = self.state.sizes.grid;
+        let echo =
+            self.targets().get(index).filter(|_| self.is_finished()).ok_or(Error::OutOfOrder)?.echo.into();
+        Error::check_length(Field::Samples, values.len(), grid.channels())?;
+        let mut chain = self.chain();
+        chain.load_echo(echo, chain.echo(echo).fold.into());
+        for (stream, values) in values.chunks_exact_mut(grid.receivers.max(1)).enumerate() {
+            copy(values, chain.state.estimator.echo(stream));
+        }
+        Ok(())
+    }
+}

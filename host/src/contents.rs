@@ -1,5 +1,6 @@
 //! What a plan holds, in people's units.
 
+use crate::model::{Grid, SearchSector, Sector, Waveform};
 use crate::planner::beamformer;
 use crate::reading::split_degrees;
 use crate::units::{degrees, to_db};
@@ -33,22 +34,27 @@ pub struct Contents {
     format_version: u16,
     offsets: Option<Vec<f64>>,
     calibrated: bool,
+    /// With the keys of the scenario's tables.
+    waveform: Option<Waveform>,
+    search: Option<SearchSector>,
 }
 
 impl Contents {
     /// Fails only if the plan's Fisher information is singular.
     pub fn of(plan: &Plan) -> Result<Self> {
-        let prior = plan.prior();
-        let stds: Vec<_> = (0..prior.angles().len()).map(|p| prior.angle_covariance(p, p).sqrt()).collect();
+        let (prior, at_mean) = (plan.prior(), Bounds::of_stored(plan)?);
+        let (means, has_targets) =
+            (&prior.angles()[..at_mean.root_bcrb_deg.len()], !at_mean.root_bcrb_deg.is_empty());
+        let stds: Vec<_> = (0..means.len()).map(|p| prior.angle_covariance(p, p).sqrt()).collect();
         let [(angles_deg, elevations), (angle_std_deg, elevation_std_deg)] =
-            [prior.angles(), &stds].map(|angles| split_degrees(angles, plan.estimates_elevations()));
+            [means, &stds].map(|angles| split_degrees(angles, plan.estimates_elevations()));
         let [gain_error, phase_error] = plan.element_errors();
         Ok(Self {
             plan_id: plan.id(),
             bytes: plan.encoded_len(),
             partition: plan.partition().to_string(),
             beamformer: rows(&beamformer(plan)),
-            at_mean: Bounds::at_mean(plan)?,
+            at_mean,
             sinr_db: plan.users().iter().map(|user| to_db(user.planned_sinr)).collect(),
             required_sinr_db: plan.users().iter().map(|user| to_db(user.required_sinr)).collect(),
             power_w: plan.power(),
@@ -59,14 +65,16 @@ impl Contents {
             snapshots: plan.snapshots(),
             angles_deg,
             angle_std_deg,
-            elevations_deg: elevations.or(plan.known_elevations().map(degrees)),
-            elevation_std_deg,
+            elevations_deg: elevations.or(plan.known_elevations().map(degrees)).filter(|_| has_targets),
+            elevation_std_deg: elevation_std_deg.filter(|_| has_targets),
             positions_wavelengths: plan.positions().collect(),
             gain_error_db: 2.0 * to_db(gain_error.exp()),
             phase_error_deg: phase_error.to_degrees(),
             format_version: plan.format_version(),
             offsets: plan.offsets().map(<[f64]>::to_vec),
             calibrated: plan.calibration().is_some(),
+            waveform: Grid::of_plan(plan).map(|grid| grid.keys()),
+            search: plan.sector().map(|sector| Sector(sector).keys()),
         })
     }
 }

@@ -2,10 +2,11 @@
 
 use crate::{Control, Error, Plan, Reading, Result, Samples, planner};
 use isac_core::link::{
-    self, BoundReport, Deframer, Details, EstimateReport, Greeting, MAX_DATA, MAX_PACKET, PROTOCOL_VERSION,
-    Reply, Request, SampleFormat,
+    self, BoundReport, Deframer, Details, EstimateReport, FrameReport, Greeting, MAX_DATA, MAX_PACKET,
+    PROTOCOL_VERSION, Reply, Request, SampleFormat,
 };
-use isac_core::{Motion, Search};
+use isac_core::{Dynamics, Motion, Search, Settings, Target, Track};
+use num_complex::Complex32;
 use std::io::{self, ErrorKind, Read, Write};
 use std::net::{TcpStream, ToSocketAddrs};
 use std::time::{Duration, Instant, SystemTime};
@@ -214,18 +215,93 @@ impl Device {
             }
         }
         let format = samples.count_size.map_or(SampleFormat::Float, |size| SampleFormat::Counts(size as f32));
+        let begin = |plan_id| Request::BeginFrame { plan_id, format };
+        match self.transfer_frame(begin, &bytes, &Request::Estimate(search))? {
+            Ok(Reply::Estimate(report)) => Ok(report),
+            other => Err(self.unexpected(other)),
+        }
+    }
+
+    /// Makes the device follow the targets of the raw frames that come.
+    pub(crate) fn follow(&mut self, dynamics: Dynamics) -> Result<()> {
+        self.ask(&Request::Follow(dynamics))?.map(drop).map_err(|refusal| self.cannot_detect(Err(refusal)))
+    }
+
+    /// Plays a raw frame under the plan last sent: the symbols and the echo of each push, and the echo's scale.
+    pub(crate) fn detect<'a>(
+        &mut self,
+        pushes: impl Iterator<Item = (&'a [Complex32], &'a [Complex32])>,
+        scale: f32,
+        settings: Settings,
+    ) -> Result<(FrameReport, Vec<Target>, Vec<Track>)> {
+        let (pushes, parts) =
+            (Vec::from_iter(pushes), |values: &'a [Complex32]| values.iter().flat_map(|it| [it.re, it.im]));
+        let is_counts =
+            pushes.iter().flat_map(|&(_, echo)| parts(echo)).all(|part| f32::from(part as i16) == part);
+        let mut bytes = Vec::new();
+        for (symbols, echo) in pushes {
+            bytes.extend(parts(symbols).flat_map(f32::to_le_bytes));
+            match is_counts {
+                true => bytes.extend(parts(echo).flat_map(|part| (part as i16).to_le_bytes())),
+                false => bytes.extend(parts(echo).flat_map(f32::to_le_bytes)),
+            }
+        }
+        let format = if is_counts { SampleFormat::Counts(1.0) } else { SampleFormat::Float };
+        let begin = |plan_id| Request::BeginRawFrame { plan_id, format, settings };
+        let report = match self.transfer_frame(begin, &bytes, &Request::Detect)? {
+            Ok(Reply::Detected(report)) => report,
+            other => return Err(self.cannot_detect(other)),
+        };
+        let (mut targets, mut tracks) = (Vec::new(), Vec::new());
+        for request in (0..report.targets)
+            .map(Request::GetTarget)
+            .chain((0..report.tracks.unwrap_or(0)).map(Request::GetTrack))
+        {
+            match self.ask(&request)? {
+                Ok(Reply::Target(target)) => targets.push(target),
+                Ok(Reply::Track(track)) => tracks.push(track),
+                other => return Err(self.unexpected(other)),
+            }
+        }
+        // The samples went as they are, so the scale is applied here.
+        targets
+            .iter_mut()
+            .map(|it| &mut it.rcs)
+            .chain(tracks.iter_mut().map(|it| &mut it.rcs))
+            .for_each(|rcs| *rcs = *rcs * scale * scale);
+        Ok((report, targets, tracks))
+    }
+
+    fn cannot_detect(&self, answer: Result<Reply, isac_core::Error>) -> Error {
+        match answer {
+            Err(isac_core::Error::Unsupported) => Error::io(
+                &self.name,
+                "takes no raw samples; build its firmware with a detector and `Endpoint::accept_raw`",
+            ),
+            Err(refusal @ isac_core::Error::TooLarge { .. }) => Error::at(
+                &self.name,
+                format!(
+                    "the frame does not fit: {refusal}; make it smaller, or give the firmware's detector more"
+                ),
+            ),
+            other => self.unexpected(other),
+        }
+    }
+
+    /// Sends the plan again if the device has lost it, as after a reset.
+    fn transfer_frame(
+        &mut self,
+        begin: impl Fn(u32) -> Request<'static>,
+        bytes: &[u8],
+        end: &Request,
+    ) -> Answer {
         let mut attempts = 0..self.options.retries;
         loop {
-            match self.transfer(
-                &Request::BeginFrame { plan_id: self.plan_id, format },
-                &bytes,
-                &Request::Estimate(search),
-            )? {
-                Ok(Reply::Estimate(report)) => return Ok(report),
+            match self.transfer(&begin(self.plan_id), bytes, end)? {
                 Err(isac_core::Error::WrongPlan) if !self.plan.is_empty() && attempts.next().is_some() => {
                     self.transfer_plan()?;
                 }
-                other => return Err(self.unexpected(other)),
+                other => return Ok(other),
             }
         }
     }
@@ -268,7 +344,11 @@ impl Device {
         self.sequence = self.sequence.wrapping_add(1);
         let mut buffer = [0; MAX_PACKET];
         let packet = link::encode(self.sequence, request, &mut buffer)?;
-        let patience = if matches!(request, Request::Estimate(_)) { PATIENCE_FOR_ESTIMATES } else { 1 };
+        let patience = if matches!(request, Request::Estimate(_) | Request::Detect) {
+            PATIENCE_FOR_ESTIMATES
+        } else {
+            1
+        };
         let attempts = self.options.retries.saturating_add(1).saturating_mul(patience);
         for _ in 0..attempts {
             self.control.check()?;

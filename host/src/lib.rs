@@ -30,16 +30,18 @@ mod workers;
 pub use cli::run_program;
 pub use control::{Control, Progress};
 pub use detect::{
-    Calibration, DetectOptions, Detection, Detections, Radar, RawFrame, Reflector, calibrate, detect,
+    Calibration, DetectOptions, Detection, Detections, Radar, RawFrame, Reflector, TrackState, calibrate,
+    detect,
 };
 pub use device::{Device, LinkOptions};
 pub use error::{Error, ErrorKind, Result};
+pub use experiments::closed_loop::TrackOptions;
 pub use experiments::detection::{Coordinates, DetectionErrors, simulate_detection};
-pub use experiments::pursuit::{Pursuit, PursuitStep, TrackState, pursue};
+pub use experiments::pursuit::{Pursuit, PursuitStep, pursue, pursue_on};
 pub use experiments::simulate::{Simulation, simulate, simulate_with};
 pub use experiments::simulator::Simulator;
 pub use experiments::sweep::{Sweep, SweepRow, sweep};
-pub use experiments::track::{TrackOptions, TrackStep, Tracking, track};
+pub use experiments::track::{TrackStep, Tracking, track};
 pub use files::{
     CaptureLayout, Input, RawOptions, RawRecording, Recording, RecordingOptions, SampleKind, export_frames,
     export_plan, load_plan,

@@ -152,7 +152,7 @@ fn status_name(status: Status) -> &'static str {
     }
 }
 
-fn warning_names(warnings: Warnings) -> Vec<&'static str> {
+pub(crate) fn warning_names(warnings: Warnings) -> Vec<&'static str> {
     let names = ["ambiguous", "misfit", "no-target", "unresolved", "endfire", "saturated", "unexplained"];
     (0..).zip(names).filter(|(bit, _)| u32::from(warnings) >> bit & 1 == 1).map(|(_, name)| name).collect()
 }
@@ -161,6 +161,6 @@ fn status_by_name<S: Serializer>(status: &Status, output: S) -> Result<S::Ok, S:
     status_name(*status).serialize(output)
 }
 
-fn warnings_by_name<S: Serializer>(warnings: &Warnings, output: S) -> Result<S::Ok, S::Error> {
+pub(crate) fn warnings_by_name<S: Serializer>(warnings: &Warnings, output: S) -> Result<S::Ok, S::Error> {
     warning_names(*warnings).serialize(output)
 }

@@ -29,3 +29,8 @@ pub fn degrees<T: Copy + Into<f64>>(radians: &[T]) -> Vec<f64> {
 pub fn mean(values: &[f64]) -> f64 {
     values.iter().sum::<f64>() / values.len() as f64
 }
+
+/// A number that has been through an `f32`, with no more digits than that keeps.
+pub fn short(value: f64) -> f64 {
+    format!("{value:.5e}").parse().unwrap_or(value)
+}

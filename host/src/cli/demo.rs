@@ -1,6 +1,6 @@
 use super::output::{self, Output};
 use super::plan::plan_with_progress;
-use crate::experiments::scene::Stage;
+use crate::experiments::scene::Scene;
 use crate::model::Setup;
 use crate::planner::{FIXED_PARTITIONS, FOR_EVERY_ARRAY};
 use crate::report::{self, Report, Table, number, numbers};
@@ -88,11 +88,11 @@ fn run_loop(arguments: &Arguments, output: &Output) -> Result<()> {
         )
         .append(report::design(&unknowing, &design));
 
-    let stage = Stage::new(&scenario, design.plan())?;
-    let found = detect(&stage.radar, stage.draw(0).0, &DetectOptions::default())?;
+    let scene = Scene::new(&scenario, design.plan())?;
+    let found = detect(&scene.radar, scene.draw(0).0, &DetectOptions::default())?;
     report
         .text("2. What it finds in one frame, under clutter and leakage.")
-        .append(report::detections(&stage.radar, &found));
+        .append(report::detections(&scene.radar, &found));
 
     let run = pursue(
         &scenario,

@@ -4,15 +4,15 @@ use super::number_in;
 use super::output::{self, Output};
 use crate::report::{self, Report, Table};
 use crate::{
-    CaptureLayout, DetectOptions, Detections, Input, Radar, RawOptions, RawRecording, Reflector, Result,
-    calibrate, detect, files,
+    CaptureLayout, Control, DetectOptions, Detections, Device, Input, Radar, RawOptions, RawRecording,
+    Reflector, Result, calibrate, files,
 };
 use serde::Serialize;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 #[derive(clap::Args)]
 struct Capture {
-    /// A plan made with an OFDM waveform, or a chirp radar's scenario
+    /// A plan made with a waveform, or a chirp radar's scenario
     #[arg(value_name = "PLAN|SCENARIO")]
     radar: PathBuf,
     /// Receivers × symbols × subcarriers, or chirps × receivers × samples, with any frames before those
@@ -27,6 +27,12 @@ struct Capture {
     /// The recording has the opposite sign convention: conjugate it
     #[arg(long)]
     conjugate: bool,
+    #[command(flatten)]
+    card: CaptureCard,
+}
+
+#[derive(clap::Args)]
+pub struct CaptureCard {
     /// The order of the samples in a DCA1000's .bin file
     #[arg(long, value_enum)]
     layout: Option<CaptureLayout>,
@@ -51,7 +57,13 @@ pub struct Arguments {
     capture: Capture,
     #[command(flatten)]
     settings: Settings,
-    /// Write a page with the last frame's map and targets
+    /// Follow the targets over the frames; the waveform must give frame_period_s
+    #[arg(long)]
+    track: bool,
+    /// The most evaluations for one fit of a cell's angles
+    #[arg(long, value_name = "N", default_value_t = DetectOptions::default().budget, value_parser = clap::value_parser!(u32).range(2..=10_000_000))]
+    budget: u32,
+    /// Write a page with the last frame's map and targets, and any tracks
     #[arg(long, value_name = "FILE.html")]
     report: Option<PathBuf>,
     /// Write the last frame's targets as a scenario's [[targets]]
@@ -79,20 +91,41 @@ pub struct CalibrateArguments {
 
 impl Capture {
     fn open<'a>(&self, radar: &'a Radar) -> Result<RawRecording<'a>> {
-        let Self { scale, conjugate, layout, adc_bits, .. } = *self;
-        RawRecording::open(
-            radar,
-            Input::from(&self.echo),
-            self.symbols.as_ref().map(Input::from),
-            &RawOptions { scale, conjugate, layout, adc_bits },
-        )
-        .inspect(|recording| output::warn(recording.warnings()))
+        self.card.open(radar, (&self.echo, self.symbols.as_deref()), self.scale, self.conjugate)
+    }
+}
+
+impl CaptureCard {
+    pub fn open<'a>(
+        &self,
+        radar: &'a Radar,
+        (echo, symbols): (&Path, Option<&Path>),
+        scale: Option<f64>,
+        conjugate: bool,
+    ) -> Result<RawRecording<'a>> {
+        let options = RawOptions { scale, conjugate, layout: self.layout, adc_bits: self.adc_bits };
+        RawRecording::open(radar, echo.into(), symbols.map(Input::from), &options)
+            .inspect(|recording| output::warn(recording.warnings()))
+    }
+
+    /// The flags that are given, which only raw samples have a use for.
+    pub fn given(&self) -> [(&'static str, bool); 2] {
+        [("layout", self.layout.is_some()), ("adc_bits", self.adc_bits.is_some())]
     }
 }
 
 impl Settings {
-    pub fn options(&self) -> DetectOptions {
-        DetectOptions { keep_static: self.keep_static, false_alarms: self.false_alarms }
+    pub fn options(&self, budget: Option<u32>, track: bool) -> DetectOptions {
+        let budget = budget.unwrap_or(DetectOptions::default().budget);
+        DetectOptions { keep_static: self.keep_static, false_alarms: self.false_alarms, budget, track }
+    }
+
+    /// The same of these flags.
+    pub fn given(&self) -> [(&'static str, bool); 2] {
+        [
+            ("keep_static", self.keep_static),
+            ("false_alarms", self.false_alarms != DetectOptions::default().false_alarms),
+        ]
     }
 }
 
@@ -107,22 +140,40 @@ pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
     let radar = Radar::load(&arguments.capture.radar)?;
     let recording = arguments.capture.open(&radar)?;
     files::check_outputs([&arguments.report, &arguments.targets].into_iter().flatten())?;
-    for frame in 0..recording.frames() {
-        let found = detect(&radar, recording.frame(frame)?, &arguments.settings.options())?;
-
-        let report = report::detections(&radar, &found);
-        if frame + 1 == recording.frames() {
+    let save = |frame: usize, found: &Detections| {
+        if let Some(path) = &arguments.report {
             let title = format!("Frame {frame} of {}", arguments.capture.echo.display());
-            output::write_page(arguments.report.as_deref(), &title, &report)?;
-            arguments
-                .targets
-                .as_deref()
-                .map(|path| files::write(path, found.to_toml().as_bytes()))
-                .transpose()?;
+            output::write_page(Some(path), &title, &report::detections(&radar, found))?;
         }
-        output.result(&Line { frame, found: &found }, format_args!("Frame {frame}. {report}\n"))?;
-    }
-    Ok(())
+        arguments.targets.iter().try_for_each(|path| files::write(path, found.to_toml().as_bytes()))
+    };
+    print_frames(
+        &recording,
+        &arguments.settings.options(Some(arguments.budget), arguments.track),
+        None,
+        output,
+        save,
+    )
+}
+
+/// Prints what each frame holds. The last is given to `save` first.
+pub fn print_frames(
+    recording: &RawRecording<'_>,
+    options: &DetectOptions,
+    device: Option<&mut Device>,
+    output: &Output,
+    save: impl Fn(usize, &Detections) -> Result<()> + Sync,
+) -> Result<()> {
+    let print = |frame: usize, found: Detections| {
+        if frame + 1 == recording.frames() {
+            save(frame, &found)?;
+        }
+        let text = std::fmt::from_fn(|f| {
+            writeln!(f, "Frame {frame}. {}", report::detections_as_text(recording.radar, &found))
+        });
+        output.result(&Line { frame, found: &found }, text)
+    };
+    recording.detect(options, device, &Control::default(), print).map(|advice| output::warn(&advice))
 }
 
 pub fn run_calibrate(arguments: &CalibrateArguments, output: &Output) -> Result<()> {

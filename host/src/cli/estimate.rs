@@ -1,12 +1,14 @@
 //! `estimate` and `send`: recorded frames, estimated here or on a device.
 
+use super::detect::{CaptureCard, Settings, print_frames};
 use super::frames::print_frame;
 use super::number_in;
 use super::output::{self, Output};
 use crate::files::{Recording, RecordingOptions};
+use crate::model::{Grid, Sector};
 use crate::report::{number, numbers};
 use crate::units::{DEG2, degrees};
-use crate::{Control, Device, LinkOptions, Plan, Result, Search, load_plan};
+use crate::{Control, Device, Error, LinkOptions, Plan, Radar, Result, Search, load_plan};
 use serde_json::json;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -36,16 +38,23 @@ pub struct SendArguments {
     port: String,
     #[command(flatten)]
     link: LinkArguments,
-    /// An echo to replay, as for `estimate`
-    #[arg(long, value_name = "FILE", requires = "symbols")]
+    /// An echo to play: as for `estimate`, or with a waveform in the plan as for `detect`
+    #[arg(long, value_name = "FILE")]
     echo: Option<PathBuf>,
-    /// Its symbols
+    /// Its symbols, unless it is of chirps
     #[arg(long, value_name = "FILE", requires = "echo")]
     symbols: Option<PathBuf>,
     #[command(flatten)]
     format: Format,
     #[command(flatten)]
     search: SearchArguments,
+    #[command(flatten, next_help_heading = "With a waveform")]
+    card: CaptureCard,
+    #[command(flatten)]
+    detection: Settings,
+    /// Have the device follow the targets over the frames
+    #[arg(long)]
+    track: bool,
 }
 
 #[derive(clap::Args)]
@@ -77,15 +86,20 @@ pub struct SearchArguments {
     /// How widely the estimator searches
     #[arg(long, value_enum, default_value_t = Reach::Global)]
     search: Reach,
-    /// The most evaluations for one frame [default: 100 local, 2000 global]
+    /// The most evaluations for one frame [default: 100 local, 2000 global], or with a waveform for one fit of a cell [default: 24]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(2..=10_000_000))]
-    budget: Option<u32>,
+    pub budget: Option<u32>,
 }
 
 impl SearchArguments {
     pub fn search(&self) -> Search {
         let search = if let Reach::Local = self.search { Search::LOCAL } else { Search::GLOBAL };
         self.budget.map_or(search, |budget| search.with_budget(budget))
+    }
+
+    /// The flag that raw samples have no use for, since a scan always covers a cell.
+    pub fn given(&self) -> [(&'static str, bool); 1] {
+        [("search", matches!(self.search, Reach::Local))]
     }
 }
 
@@ -137,26 +151,49 @@ pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
 }
 
 pub fn send(arguments: &SendArguments, output: &Output) -> Result<()> {
-    let plan = load_plan(&arguments.plan)?;
-    let files = arguments.echo.as_deref().zip(arguments.symbols.as_deref());
-    let recording = files.map(|(echo, symbols)| arguments.format.open(&plan, echo, symbols)).transpose()?;
-    let mut device = arguments.link.connect(&arguments.port)?;
-    let (greeting, bound) = (device.send_plan(&plan)?, device.bound()?);
-    let (objective, roots) = (f64::from(bound.objective) * DEG2, degrees(bound.roots()));
-    let summary = format!(
-        "The device runs plan {:08x}. By its own FIM at the prior mean: {} deg², root-BCRB {}°.",
-        greeting.plan_id,
-        number(objective),
-        numbers(&roots)
-    );
-    let Some(mut recording) = recording else {
-        return output.result(
-            &json!({ "plan_id": greeting.plan_id, "objective_deg2": objective, "root_bcrb_deg": roots }),
-            summary,
-        );
+    let (plan, format) = (load_plan(&arguments.plan)?, &arguments.format);
+    let Some(echo) = arguments.echo.as_deref() else {
+        let (_, values, summary) = start(arguments, &plan)?;
+        return output.result(&values, summary);
     };
-    output::note(summary);
+    let start =
+        || start(arguments, &plan).inspect(|(.., summary)| output::note(summary)).map(|(device, ..)| device);
+    if Grid::of_plan(&plan).is_some() {
+        let unused = [("channels", format.channels.is_some()), ("skip_invalid", format.skip_invalid)];
+        output::warn_of_unused(unused.into_iter().chain(arguments.search.given()), true);
+        let radar = Radar::from_plan(&plan)?;
+        let recording = arguments.card.open(
+            &radar,
+            (echo, arguments.symbols.as_deref()),
+            format.scale,
+            format.conjugate,
+        )?;
+        let options = arguments.detection.options(arguments.search.budget, arguments.track);
+        return print_frames(&recording, &options, Some(&mut start()?), output, |_, _| Ok(()));
+    }
+    let unused = arguments.card.given().into_iter().chain(arguments.detection.given());
+    output::warn_of_unused(unused.chain([("track", arguments.track)]), false);
+    let no_symbols = || Error::in_option("symbols", "snapshots need the symbols that were sent; give them");
+    let mut recording = format.open(&plan, echo, arguments.symbols.as_deref().ok_or_else(no_symbols)?)?;
     let print = |frame, reading| print_frame(output, frame, reading);
-    output::warn(&recording.replay(&mut device, arguments.search.search(), &Control::default(), print)?);
+    output::warn(&recording.replay(&mut start()?, arguments.search.search(), &Control::default(), print)?);
     Ok(())
+}
+
+/// Makes the plan the device's running one. Returns what the device says of it, as JSON and in words.
+fn start(arguments: &SendArguments, plan: &Plan) -> Result<(Device, serde_json::Value, String)> {
+    let mut device = arguments.link.connect(&arguments.port)?;
+    let plan_id = device.send_plan(plan)?.plan_id;
+    let bound = (!Sector::stands_in_for(plan)).then(|| device.bound()).transpose()?;
+    let (objective, roots) =
+        bound.map_or((0.0, Vec::new()), |it| (f64::from(it.objective) * DEG2, degrees(it.roots())));
+    let mut summary = format!("The device runs plan {plan_id:08x}.");
+    if !roots.is_empty() {
+        summary += &format!(
+            " By its own FIM at the prior mean: {} deg², root-BCRB {}°.",
+            number(objective),
+            numbers(&roots)
+        );
+    }
+    Ok((device, json!({ "plan_id": plan_id, "objective_deg2": objective, "root_bcrb_deg": roots }), summary))
 }

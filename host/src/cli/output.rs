@@ -52,6 +52,15 @@ pub fn warn(warnings: &[String]) {
     warnings.iter().for_each(|warning| note(format_args!("warning: {}", with_flags(warning))));
 }
 
+/// Warns of each option that is given, and that only the other kind of frame has a use for.
+pub fn warn_of_unused<'a>(options: impl IntoIterator<Item = (&'a str, bool)>, has_waveform: bool) {
+    let kind = if has_waveform { "with" } else { "without" };
+    let unused = options.into_iter().filter(|(_, is_given)| *is_given);
+    warn(&Vec::from_iter(
+        unused.map(|(name, _)| format!("option `{name}` does nothing {kind} a [waveform]; leave it out")),
+    ));
+}
+
 pub fn load_scenario(path: &Path) -> Result<Scenario> {
     Scenario::load(path).inspect(|scenario| warn(scenario.warnings()))
 }

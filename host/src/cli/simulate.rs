@@ -46,17 +46,19 @@ pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
 
     let title = format!("Simulation of {}", scenario.name);
     if scenario.grid.is_some() {
+        output::warn_of_unused(arguments.search.given(), true);
         let errors = simulate_detection(
             &scenario,
             &plan,
             trials,
-            &arguments.detection.options(),
+            &arguments.detection.options(arguments.search.budget, false),
             &output::progress(),
         )?;
         let report = report::detection_errors(&scenario, &plan, &errors);
         return output::write_page(arguments.report.as_deref(), &title, &report)
             .and_then(|()| output.result(&errors, report));
     }
+    output::warn_of_unused(arguments.detection.given(), false);
     let errors = simulate_with(&scenario, &plan, trials, arguments.search.search(), &output::progress())?;
     let report = report::simulation(&scenario, &plan, &errors);
     output::write_page(arguments.report.as_deref(), &title, &report)?;

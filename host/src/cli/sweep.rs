@@ -108,8 +108,20 @@ fn run_to_csv(scenario: &Scenario, sweep: &Sweep, path: &Path) -> Result<Vec<Swe
 fn csv(keys: &[&str], rows: &[SweepRow]) -> csv::Result<Vec<u8>> {
     const COLUMNS: &str = "method status draws feasible_draws objective_deg2 root_bcrb_deg root_bcrb_ci95_deg rmse_deg rmse_ci95_deg";
     let mut writer = csv::WriterBuilder::new().has_headers(false).from_writer(Vec::new());
-    writer.write_record(keys.iter().copied().chain(COLUMNS.split(' ')))?;
-    rows.iter().try_for_each(|row| writer.serialize(SweepRow { reason: None, ..row.clone() }))?;
+    let of_detection = ["detected", "false_alarms_per_frame"]
+        .into_iter()
+        .filter(|_| rows.iter().any(|row| row.detected.is_some()));
+    writer.write_record(keys.iter().copied().chain(COLUMNS.split(' ')).chain(of_detection.clone()))?;
+    for it in rows {
+        let counts = (&it.values, &it.method, &it.status, it.draws, it.feasible_draws);
+        let errors =
+            [it.objective_deg2, it.root_bcrb_deg, it.root_bcrb_ci95_deg, it.rmse_deg, it.rmse_ci95_deg];
+        writer.serialize((
+            counts,
+            errors,
+            &[it.detected, it.false_alarms_per_frame][..of_detection.clone().count()],
+        ))?;
+    }
     writer.into_inner().map_err(|error| error.into_error().into())
 }
 

@@ -2,8 +2,8 @@ use super::estimate::LinkArguments;
 use super::output::{self, Output};
 use super::plan::load_or_plan;
 use super::{count_to, number_in};
-use crate::experiments::track::MAX_FRAMES;
-use crate::{Criterion, Error, Result, TrackOptions, files, load_plan, pursue, report, track};
+use crate::experiments::closed_loop::MAX_FRAMES;
+use crate::{Criterion, Result, TrackOptions, files, load_plan, pursue_on, report, track};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -25,7 +25,7 @@ pub struct Arguments {
     /// Replan when the objective has grown by this factor
     #[arg(long, value_name = "FACTOR", default_value_t = 1.5, value_parser = number_in(1.0, 1e9))]
     stale: f64,
-    /// What new plans minimise [default: what the first plan did]
+    /// What new plans minimise [default: what the first plan did, or with a waveform auto]
     #[arg(long, value_enum)]
     criterion: Option<Criterion>,
     /// Track on the device at this serial port or tcp:HOST:PORT
@@ -44,21 +44,15 @@ pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
     let options =
         TrackOptions { frames, stale, rate_deg: arguments.rate_deg.clone(), acceleration_deg, criterion };
     let title = format!("Tracking in {}", scenario.name);
+    let mut device = arguments.port.as_deref().map(|port| arguments.link.connect(port)).transpose()?;
     if scenario.grid.is_some() {
-        if arguments.port.is_some() {
-            return Err(Error::in_option(
-                "port",
-                "a device takes no raw samples over the link; leave this out, or the [waveform]",
-            ));
-        }
         let first = arguments.plan.as_ref().map(load_plan).transpose()?;
         files::check_outputs(&arguments.report)?;
-        let run = pursue(&scenario, first.as_deref(), &options, &output::progress())?;
+        let run = pursue_on(&scenario, first.as_deref(), &options, device.as_mut(), &output::progress())?;
         let report = report::pursuit(&scenario, &run);
         return output::write_page(arguments.report.as_deref(), &title, &report)
             .and_then(|()| output.result(&run, report));
     }
-    let mut device = arguments.port.as_deref().map(|port| arguments.link.connect(port)).transpose()?;
     let plan = load_or_plan(&scenario, arguments.plan.as_deref(), &[&arguments.report])?;
     let tracking = track(&scenario, &plan, &options, device.as_mut(), &output::progress())?;
     let report = report::tracking(&scenario, &plan, &tracking);

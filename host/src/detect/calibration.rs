@@ -4,16 +4,22 @@
 //! value for each stream, so it gives the transmitters' gains only if there are as many streams as
 //! transmitters, as on a chirp radar. Otherwise the gains change as little as will explain it.
 
-use super::{DetectOptions, Detection, Radar, RawFrame, extract};
+use super::{DetectOptions, Detection, Radar, RawFrame};
 use crate::{C64, Error, Matrix, Result, workers};
 use isac_core::Role;
 use nalgebra::DVector;
+use num_complex::Complex32;
 use serde::Serialize;
 
 /// A weaker reflector leaves errors of more than a few percent in the gains.
 const LEAST_SNR_DB: f64 = 30.0;
 /// A reflector counts as being at the stated distance within this many cells.
 const DISTANCE_CELLS: f64 = 2.0;
+/// One reflector's cell is b tᵀ whatever the gains are, and is one point in distance. Anything else of this share
+/// of its energy puts errors of about a decibel and 8° into the gains.
+const FOREIGN_SHARE: f64 = 0.02;
+/// Receivers whose gains differ by this much show two reflectors that cancel at one of them, or a fault.
+const GREATEST_RIPPLE_DB: f64 = 10.0;
 
 /// Where the reflector stands.
 #[derive(Clone, Copy, Debug, Default)]
@@ -53,9 +59,10 @@ pub fn calibrate(
             Matrix::zeros(radar.receivers(), radar.receivers()),
             Matrix::zeros(radar.streams(), radar.streams()),
         );
-        let mut first = None;
+        let (mut first, mut foreign) = (None, Vec::new());
         for frame in frames {
-            let (response, seen) = response_of(radar, frame?, reflector.distance_m)?;
+            let (response, seen, share) = response_of(radar, &frame?, reflector.distance_m)?;
+            foreign.push(share);
             (heard, sent) =
                 (heard + &response * response.adjoint(), sent + response.transpose() * response.conjugate());
             first.get_or_insert(seen);
@@ -67,6 +74,16 @@ pub fn calibrate(
         };
         let steering =
             radar.array.towards([reflector.angle_deg, reflector.elevation_deg].map(f64::to_radians));
+        let (foreign, powers) = (crate::units::mean(&foreign), heard.map_diagonal(|power| power.re));
+        let ripple_db = crate::units::to_db(powers.max() / powers.min());
+        if foreign > FOREIGN_SHARE || ripple_db > GREATEST_RIPPLE_DB {
+            calibration.warnings.push(format!(
+                "the cell does not look like one reflector: {:.0}% of its echo is something else, and its receivers differ by {:.0} dB. \
+                 The gains may be wrong; use one small reflector, with nothing else at its distance",
+                100.0 * foreign,
+                ripple_db.min(99.0)
+            ));
+        }
         let (receivers, transmitters) = (radar.with_role(Role::Receive), radar.with_role(Role::Transmit));
         calibration.explain(&receivers, &Matrix::from_diagonal(&steering.select_rows(&receivers)), heard)?;
         let paths = Matrix::from_fn(radar.streams(), transmitters.len(), |j, i| {
@@ -89,26 +106,42 @@ pub fn calibrate(
     })
 }
 
-/// The reflector's response, receivers × streams, with the echoes of other cells taken out.
-fn response_of(radar: &Radar, frame: RawFrame, distance_m: Option<f64>) -> Result<(Matrix, Detection)> {
-    let (mut extraction, targets) =
-        extract(radar, frame, &DetectOptions { keep_static: true, ..DetectOptions::default() })?;
-    let is_there = |delay: f64| {
-        distance_m.is_none_or(|metres| (delay - metres / radar.grid.cell()[0]).abs() <= DISTANCE_CELLS)
+/// The reflector's response, receivers × streams, with the echoes of other cells taken out. The last result is
+/// the share of it that cannot be one reflector's.
+fn response_of(radar: &Radar, frame: &RawFrame, distance_m: Option<f64>) -> Result<(Matrix, Detection, f64)> {
+    let (options, mut values) = (
+        DetectOptions { keep_static: true, ..DetectOptions::default() },
+        vec![Complex32::ZERO; radar.receivers() * radar.streams()],
+    );
+    let is_there = |metres: f32| {
+        distance_m
+            .is_none_or(|given| (f64::from(metres) - given).abs() <= DISTANCE_CELLS * radar.grid.cell()[0])
     };
-    let found = targets
-        .iter()
-        .map(|(echo, _)| echo)
-        .filter(|echo| is_there(echo.place[0]))
-        .max_by(|a, b| a.target.snr.total_cmp(&b.target.snr));
+    let found = radar.with_detector(frame, &options, |detector| {
+        detector.work(u32::MAX)?;
+        let index = detector.targets().iter().position(|target| is_there(target.distance));
+        index
+            .map(|index| detector.snapshot(index, &mut values).map(|()| detector.targets()[index]))
+            .transpose()
+    })?;
     let reflector = found.ok_or_else(|| Error::input("no reflector was found; check option `distance_m` against what detection shows with static echoes kept"))?;
-    extraction.restore_cell(reflector, 1.0);
-    let (correlations, gram) = extraction.residual.correlate(reflector.place);
-    let inverse = gram
-        .transpose()
-        .try_inverse()
-        .ok_or_else(|| Error::input("the streams' symbols are not independent; check the symbols"))?;
-    Ok((correlations * inverse, Detection::new(radar, reflector, false)))
+    let response = Matrix::from_iterator(
+        radar.receivers(),
+        radar.streams(),
+        values.iter().map(|it| C64::new(it.re.into(), it.im.into())),
+    );
+    // The values are in units of the noise, which leaves about 1 in each dimension beside b tᵀ.
+    let (energy, freedom) =
+        (response.norm_squared(), ((radar.receivers() - 1) * (radar.streams() - 1)) as f64);
+    let beside = energy
+        - (response.adjoint() * &response).symmetric_eigenvalues().max()
+        - freedom
+        - 3.0 * freedom.sqrt();
+    Ok((
+        response,
+        Detection::new(radar, &reflector, false),
+        beside.max(0.0) / energy + f64::from(reflector.spread),
+    ))
 }
 
 impl Calibration {

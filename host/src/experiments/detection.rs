@@ -1,9 +1,11 @@
 //! The detector's misses, false alarms and errors over many simulated frames.
 
-use super::scene::Stage;
+use super::scene::Scene;
 use super::simulate::check_trials;
 use crate::{Control, DetectOptions, Plan, Result, Scenario, detect, workers};
+use rayon::prelude::*;
 use serde::Serialize;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 /// From this SNR on, a target should be found.
 const STRONG_DB: f64 = 20.0;
@@ -26,6 +28,9 @@ pub struct DetectionErrors {
     pub rmse: Option<Coordinates>,
     /// The root mean squares of the errors over their reported deviations, which should be 1.
     pub error_over_std: Option<Coordinates>,
+    /// Half the width of the 95% interval of the azimuths' root-mean-square error.
+    #[serde(skip)]
+    pub(crate) angle_rmse_ci95_deg: f64,
 }
 
 /// A figure for each of a detection's coordinates.
@@ -40,7 +45,7 @@ pub struct Coordinates {
     pub angle_deg: f64,
 }
 
-/// Simulates OFDM frames with clutter, and detects. Where the scenario has no targets, each frame has four
+/// Simulates frames of the waveform with clutter, and detects. Where the scenario has no targets, each frame has four
 /// movers of 20 to 50 dB, anywhere in the sector.
 pub fn simulate_detection(
     scenario: &Scenario,
@@ -51,25 +56,34 @@ pub fn simulate_detection(
 ) -> Result<DetectionErrors> {
     check_trials(trials)?;
     workers::run(|| {
-        let stage = Stage::new(scenario, plan)?;
-        let (mut outcomes, mut errors, mut false_alarms) = (Vec::new(), Vec::new(), 0);
-        for index in 0..trials {
+        let (scene, done) = (Scene::new(scenario, plan)?, AtomicUsize::new(0));
+        let trial = |index: usize| {
             control.check()?;
-            let (frame, points) = stage.draw(index as u64);
-            let mut found = detect(&stage.radar, frame, options)?.targets;
+            let (frame, points) = scene.draw(index as u64);
+            let mut found = detect(&scene.radar, frame, options)?.targets;
             // Kept clutter is no false alarm.
             found.retain(|target| {
-                !options.keep_static || target.velocity_mps.abs() > stage.radar.grid.cell()[1] / 2.0
+                !options.keep_static || target.velocity_mps.abs() > scene.radar.grid.cell()[1] / 2.0
             });
-            let matches = stage.matches(&points, &found);
-            false_alarms += found.len() - matches.iter().flatten().count();
-            for (point, own) in points.iter().zip(matches) {
-                outcomes.push((stage.snr_db(point) >= STRONG_DB - 1e-6, own.is_some()));
-                errors.extend(own.map(|own| &found[own]).map(|it| {
-                    (stage.errors(point, it), [it.distance_std_m, it.velocity_std_mps, it.angle_std_deg])
-                }));
+            control.report("frames", done.fetch_add(1, Ordering::Relaxed) + 1, trials);
+            Ok((points, found))
+        };
+        let (mut outcomes, mut errors, mut false_alarms) = (Vec::new(), Vec::new(), 0);
+        // A thread that waits for its frame's symbols would start on further frames, so batches bound the memory.
+        let batch = rayon::current_num_threads();
+        for first in (0..trials).step_by(batch) {
+            for (points, found) in
+                (first..trials.min(first + batch)).into_par_iter().map(trial).collect::<Result<Vec<_>>>()?
+            {
+                let matches = scene.matches(&points, &found);
+                false_alarms += found.len() - matches.iter().flatten().count();
+                for (point, own) in points.iter().zip(matches) {
+                    outcomes.push((scene.snr_db(point) >= STRONG_DB - 1e-6, own.is_some()));
+                    errors.extend(own.map(|own| &found[own]).map(|it| {
+                        (scene.errors(point, it), [it.distance_std_m, it.velocity_std_mps, it.angle_std_deg])
+                    }));
+                }
             }
-            control.report("frames", index + 1, trials);
         }
         let share = |only_strong: bool| {
             let own: Vec<_> = outcomes
@@ -90,7 +104,11 @@ pub fn simulate_detection(
                 [0, 1, 2].map(|axis| (square(axis) / errors.len() as f64).sqrt());
             (!errors.is_empty()).then_some(Coordinates { distance_m, velocity_mps, angle_deg })
         };
+        // By the delta method, the root's deviation is that of the mean square over twice the root.
+        let rmse = rms(false).map_or(0.0, |it| it.angle_deg);
+        let scatter: f64 = errors.iter().map(|(error, _)| (error[2] * error[2] - rmse * rmse).powi(2)).sum();
         Ok(DetectionErrors {
+            angle_rmse_ci95_deg: 1.96 * scatter.sqrt() / (errors.len() as f64 * 2.0 * rmse).max(1e-300),
             trials,
             targets: outcomes.len(),
             detected: share(false).unwrap_or(0.0),

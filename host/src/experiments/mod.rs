@@ -1,5 +1,6 @@
 //! Experiments on simulated frames: independent ones, moving targets, and sweeps.
 
+pub mod closed_loop;
 pub mod detection;
 pub mod pursuit;
 pub mod scene;
@@ -7,4 +8,4 @@ pub mod simulate;
 pub mod simulator;
 pub mod sweep;
 pub mod track;
-mod tracks;
+mod waveforms;

@@ -1,37 +1,24 @@
-//! The whole loop, from knowing nothing: search, detect, track, and plan for what was found.
+//! The closed loop on raw frames, from knowing nothing: search, detect, track, and plan for what was found.
+//! The same loop under the first plan runs beside it.
 
-use super::scene::{Point, Stage};
-use super::track::MAX_FRAMES;
-use super::tracks::Tracks;
+use super::closed_loop::{Course, Observer};
+use super::scene::{Point, Scene};
+use crate::detect::Sensor;
 use crate::model::{Setup, Target};
-use crate::random::{self, Purpose, normal};
+use crate::random::{Rng, normal};
 use crate::{
-    C64, Control, DetectOptions, Detection, Error, MAX_SCATTERERS, Method, Options, Plan, Result, Scenario,
-    TrackOptions, detect, plan, workers,
+    C64, Control, Criterion, DetectOptions, Detection, Device, Error, MAX_SCATTERERS, Method, Options, Plan,
+    Result, Scenario, TrackOptions, TrackState, plan, workers,
 };
+use isac_core::Dynamics;
 use serde::Serialize;
 
-/// From one frame to the next.
-const INTERVAL_S: f64 = 0.05;
-/// The width of a track's prior in a new plan. The plan is made again once a track has moved this far.
+/// From one frame to the next, unless the scenario says.
+const DEFAULT_PERIOD_S: f64 = 0.05;
+/// The width of a track's prior in a new plan, which keeps two of these lit to each side.
 const PRIOR_STD_DEG: f64 = 1.5;
 const REPLAN_EFFORT: f64 = 0.05;
-/// A target's turn in one frame, unless the options give it.
-const RATE_DEG: f64 = 0.05;
-
-/// A confirmed track in one frame.
-#[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
-pub struct TrackState {
-    /// Its number, which it keeps.
-    pub id: usize,
-    /// Its distance.
-    pub distance_m: f64,
-    /// How fast it recedes.
-    pub velocity_mps: f64,
-    /// Its filtered azimuth.
-    pub angle_deg: f64,
-}
+const DEFAULT_RATE_DEG: f64 = 0.05;
 
 /// One frame of a [`Pursuit`].
 #[derive(Clone, Debug, Serialize)]
@@ -45,6 +32,9 @@ pub struct PursuitStep {
     pub tracks: Vec<TrackState>,
     /// The partition that it was sent with.
     pub partition: String,
+    /// How many times that plan's objective has grown, if it was made for these very tracks.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub staleness: Option<f64>,
     /// Whether a new plan followed.
     pub replanned: bool,
 }
@@ -74,143 +64,186 @@ pub struct Pursuit {
     pub(crate) last_plan: Box<Plan>,
 }
 
-/// Runs the loop on a scenario with a waveform and a sector. Its targets are the truth, at their mean RCS,
-/// and the radar is told nothing of them. Frames are 50 ms apart. Without a `first` plan, it makes a search plan.
+/// Runs the loop on a scenario with a waveform, and for OFDM a sector. Its targets are the truth, at their mean
+/// RCS, and the radar is told nothing of them. Without a `first` plan, it makes a search plan.
+///
+/// A new plan follows when a track starts or ends, or the running one has gone stale. A chirp radar keeps its plan.
 pub fn pursue(
     scenario: &Scenario,
     first: Option<&Plan>,
     options: &TrackOptions,
     control: &Control,
 ) -> Result<Pursuit> {
-    let truth = &scenario.setup().targets;
-    if scenario.grid.is_none() || scenario.sector.is_none() || truth.is_empty() {
-        return Err(Error::at(
-            &scenario.name,
-            "needs [waveform], [search], and [[targets]] to be found; add what is missing",
-        ));
-    } else if !(1..=MAX_FRAMES).contains(&options.frames) {
-        return Err(Error::in_option("frames", format!("give a number from 1 to {MAX_FRAMES}")));
-    } else if ![0, 1, truth.len()].contains(&options.rate_deg.len())
-        || !options.rate_deg.iter().chain([&options.acceleration_deg]).all(|it| it.abs() <= 10.0)
-    {
-        return Err(Error::in_option(
-            "rate_deg",
-            format!("give one rate or {}, each within ±10, as the acceleration must be", truth.len()),
-        ));
-    }
-    workers::run(|| {
-        let searching = first.map_or_else(
-            || plan_for(scenario, Vec::new(), None, control),
-            |plan| Ok(Box::new(plan.clone())),
-        )?;
-        let (fixed, mut running) = (Stage::new(scenario, &searching)?, searching.clone());
-        let mut tracks = Tracks::new(fixed.radar.grid.cell(), INTERVAL_S, options.acceleration_deg.max(1e-3));
-        let (mut points, mut rates) = start(scenario, &options.rate_deg);
-        let (mut rng, mut planned) =
-            (random::stream(scenario.seed, Purpose::Motion, u64::MAX), Vec::<(usize, f64)>::new());
-        let (mut frames, mut errors) = (Vec::new(), Vec::new());
-        for index in 0..options.frames {
-            control.check()?;
-            let look = |stage: &Stage| {
-                let found =
-                    detect(&stage.radar, stage.record(&points, index as u64), &DetectOptions::default())?
-                        .targets;
-                let error = |(point, own): (&Point, Option<usize>)| {
-                    own.map(|own| stage.errors(point, &found[own])[2])
-                };
-                Ok::<_, Error>((
-                    points.iter().zip(stage.matches(&points, &found)).map(error).collect::<Vec<_>>(),
-                    found,
-                ))
-            };
-            let ((own, detections), (under_fixed, _)) =
-                (look(&Stage::new(scenario, &running)?)?, look(&fixed)?);
-            errors.extend(own.into_iter().zip(under_fixed));
-            tracks.update(detections.clone());
+    pursue_on(scenario, first, options, None, control)
+}
 
-            let now: Vec<_> = tracks.confirmed().map(|track| (track.id, track.azimuth.x)).collect();
-            let replanned = now.len() != planned.len()
-                || now
-                    .iter()
-                    .zip(&planned)
-                    .any(|(now, then)| now.0 != then.0 || (now.1 - then.1).abs() > PRIOR_STD_DEG);
-            let partition = running.partition().to_string();
-            if replanned {
-                running = if now.is_empty() {
-                    searching.clone()
-                } else {
-                    plan_for(scenario, priors(scenario, &tracks), Some(running), control)?
-                };
-                planned = now;
-            }
-            let state = |track: &super::tracks::Track| TrackState {
-                id: track.id,
-                distance_m: track.last.distance_m,
-                velocity_mps: track.last.velocity_mps,
-                angle_deg: track.azimuth.x,
-            };
-            let true_angles_deg = points.iter().map(|point| point.angles[0].to_degrees()).collect();
-            frames.push(PursuitStep {
-                true_angles_deg,
-                detections,
-                tracks: tracks.confirmed().map(state).collect(),
-                partition,
-                replanned,
-            });
-            for (point, rate) in points.iter_mut().zip(&mut rates) {
-                let (change, distance) = (
-                    options.acceleration_deg * normal(&mut rng),
-                    (point.distance_m + point.velocity_mps * INTERVAL_S).max(1.0),
-                );
-                point.amplitude *=
-                    C64::from_polar((point.distance_m / distance).powi(2), 10.0 * normal(&mut rng));
-                (point.angles[0], point.distance_m, *rate) =
-                    (point.angles[0] + (*rate + change / 2.0).to_radians(), distance, *rate + change);
-            }
-            control.report("frames", index + 1, options.frames);
-        }
-        Ok(summarise(frames, &errors, running))
+/// The same, with a `device` to detect and to track if there is one.
+pub fn pursue_on(
+    scenario: &Scenario,
+    first: Option<&Plan>,
+    options: &TrackOptions,
+    mut device: Option<&mut Device>,
+    control: &Control,
+) -> Result<Pursuit> {
+    let can_search = scenario.sector.is_some() || scenario.sends_chirps();
+    let Some(grid) = scenario.grid.filter(|_| can_search && !scenario.setup().targets.is_empty()) else {
+        let problem = "needs [waveform], for OFDM [search], and [[targets]] to be found; add what is missing";
+        return Err(Error::at(&scenario.name, problem));
+    };
+    let course = Course::new(scenario, options, DEFAULT_RATE_DEG)?;
+    workers::run(|| {
+        let searching = Options { method: Method::Search, stop: control.stop.clone(), ..Options::default() };
+        let first = first
+            .map_or_else(|| plan_for(scenario, Vec::new(), &searching), |plan| Ok(Box::new(plan.clone())))?;
+        let (fixed_scene, points) = (Scene::new(scenario, &first)?, first_points(scenario));
+        let period_s = grid.frame_period_s.unwrap_or(DEFAULT_PERIOD_S);
+        let dynamics = Some(dynamics(period_s, &points, &course.rates, options));
+        device.as_mut().map(|device| device.send_plan(&first)).transpose()?;
+        let (sensor, fixed_sensor) = (Sensor::new(device, dynamics)?, Sensor::new(None, dynamics)?);
+        let (planned, frames, errors) = Default::default();
+        let mut observer = OfRawFrames {
+            first: &first,
+            fixed_scene,
+            fixed_sensor,
+            sensor,
+            period_s,
+            points,
+            planned,
+            frames,
+            errors,
+        };
+        let last_plan =
+            course.run(&first, options.criterion.unwrap_or(Criterion::Auto), &mut observer, control)?;
+        Ok(summarise(observer.frames, &observer.errors, last_plan))
     })
 }
 
-/// The targets in the first frame, and their rates in degrees a frame.
-fn start(scenario: &Scenario, rate_deg: &[f64]) -> (Vec<Point>, Vec<f64>) {
+struct OfRawFrames<'a> {
+    first: &'a Plan,
+    fixed_scene: Scene<'a>,
+    fixed_sensor: Sensor<'a>,
+    sensor: Sensor<'a>,
+    period_s: f64,
+    points: Vec<Point>,
+    /// The ids of the tracks that the running plan was made for.
+    planned: Vec<usize>,
+    frames: Vec<PursuitStep>,
+    /// For each target in each frame, its azimuth's error under the running plan and under the first.
+    errors: Vec<(Option<f64>, Option<f64>)>,
+}
+
+impl OfRawFrames<'_> {
+    /// The last frame's tracks, as many as a plan takes.
+    fn tracks_to_plan(&self) -> &[TrackState] {
+        let (scenario, tracks) =
+            (self.fixed_scene.simulator.scenario, self.frames.last().map_or(&[][..], |it| &it.tracks));
+        let most = if scenario.sends_chirps() {
+            0
+        } else {
+            (MAX_SCATTERERS / 2).min(scenario.elements() / 4).max(1)
+        };
+        &tracks[..tracks.len().min(most)]
+    }
+}
+
+impl Observer for OfRawFrames<'_> {
+    fn observe(&mut self, running: &Plan, angles: &[f64], index: u64, rng: &mut Rng) -> Result<f64> {
+        let scenario = self.fixed_scene.simulator.scenario;
+        self.points
+            .iter_mut()
+            .zip(scenario.targets.angles(angles))
+            .for_each(|(point, angles)| point.angles = angles);
+        let look = |scene: &Scene, sensor: &mut Sensor| {
+            let found =
+                sensor.detect(&scene.radar, &scene.record(&self.points, index), &DetectOptions::default())?;
+            let error = |(point, own): (&Point, Option<usize>)| {
+                own.map(|own| scene.errors(point, &found.targets[own])[2])
+            };
+            let errors: Vec<_> =
+                self.points.iter().zip(scene.matches(&self.points, &found.targets)).map(error).collect();
+            Ok::<_, Error>((errors, found))
+        };
+        let (own, found) = look(&Scene::new(scenario, running)?, &mut self.sensor)?;
+        let (under_fixed, _) = look(&self.fixed_scene, &mut self.fixed_sensor)?;
+        self.errors.extend(own.into_iter().zip(under_fixed));
+        self.frames.push(PursuitStep {
+            true_angles_deg: self.points.iter().map(|point| point.angles[0].to_degrees()).collect(),
+            detections: found.targets,
+            tracks: found.tracks.unwrap_or_default(),
+            partition: running.partition().to_string(),
+            staleness: None,
+            replanned: false,
+        });
+        for point in &mut self.points {
+            let distance = (point.distance_m + point.velocity_mps * self.period_s).max(1.0);
+            point.amplitude *= C64::from_polar((point.distance_m / distance).powi(2), 10.0 * normal(rng));
+            point.distance_m = distance;
+        }
+
+        let tracks = self.tracks_to_plan();
+        if !tracks.iter().map(|track| &track.id).eq(&self.planned) {
+            return Ok(f64::INFINITY);
+        }
+        let elevations = tracks.iter().filter_map(|track| track.elevation_deg);
+        let now: Vec<_> =
+            tracks.iter().map(|track| track.angle_deg).chain(elevations).map(f64::to_radians).collect();
+        let staleness = (!now.is_empty()).then(|| running.staleness(&now)).transpose()?;
+        self.frames.last_mut().into_iter().for_each(|frame| frame.staleness = staleness);
+        Ok(staleness.unwrap_or(1.0))
+    }
+
+    fn replan(&mut self, options: Options) -> Result<Box<Plan>> {
+        let (scenario, tracks) = (self.fixed_scene.simulator.scenario, self.tracks_to_plan());
+        let priors: Vec<_> = tracks.iter().map(|track| prior(scenario, track)).collect();
+        self.planned = tracks.iter().map(|track| track.id).collect();
+        self.frames.last_mut().into_iter().for_each(|frame| frame.replanned = true);
+        if priors.is_empty() {
+            return Ok(Box::new(self.first.clone()));
+        }
+        plan_for(scenario, priors, &Options { effort: REPLAN_EFFORT, ..options })
+    }
+
+    fn device(&mut self) -> Option<&mut Device> {
+        self.sensor.device()
+    }
+}
+
+fn first_points(scenario: &Scenario) -> Vec<Point> {
     let (targets, prior) = (&scenario.targets, &scenario.targets.prior);
-    let one = |(s, (given, angles)): (usize, (&Target, [f64; 2]))| {
+    let one = |(s, given): (usize, &Target)| {
         let size = (prior.rcs()[s].norm_sqr() + prior.rcs_covariance(s, s).re).sqrt();
-        let point = Point {
+        Point {
             distance_m: given.distance_m,
             velocity_mps: given.velocity_mps,
-            angles,
+            angles: [0.0; 2],
             amplitude: (size * targets.gains[s]).into(),
-        };
-        (point, rate_deg.get(s).or(rate_deg.first()).copied().unwrap_or(RATE_DEG.copysign(-angles[0])))
+        }
     };
-    scenario.setup().targets.iter().zip(targets.angles(prior.angles())).enumerate().map(one).unzip()
+    scenario.setup().targets.iter().enumerate().map(one).collect()
 }
 
-/// The confirmed tracks, as many as a plan takes.
-fn priors(scenario: &Scenario, tracks: &Tracks) -> Vec<Target> {
-    let prior = |track: &super::tracks::Track| {
-        let azimuth = scenario.array.wrapped(track.azimuth.x.to_radians()).to_degrees();
-        let azimuth = if scenario.array.sees_all_round() { azimuth } else { azimuth.clamp(-90.0, 90.0) };
-        let mut target = Target::new(azimuth, PRIOR_STD_DEG, track.last.distance_m.max(1.0))
-            .with_rcs_dbsm(track.rcs_dbsm());
-        target.velocity_mps = track.last.velocity_mps;
-        track
-            .last
-            .elevation_deg
-            .map_or(target.clone(), |elevation| target.with_elevation(elevation, PRIOR_STD_DEG))
-    };
-    tracks.confirmed().take((MAX_SCATTERERS / 2).min(scenario.elements() / 4).max(1)).map(prior).collect()
+/// The usual dynamics, or livelier ones where the options make the targets turn faster than those allow.
+fn dynamics(period_s: f64, points: &[Point], rates: &[f64], options: &TrackOptions) -> Dynamics {
+    let farthest = points.iter().fold(0.0, |most, point| point.distance_m.max(most));
+    let speed = farthest * rates.iter().fold(0.0, |most, rate| rate.abs().max(most)) / period_s;
+    let acceleration =
+        farthest * options.acceleration_deg.to_radians() / (period_s * period_s) + speed * speed / farthest;
+    let mut dynamics = Dynamics::new(period_s as f32);
+    dynamics.speed_std = (speed as f32).clamp(dynamics.speed_std, 1e4);
+    dynamics.acceleration_std = (acceleration as f32).clamp(dynamics.acceleration_std, 1e4);
+    dynamics
 }
 
-fn plan_for(
-    scenario: &Scenario,
-    targets: Vec<Target>,
-    start: Option<Box<Plan>>,
-    control: &Control,
-) -> Result<Box<Plan>> {
+fn prior(scenario: &Scenario, track: &TrackState) -> Target {
+    let azimuth =
+        if scenario.array.sees_all_round() { track.angle_deg } else { track.angle_deg.clamp(-90.0, 90.0) };
+    let rcs_dbsm = track.rcs_dbsm.unwrap_or(0.0).clamp(-100.0, 100.0);
+    let mut target = Target::new(azimuth, PRIOR_STD_DEG, track.distance_m.max(1.0)).with_rcs_dbsm(rcs_dbsm);
+    target.velocity_mps = track.velocity_mps;
+    track.elevation_deg.map_or(target.clone(), |elevation| target.with_elevation(elevation, PRIOR_STD_DEG))
+}
+
+fn plan_for(scenario: &Scenario, targets: Vec<Target>, options: &Options) -> Result<Box<Plan>> {
     let mut setup = Setup { targets, prior: Default::default(), ..scenario.setup().clone() };
     // The coupling must not change with the targets, as one given against the first of them would.
     if let Some(coupling) = scenario.leakage.as_ref().filter(|_| setup.self_interference.ratio_db.is_some()) {
@@ -221,10 +254,7 @@ fn plan_for(
             Some(crate::rows(&if setup.conjugate_inputs { coupling.conjugate() } else { coupling.clone() })),
         );
     }
-    let effort = if start.is_some() { REPLAN_EFFORT } else { 1.0 };
-    let options =
-        Options { method: Method::Search, effort, start, stop: control.stop.clone(), ..Options::default() };
-    Ok(Box::new(plan(&Scenario::new(setup)?, &options)?.plan().clone()))
+    Ok(Box::new(plan(&Scenario::new(setup)?, options)?.plan().clone()))
 }
 
 fn summarise(

@@ -1,11 +1,13 @@
-//! Monte Carlo frames: the truth from the prior, real symbols, and delayed self-interference.
+//! A plan at work on a scenario's real array: its errors, its leakage and its noise. Frames of snapshots are
+//! made here, and those of a waveform in [`super::waveforms`].
 
-use crate::model::Truth;
+use crate::model::{Grid, Truth};
 use crate::planner::beamformer;
 use crate::random::{self, Purpose, Rng, complex_normal, normal, qpsk};
 use crate::units::LIGHT_SPEED;
 use crate::{C64, Error, Matrix, Plan, Result, Samples, Scenario};
 use isac_core::Role;
+use nalgebra::DVector;
 
 /// The paper's bandwidth, which sets the echo's delay in snapshots.
 const SYMBOL_RATE_HZ: f64 = 100e6;
@@ -13,16 +15,16 @@ const SYMBOL_RATE_HZ: f64 = 100e6;
 /// Makes the frames that a plan's device would record in a scenario.
 #[derive(Clone, Debug)]
 pub struct Simulator<'a> {
-    scenario: &'a Scenario,
-    receivers: Vec<usize>,
-    beams: Matrix,
+    pub(super) scenario: &'a Scenario,
+    pub(super) receivers: Vec<usize>,
+    pub(super) beams: Matrix,
     /// What the leaked symbols, the transmitters' noise and the receivers' noise bring to the receivers.
     leaked: Option<[Matrix; 3]>,
     delay: usize,
 }
 
 impl<'a> Simulator<'a> {
-    /// Fails if the plan is for another number of elements, targets or snapshots.
+    /// Fails if the plan is for another waveform, or another number of elements, targets or snapshots.
     pub fn new(scenario: &'a Scenario, plan: &Plan) -> Result<Self> {
         let (roles, targets) = (plan.partition().roles(), &scenario.targets);
         if scenario.only_searches() {
@@ -41,12 +43,27 @@ impl<'a> Simulator<'a> {
                 format!("is not the plan's scenario: {sizes}; plan it again"),
             ));
         }
-        if plan.snapshots() as usize != scenario.snapshots {
+        Self::of_array(scenario, plan)
+    }
+
+    /// The same for a plan with any targets, as a radar that searches has.
+    pub(super) fn of_array(scenario: &'a Scenario, plan: &Plan) -> Result<Self> {
+        let (roles, targets) = (plan.partition().roles(), &scenario.targets);
+        let refuse = |problem: String| {
+            Err(Error::at(&scenario.name, format!("is not the plan's scenario: {problem}")))
+        };
+        let differing = match (scenario.grid, Grid::of_plan(plan)) {
+            _ if roles.len() != scenario.elements() => Some("number of elements"),
+            (Some(own), Some(planned)) => own.difference(&planned),
+            (own, planned) => (own.is_some() != planned.is_some()).then_some("[waveform]"),
+        };
+        if let Some(key) = differing {
+            return refuse(format!("its {key} differs; plan it again"));
+        } else if plan.snapshots() as usize != scenario.snapshots {
             let (given, planned) = (scenario.snapshots, plan.snapshots());
-            let problem = format!(
-                "is not the plan's scenario: radio.snapshots is {given}, and the plan was made for {planned}; plan it again, or set {planned}"
-            );
-            return Err(Error::at(&scenario.name, problem));
+            return refuse(format!(
+                "radio.snapshots is {given}, and the plan was made for {planned}; plan it again, or set {planned}"
+            ));
         }
         let receivers: Vec<_> = (0..roles.len()).filter(|&n| roles[n] == Role::Receive).collect();
         let beams = beamformer(plan);
@@ -75,36 +92,57 @@ impl<'a> Simulator<'a> {
     }
 
     pub(crate) fn record(&self, truth: &Truth, rng: &mut Rng) -> Samples {
-        let (scenario, snapshots) = (self.scenario, self.scenario.snapshots);
+        let (scenario, snapshots, errors) =
+            (self.scenario, self.scenario.snapshots, self.element_errors(rng));
         let mut response = Matrix::zeros(self.receivers.len(), self.beams.ncols());
-        // Each frame has errors of its own, so that many frames show what a batch of such arrays does.
-        let [of_gain, of_phase] = scenario.array.errors;
-        let mut error = |_| {
-            if of_gain + of_phase > 0.0 {
-                C64::new(of_gain * normal(rng), of_phase * normal(rng)).exp()
-            } else {
-                C64::ONE
-            }
-        };
-        let errors =
-            nalgebra::DVector::from_iterator(scenario.elements(), (0..scenario.elements()).map(&mut error));
         for (s, direction) in scenario.targets.directions(&truth.angles).iter().enumerate() {
-            let steering = scenario.array.steering(direction).component_mul(&errors);
-            response += steering.select_rows(&self.receivers)
-                * (steering.transpose() * &self.beams)
-                * (truth.rcs[s] * scenario.targets.gains[s]);
+            let (heard, sent) = self.response(&scenario.array.steering(direction).component_mul(&errors));
+            response += heard * sent.transpose() * (truth.rcs[s] * scenario.targets.gains[s]);
         }
-        let noise = Matrix::from_fn(self.receivers.len(), snapshots, |_, _| complex_normal(rng));
+        let noise = self.thermal_noise(snapshots, rng);
         // The leakage carries the symbols being sent now, the echo those of `delay` snapshots ago.
         let stream = Matrix::from_fn(self.beams.ncols(), snapshots + self.delay, |_, _| qpsk(rng));
         let symbols = stream.columns(0, snapshots).into_owned();
-        let mut echo = response * &symbols + noise.scale(scenario.noise_power.sqrt());
-        if let Some([leaked, distortions @ ..]) = &self.leaked {
+        let mut echo = response * &symbols + noise;
+        if let Some(leaked) = self.leaked_symbols() {
             echo += leaked * stream.columns(self.delay, snapshots);
-            for factor in distortions.iter().filter(|factor| !factor.is_empty()) {
-                echo += factor * Matrix::from_fn(factor.ncols(), snapshots, |_, _| complex_normal(rng));
-            }
         }
+        self.add_distortion(&mut echo, rng);
         Samples { symbols, echo, saturated: false, count_size: None }
+    }
+
+    /// Each frame has errors of its own, so that many frames show what a batch of such arrays does.
+    pub(super) fn element_errors(&self, rng: &mut Rng) -> DVector<C64> {
+        let [of_gain, of_phase] = self.scenario.array.errors;
+        DVector::from_fn(self.scenario.elements(), |_, _| match of_gain + of_phase > 0.0 {
+            true => C64::new(of_gain * normal(rng), of_phase * normal(rng)).exp(),
+            false => C64::ONE,
+        })
+    }
+
+    /// What each receiver hears along a steering vector, and what each stream sends there.
+    pub(super) fn response(&self, steering: &DVector<C64>) -> (DVector<C64>, DVector<C64>) {
+        (steering.select_rows(&self.receivers), self.beams.tr_mul(steering))
+    }
+
+    /// Receivers × streams, after cancellation.
+    pub(super) fn leaked_symbols(&self) -> Option<&Matrix> {
+        self.leaked.as_ref().map(|[symbols, ..]| symbols)
+    }
+
+    pub(super) fn distortions(&self) -> impl Iterator<Item = &Matrix> {
+        self.leaked.iter().flat_map(|[_, distortions @ ..]| distortions).filter(|factor| !factor.is_empty())
+    }
+
+    /// Receivers × samples.
+    pub(super) fn thermal_noise(&self, samples: usize, rng: &mut Rng) -> Matrix {
+        Matrix::from_fn(self.receivers.len(), samples, |_, _| complex_normal(rng))
+            .scale(self.scenario.noise_power.sqrt())
+    }
+
+    pub(super) fn add_distortion(&self, echo: &mut Matrix, rng: &mut Rng) {
+        for factor in self.distortions() {
+            *echo += factor * Matrix::from_fn(factor.ncols(), echo.ncols(), |_, _| complex_normal(rng));
+        }
     }
 }

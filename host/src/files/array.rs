@@ -1,14 +1,16 @@
 //! A numeric array from any of the file formats, in memory or left in its file.
 
-use super::encoding::Encoding;
+use super::encoding::{Encoding, Value};
 use super::memory::Memory;
-use crate::{C64, Error, Result};
+use crate::{Error, Result};
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::Range;
 
 /// The most values of an array that has to be loaded whole.
 const MAX_LOADED_VALUES: usize = 1 << 26;
+/// About so many bytes are read at a time, which stay in the cache until they are decoded.
+const CHUNK_BYTES: usize = 1 << 16;
 
 enum Storage<'a> {
     Memory(Memory<'a>),
@@ -59,15 +61,19 @@ impl Part {
         }
     }
 
-    fn read(&self, samples: Range<usize>, values: &mut Vec<C64>) -> io::Result<()> {
+    fn read<V: Value>(&self, samples: Range<usize>, values: &mut Vec<V>) -> io::Result<()> {
         let (mut file, width) = (&self.file, self.encoding.stride * self.channels);
         let first = self.runs.partition_point(|(before, run)| before + run.samples <= samples.start);
         for &(before, run) in self.runs[first..].iter().take_while(|(before, _)| *before < samples.end) {
             let (from, to) = (samples.start.saturating_sub(before), run.samples.min(samples.end - before));
-            let mut bytes = vec![0; (to - from) * width];
+            let chunk = CHUNK_BYTES.div_ceil(width).min(to - from).max(1);
+            let mut bytes = vec![0; chunk * width];
             file.seek(SeekFrom::Start(run.offset + (from * width) as u64))?;
-            file.read_exact(&mut bytes)?;
-            values.extend(bytes.chunks(self.encoding.stride).map(|value| self.encoding.decode(value)));
+            for first in (from..to).step_by(chunk) {
+                let bytes = &mut bytes[..chunk.min(to - first) * width];
+                file.read_exact(bytes)?;
+                self.encoding.decode_all(bytes, values);
+            }
         }
         Ok(())
     }
@@ -192,6 +198,22 @@ impl<'a> Array<'a> {
         }
     }
 
+    /// Reads each two neighbouring reals of a file as one complex value from now on, if that can be done. The
+    /// array then has one axis.
+    pub(super) fn pair_up(&mut self) -> bool {
+        let length = self.len();
+        let Storage::Files(parts) = &mut self.storage else { return false };
+        let [Part { encoding, channels: 1, runs, .. }] = &mut parts[..] else { return false };
+        let ([(_, run)], (0, scalar)) = (&mut runs[..], encoding.real) else { return false };
+        let is_packed = encoding.stride == scalar.bytes;
+        if is_packed {
+            (*encoding, run.samples) =
+                (Encoding { zero: encoding.zero, ..Encoding::packed(scalar, true) }, run.samples / 2);
+            self.shape = vec![length / 2];
+        }
+        is_packed
+    }
+
     pub(super) fn error(&self, message: impl std::fmt::Display) -> Error {
         Error::at(&self.name, message).about(self.field)
     }
@@ -219,12 +241,12 @@ impl<'a> Array<'a> {
     }
 
     /// Appends `count` values, in storage order from `start`. Both must be whole samples.
-    pub(super) fn read(&self, start: usize, count: usize, values: &mut Vec<C64>) -> Result<()> {
+    pub(super) fn read<V: Value>(&self, start: usize, count: usize, values: &mut Vec<V>) -> Result<()> {
         let parts = match &self.storage {
             Storage::Files(parts) => parts,
             Storage::Memory(all) => {
                 let before = values.len();
-                values.resize(before + count, C64::ZERO);
+                values.resize(before + count, V::default());
                 all.copy(start, 1, values[before..].iter_mut());
                 return Ok(());
             }
@@ -234,7 +256,7 @@ impl<'a> Array<'a> {
         if let [only] = &parts[..] {
             return only.read(samples, values).map_err(|error| self.error(error));
         }
-        let mut shares = vec![Vec::new(); parts.len()];
+        let mut shares = vec![Vec::<V>::new(); parts.len()];
         for (part, share) in parts.iter().zip(&mut shares) {
             part.read(samples.clone(), share).map_err(|error| self.error(error))?;
         }

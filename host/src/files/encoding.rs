@@ -1,6 +1,43 @@
 //! How numbers lie in bytes.
 
 use crate::C64;
+use num_complex::Complex32;
+
+/// A complex number as it is kept in memory: in double precision, or in the single precision of raw samples.
+pub(super) trait Value: Copy + Default {
+    fn of(value: C64) -> Self;
+    fn of_singles(re: f32, im: f32) -> Self;
+    /// This real number, with another as its imaginary part.
+    fn with_imaginary(self, other: Self) -> Self;
+}
+
+impl Value for C64 {
+    fn of(value: C64) -> Self {
+        value
+    }
+
+    fn of_singles(re: f32, im: f32) -> Self {
+        Self::new(re.into(), im.into())
+    }
+
+    fn with_imaginary(self, other: Self) -> Self {
+        Self::new(self.re, other.re)
+    }
+}
+
+impl Value for Complex32 {
+    fn of(value: C64) -> Self {
+        Self::new(value.re as f32, value.im as f32)
+    }
+
+    fn of_singles(re: f32, im: f32) -> Self {
+        Self::new(re, im)
+    }
+
+    fn with_imaginary(self, other: Self) -> Self {
+        Self::new(self.re, other.re)
+    }
+}
 
 /// How one number is stored.
 #[derive(Clone, Copy)]
@@ -76,6 +113,32 @@ impl Encoding {
 
     pub fn is_integer(self) -> bool {
         self.real.1.kind != 'f'
+    }
+
+    /// Appends the values of these bytes. The common packed types have loops that run in vectors.
+    pub fn decode_all<V: Value>(self, bytes: &[u8], values: &mut Vec<V>) {
+        fn pairs<const BYTES: usize>(bytes: &[u8]) -> impl Iterator<Item = &[[u8; BYTES]; 2]> {
+            bytes.as_chunks().0.as_chunks().0.iter()
+        }
+        let (start, Scalar { kind, bytes: size, big_endian }) = self.real;
+        let follows = |(start, other): (usize, Scalar)| {
+            (start, other.kind, other.bytes, other.big_endian) == (size, kind, size, false)
+        };
+        let is_plain = start == 0 && !big_endian && self.zero == 0.0;
+        let count = |bytes| f32::from(i16::from_le_bytes(bytes));
+        match (kind, size, is_plain && self.stride == 2 * size && self.imaginary.is_some_and(follows)) {
+            ('i', 2, true) => values.extend(pairs(bytes).map(|&[i, q]| V::of_singles(count(i), count(q)))),
+            ('f', 4, true) => values.extend(
+                pairs(bytes).map(|&[i, q]| V::of_singles(f32::from_le_bytes(i), f32::from_le_bytes(q))),
+            ),
+            ('f', 8, true) => values.extend(
+                pairs(bytes).map(|&[i, q]| V::of(C64::new(f64::from_le_bytes(i), f64::from_le_bytes(q)))),
+            ),
+            ('i', 2, _) if is_plain && self.stride == size => {
+                values.extend(bytes.as_chunks().0.iter().map(|&i| V::of_singles(count(i), 0.0)))
+            }
+            _ => values.extend(bytes.chunks(self.stride).map(|value| V::of(self.decode(value)))),
+        }
     }
 
     #[inline(always)]

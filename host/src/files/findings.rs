@@ -8,7 +8,7 @@ use std::path::Path;
 const LEAST_STD_DEG: f64 = 1.0;
 
 impl Radar {
-    /// Reads an OFDM radar from its plan file, or a chirp radar from its scenario file.
+    /// Reads a radar from its plan file, or a chirp radar from its scenario file too.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         if read_bytes(path, super::MAX_TEXT_BYTES)?.starts_with(b"ISAC") || extension(path) == "isac" {

@@ -3,9 +3,10 @@
 use super::export::{check_export_path, export};
 use super::source_code::Language;
 use super::{Variable, extension};
-use crate::experiments::scene::Stage;
+use crate::experiments::scene::Scene;
 use crate::reading::split_degrees;
-use crate::{Control, Error, Plan, Result, Scenario, Simulator};
+use crate::{C64, Control, Error, Plan, Result, Scenario, Simulator};
+use num_complex::Complex32;
 use std::path::Path;
 
 /// The most samples in an export, which is built in memory.
@@ -80,29 +81,34 @@ fn narrowband_frames(
     Ok(variables)
 }
 
-/// With a waveform: whole grids with clutter, and the movers' truth.
+/// With a waveform: raw samples with clutter, and the movers' truth.
 fn raw_frames(scenario: &Scenario, plan: &Plan, frames: usize, control: &Control) -> Result<Vec<Variable>> {
-    let stage = Stage::new(scenario, plan)?;
-    let (mut echo, mut symbols, mut movers) = (Vec::new(), Vec::new(), Vec::new());
-    let [receivers, length, subcarriers] = stage.radar.echo_shape();
+    let (scene, mut echo, mut symbols, mut movers) =
+        (Scene::new(scenario, plan)?, Vec::new(), Vec::new(), Vec::new());
+    let (echo_shape, symbols_shape) = (scene.radar.echo_shape(), scene.radar.symbols_shape());
     for index in 0..frames as u64 {
         control.check()?;
-        let (frame, truth) = stage.draw(index);
-        echo.extend(frame.echo);
-        symbols.extend(frame.symbols);
+        let (frame, truth) = scene.draw(index);
+        let in_files_order = |values: &[Complex32], [a, b, c]: [usize; 3], scale: f64| {
+            let rows = (0..a * b).flat_map(|row| &values[scene.radar.row_in_frame(row, [a, b]) * c..][..c]);
+            rows.map(|value| C64::new(value.re.into(), value.im.into()) * scale).collect::<Vec<_>>()
+        };
+        echo.extend(in_files_order(&frame.echo, echo_shape, frame.scale.unwrap_or(1.0)));
+        symbols.extend(in_files_order(&frame.symbols, symbols_shape.unwrap_or_default(), 1.0));
         movers.extend(truth);
     }
     let truth = |name, value: fn(&crate::experiments::scene::Point) -> f64| {
         Variable::real(name, &[movers.len() / frames.max(1)], movers.iter().map(value).collect())
     };
-    Ok(vec![
-        Variable::complex("echo", &[receivers, length, subcarriers], echo),
-        Variable::complex("symbols", &[plan.streams(), length, subcarriers], symbols),
+    let mut variables = vec![Variable::complex("echo", &echo_shape, echo)];
+    variables.extend(symbols_shape.map(|shape| Variable::complex("symbols", &shape, symbols)));
+    variables.extend([
         truth("distances_m", |point| point.distance_m),
         truth("velocities_mps", |point| point.velocity_mps),
         truth("angles_deg", |point| point.angles[0].to_degrees()),
         truth("elevations_deg", |point| point.angles[1].to_degrees()),
-    ])
+    ]);
+    Ok(variables)
 }
 
 pub fn check_frames_path(path: &Path) -> Result<()> {

@@ -1,5 +1,6 @@
 //! An array's values in memory.
 
+use super::encoding::Value;
 use crate::C64;
 use num_complex::Complex32;
 use std::borrow::Cow;
@@ -26,12 +27,17 @@ impl Memory<'_> {
     }
 
     /// Fills `places` with the values from `start` on, `step` apart.
-    pub fn copy<'b>(&self, start: usize, step: usize, places: impl Iterator<Item = &'b mut C64>) {
+    pub fn copy<'b, V: Value + 'b>(
+        &self,
+        start: usize,
+        step: usize,
+        places: impl Iterator<Item = &'b mut V>,
+    ) {
         let places = places.enumerate().map(|(k, place)| (start + k * step, place));
         match self {
-            Self::Doubles(values) => places.for_each(|(k, place)| *place = values[k]),
+            Self::Doubles(values) => places.for_each(|(k, place)| *place = V::of(values[k])),
             Self::Singles(values) => {
-                places.for_each(|(k, place)| *place = C64::new(values[k].re.into(), values[k].im.into()))
+                places.for_each(|(k, place)| *place = V::of_singles(values[k].re, values[k].im))
             }
         }
     }

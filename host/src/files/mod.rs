@@ -5,6 +5,7 @@ mod encoding;
 mod export;
 mod findings;
 mod formats;
+mod frame_reader;
 mod frames;
 mod input;
 mod layout;

@@ -2,12 +2,12 @@
 
 use super::array::{Array, Order, show_shape};
 use super::formats::dca1000;
+use super::frame_reader::{Axis, FrameReader, Mapping, check_scale};
 use super::{Input, extension};
-use crate::detect::strides;
-use crate::{C64, Error, Radar, RawFrame, Result, workers};
-
-/// About how many values are read at once.
-const CHUNK: usize = 1 << 15;
+use crate::detect::{MAX_VALUE, peak};
+use crate::{Error, Radar, RawFrame, Result};
+use num_complex::Complex32;
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 /// The order of the samples in a `.bin` file from Texas Instruments' DCA1000, by its note SWRA581.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Deserialize)]
@@ -51,31 +51,17 @@ pub(super) enum Step {
     },
 }
 
-impl Step {
-    /// The place in the frame and the factor 1 or j, so many steps along this axis, unless the value there is not wanted.
-    #[inline(always)]
-    fn go(self, (place, part): (usize, C64), steps: usize, frame: usize) -> Option<(usize, C64)> {
-        match self {
-            Self::Value { stride, used } => (steps < used).then_some((place + steps * stride, part)),
-            Self::Part => Some((place, if steps == 1 { C64::I } else { part })),
-            Self::Frame => (steps == frame).then_some((place, part)),
-        }
-    }
-}
-
-/// A file's array, with the length and the meaning of each axis from the slowest to the fastest.
-struct Source<'a> {
-    array: Array<'a>,
-    axes: Vec<(usize, Step)>,
-    frames: usize,
-    values: usize,
-}
+/// An array's frames. Threads take turns at its file.
+struct Source<'a>(Mutex<FrameReader<'a, Complex32>>);
 
 /// A [`Radar`]'s echo and symbols, in files or in memory.
 pub struct RawRecording<'a> {
-    radar: &'a Radar,
+    pub(crate) radar: &'a Radar,
+    frames: usize,
     echo: Source<'a>,
     symbols: Option<Source<'a>>,
+    /// The symbols, if one frame of them serves for all.
+    shared_symbols: OnceLock<Arc<Vec<Complex32>>>,
     options: RawOptions,
     warnings: Vec<String>,
 }
@@ -88,12 +74,8 @@ impl<'a> RawRecording<'a> {
         symbols: Option<Input<'a>>,
         options: &RawOptions,
     ) -> Result<Self> {
-        if options.scale.is_some_and(|scale| !(1e-30..=1e30).contains(&scale)) {
-            return Err(Error::in_option("scale", "give a number from 1e-30 to 1e30"));
-        } else if options
-            .adc_bits
-            .is_some_and(|bits| ![12, 14, 16].contains(&bits) || options.layout.is_none())
-        {
+        check_scale(options.scale)?;
+        if options.adc_bits.is_some_and(|bits| ![12, 14, 16].contains(&bits) || options.layout.is_none()) {
             return Err(Error::in_option("adc_bits", "give 12, 14 or 16, with option `layout`"));
         }
         let names = if radar.sends_chirps() {
@@ -121,16 +103,27 @@ impl<'a> RawRecording<'a> {
             }
             (_, None) => return Err(Error::in_option("symbols", "a chirp radar has none; leave this out")),
         };
-        if let Some(symbols) = symbols.as_ref().filter(|symbols| ![1, echo.frames].contains(&symbols.frames))
+        let frames = echo.lock().frames();
+        if let Some(symbols) =
+            symbols.as_ref().map(Source::lock).filter(|it| ![1, frames].contains(&it.frames()))
         {
-            return Err(symbols.array.error(format!(
-                "has {} frames and the echo {}; give as many, or one for all",
-                symbols.frames, echo.frames
-            )));
+            let problem = format!(
+                "has {} frames and the echo {frames}; give as many, or one for all",
+                symbols.frames()
+            );
+            return Err(symbols.array.error(problem));
         }
         let warnings =
-            symbols.iter().chain([&echo]).flat_map(|source| source.array.warnings.clone()).collect();
-        Ok(Self { radar, echo, symbols, options: options.clone(), warnings })
+            symbols.iter().chain([&echo]).flat_map(|source| source.lock().array.warnings.clone()).collect();
+        Ok(Self {
+            radar,
+            frames,
+            echo,
+            symbols,
+            shared_symbols: OnceLock::new(),
+            options: options.clone(),
+            warnings,
+        })
     }
 
     /// What was left out, such as the start of a last frame.
@@ -140,45 +133,52 @@ impl<'a> RawRecording<'a> {
 
     /// The number of whole frames.
     pub fn frames(&self) -> usize {
-        self.echo.frames
+        self.frames
     }
 
     /// Reads one frame.
     pub fn frame(&self, index: usize) -> Result<RawFrame> {
-        if index >= self.frames() {
-            return Err(self
-                .echo
-                .array
-                .error(format!("has {} frames, so there is no frame {index}", self.frames())));
+        let mut echo = self.echo.frame(index)?;
+        if let Some(span) = self.options.adc_bits.map(|bits| (1 << bits) as f32) {
+            let signed = |part: f32| if part >= span / 2.0 { part - span } else { part };
+            echo.iter_mut().for_each(|value| *value = Complex32::new(signed(value.re), signed(value.im)));
         }
-        let symbols =
-            || self.symbols.as_ref().map_or(Ok(Vec::new()), |source| source.frame(index % source.frames));
-        // The two may be one file, but each has its own handle.
-        let (echo, symbols) = workers::run(|| Ok(rayon::join(|| self.echo.frame(index), symbols)))?;
-        let (mut echo, mut symbols) = (echo?, symbols?);
-        if let Some(span) = self.options.adc_bits.map(|bits| f64::from(1 << bits)) {
-            let signed = |part: f64| if part >= span / 2.0 { part - span } else { part };
-            echo.iter_mut().for_each(|value| *value = C64::new(signed(value.re), signed(value.im)));
+        let is_counts = self.echo.lock().array.integer;
+        let scale = self.options.scale.or((!is_counts).then_some(1.0));
+        let frame = RawFrame { echo: self.in_our_convention(echo), symbols: self.symbols(index)?, scale };
+        Ok(if is_counts { frame } else { frame.within_range() })
+    }
+
+    fn symbols(&self, index: usize) -> Result<Arc<Vec<Complex32>>> {
+        let Some(source) = &self.symbols else { return Ok(Arc::default()) };
+        if let Some(shared) = self.shared_symbols.get() {
+            return Ok(Arc::clone(shared));
         }
-        if let Some(scale) = self.options.scale {
-            echo.iter_mut().for_each(|value| *value *= scale);
+        let is_shared = source.lock().frames() == 1;
+        let symbols = Arc::new(self.in_our_convention(source.frame(if is_shared { 0 } else { index })?));
+        RawFrame::check_symbols(&symbols)?;
+        Ok(if is_shared { Arc::clone(self.shared_symbols.get_or_init(|| symbols)) } else { symbols })
+    }
+
+    fn in_our_convention(&self, mut values: Vec<Complex32>) -> Vec<Complex32> {
+        if self.options.conjugate {
+            values.iter_mut().for_each(|value| *value = value.conj());
         }
-        echo.iter_mut()
-            .chain(&mut symbols)
-            .filter(|_| self.options.conjugate)
-            .for_each(|value| *value = value.conj());
-        let is_to_scale = !self.echo.array.integer || self.options.scale.is_some();
-        Ok(RawFrame { is_to_scale, ..RawFrame::of_checked(self.radar, echo, symbols) })
+        values
     }
 }
 
 impl<'a> Source<'a> {
     fn new(mut array: Array<'a>, radar: &Radar, shape: [usize; 3], names: &str) -> Result<Self> {
-        let own = shape
+        // A frame runs chirp by chirp or symbol by symbol, then channel by channel.
+        let channel_axis = usize::from(radar.sends_chirps());
+        let mut strides = [shape[2], shape[2], 1];
+        strides[1 - channel_axis] *= shape[channel_axis];
+        let own: Vec<_> = shape
             .into_iter()
-            .zip(strides(shape))
-            .map(|(length, stride)| (length, Step::Value { stride, used: length }));
-        let (own, channel_axis): (Vec<_>, _) = (own.collect(), usize::from(radar.sends_chirps()));
+            .zip(strides)
+            .map(|(length, stride)| (length, Step::Value { stride, used: length }))
+            .collect();
         if array.order == Order::Interleaved
             && array.shape.get(1).is_none_or(|&channels| channels == shape[channel_axis])
         {
@@ -223,8 +223,7 @@ impl<'a> Source<'a> {
         if array.order != Order::C {
             axes.reverse();
         }
-        let frames = axes.iter().find(|(_, step)| *step == Step::Frame).map_or(1, |(length, _)| *length);
-        Ok(Self { array, axes, frames, values: shape.iter().product() })
+        Ok(Self::with_axes(array, &axes))
     }
 
     /// A stream of frames, each of which has these axes.
@@ -244,51 +243,33 @@ impl<'a> Source<'a> {
             ));
         }
         axes.insert(0, (frames, Step::Frame));
-        Ok(Self { array, axes, frames, values: shape.iter().product() })
+        Ok(Self::with_axes(array, &axes))
     }
 
-    fn frame(&self, index: usize) -> Result<Vec<C64>> {
-        // Unless the frames are the slowest axis, the whole array is passed over for each.
-        let (axes, skipped) = match &self.axes[..] {
-            [(_, Step::Frame), rest @ ..] => (rest, index),
-            all => (all, 0),
-        };
-        let (count, mut counters) =
-            (axes.iter().map(|(length, _)| length).product::<usize>(), vec![0; axes.len()]);
-        let (mut frame, mut chunk) = (vec![C64::ZERO; self.values], Vec::new());
-        let length = CHUNK.next_multiple_of(if self.array.order == Order::Interleaved {
-            self.array.shape.get(1).copied().unwrap_or(1)
-        } else {
-            1
-        });
-        for start in (0..count).step_by(length) {
-            chunk.clear();
-            self.array.read(skipped * count + start, length.min(count - start), &mut chunk)?;
-            let mut rest = &chunk[..];
-            while !rest.is_empty() {
-                // A run along the fastest axis needs the other axes' place only once.
-                let (fastest, (length, step)) = (axes.len() - 1, axes[axes.len() - 1]);
-                let (run, later) = rest.split_at(rest.len().min(length - counters[fastest]));
-                let outer = axes[..fastest]
-                    .iter()
-                    .zip(&counters)
-                    .try_fold((0, C64::ONE), |so_far, ((_, step), &at)| step.go(so_far, at, index));
-                for (at, value) in (counters[fastest]..).zip(run) {
-                    if let Some((place, part)) = outer.and_then(|outer| step.go(outer, at, index)) {
-                        frame[place] += value * part;
-                    }
-                }
-                (rest, counters[fastest]) = (later, counters[fastest] + run.len());
-                for axis in (1..axes.len()).rev() {
-                    if counters[axis] == axes[axis].0 {
-                        (counters[axis], counters[axis - 1]) = (0, counters[axis - 1] + 1);
-                    }
-                }
+    /// The array with the length and the meaning of each axis, from the slowest to the fastest.
+    fn with_axes(array: Array<'a>, axes: &[(usize, Step)]) -> Self {
+        let (mut mapping, mut from) = (Mapping { frames: (1, 0), axes: Vec::new(), imaginary: None }, 1);
+        for &(length, step) in axes.iter().rev() {
+            match step {
+                Step::Frame => mapping.frames = (length, from),
+                Step::Part => mapping.imaginary = Some(from),
+                Step::Value { stride, used } => mapping.axes.push(Axis { length: used, from, to: stride }),
             }
+            from *= length;
         }
-        if frame.iter().all(|value| value.norm_sqr() < 1e60) {
+        Self(Mutex::new(FrameReader::new(array, mapping)))
+    }
+
+    fn lock(&self) -> MutexGuard<'_, FrameReader<'a, Complex32>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn frame(&self, index: usize) -> Result<Vec<Complex32>> {
+        let mut reader = self.lock();
+        let frame = reader.check_index(index).and_then(|()| reader.frame(index))?;
+        if reader.array.integer || peak(&frame) < MAX_VALUE {
             return Ok(frame);
         }
-        Err(self.array.error(format!("frame {index} (counting from 0) holds a NaN, an infinity or a number over 1e30; mend it, or cut it out")))
+        Err(reader.array.error(format!("frame {index} (counting from 0) holds a NaN, an infinity or a number over 1e30; mend it, or cut it out")))
     }
 }

@@ -2,16 +2,12 @@
 
 use super::Input;
 use super::array::{Array, Order};
+use super::frame_reader::{Axis, FrameReader, Mapping, check_scale};
 use super::layout::{self, Ending, Layout};
-use super::memory::Memory;
 use crate::samples::Samples;
 use crate::{C64, Error, MAX_SNAPSHOTS, Matrix, Plan, Result};
 use isac_core::Role;
-use std::ops::Range;
 use wide::f64x2;
-
-/// About how many values are in memory at once.
-const BATCH_VALUES: usize = 1 << 18;
 
 /// How to read a recording. Start from `default()` and set the fields.
 #[derive(Clone, Debug, Default)]
@@ -29,8 +25,9 @@ pub struct RecordingOptions {
 
 /// An echo and its symbols in files or in memory, read a batch of frames at a time.
 pub struct Recording<'a> {
-    echo: Frames<'a>,
-    symbols: Frames<'a>,
+    echo: FrameReader<'a, C64>,
+    symbols: FrameReader<'a, C64>,
+    snapshots: usize,
     /// The rows of the echo that belong to receivers.
     receivers: Vec<usize>,
     options: RecordingOptions,
@@ -45,9 +42,7 @@ impl<'a> Recording<'a> {
         symbols: Input<'a>,
         options: &RecordingOptions,
     ) -> Result<Self> {
-        if options.scale.is_some_and(|scale| !(1e-30..=1e30).contains(&scale)) {
-            return Err(Error::in_option("scale", "give a number from 1e-30 to 1e30"));
-        }
+        check_scale(options.scale)?;
         let (echo, symbols) = (echo.open("echo")?, symbols.open("symbols")?);
         let partition = plan.partition();
         let mut rows = vec![partition.receivers(), partition.elements()];
@@ -69,9 +64,16 @@ impl<'a> Recording<'a> {
         let receives =
             |&row: &usize| of_echo.rows.0 == partition.receivers() || partition.roles()[row] == Role::Receive;
         let receivers = (0..of_echo.rows.0).filter(receives).collect();
-        let (echo, symbols) = (Frames::new(echo, of_echo), Frames::new(symbols, of_symbols));
+        let (echo, symbols) = (reader(echo, of_echo), reader(symbols, of_symbols));
         let warnings = [&echo.array.warnings[..], &symbols.array.warnings].concat();
-        Ok(Self { echo, symbols, receivers, options: options.clone(), warnings })
+        Ok(Self {
+            echo,
+            symbols,
+            snapshots: of_echo.snapshots.0,
+            receivers,
+            options: options.clone(),
+            warnings,
+        })
     }
 
     /// What was left out, such as the start of a last frame.
@@ -81,33 +83,32 @@ impl<'a> Recording<'a> {
 
     /// The number of whole frames.
     pub fn frames(&self) -> usize {
-        self.echo.layout.frames.0
+        self.echo.frames()
     }
 
     /// One frame, or `None` for one that the options say to skip.
     pub fn frame(&mut self, index: usize) -> Result<Option<Samples>> {
-        if index >= self.frames() {
-            return Err(self
-                .echo
-                .array
-                .error(format!("has {} frames, so there is no frame {index}", self.frames())));
-        }
+        self.echo.check_index(index)?;
         self.load_from(index)?;
         self.loaded_frame(index)
     }
 
     /// Has frame `index` in memory, and returns the end of the frames that are there with it.
     pub(crate) fn load_from(&mut self, index: usize) -> Result<usize> {
-        let (of_echo, sent) = (self.echo.load_from(index)?, self.symbols.layout.frames.0);
+        let (of_echo, sent) = (self.echo.load_from(index)?, self.symbols.frames());
         let of_symbols = self.symbols.load_from(index % sent)?;
         Ok(if sent == 1 { of_echo } else { of_echo.min(of_symbols) })
     }
 
     /// One of the frames that [`Self::load_from`] has loaded.
     pub(crate) fn loaded_frame(&self, index: usize) -> Result<Option<Samples>> {
-        let mut echo = self.echo.frame(index, self.receivers.iter().copied());
-        let Layout { frames: (sent, _), rows: (streams, _), .. } = self.symbols.layout;
-        let mut symbols = self.symbols.frame(index % sent, 0..streams);
+        let [mut echo, mut symbols] = [&self.echo, &self.symbols].map(|reader| {
+            let values = reader.loaded_frame(index % reader.frames());
+            Matrix::from_vec(values.len() / self.snapshots, self.snapshots, values)
+        });
+        if echo.nrows() > self.receivers.len() {
+            echo = echo.select_rows(&self.receivers);
+        }
         let peaks = [&echo, &symbols].map(peak);
         for (frames, values, rows, peak) in
             [(&self.echo, &echo, Some(&self.receivers), peaks[0]), (&self.symbols, &symbols, None, peaks[1])]
@@ -117,7 +118,7 @@ impl<'a> Recording<'a> {
             }
             let k = values.iter().position(|value| !value.is_finite()).unwrap_or_default();
             let (row, snapshot) = (k % values.nrows(), k / values.nrows());
-            let (row, shared) = (rows.map_or(row, |rows| rows[row]), frames.layout.frames.0 < self.frames());
+            let (row, shared) = (rows.map_or(row, |rows| rows[row]), frames.frames() < self.frames());
             let mend = if shared {
                 "mend it, as every frame needs it"
             } else {
@@ -179,68 +180,22 @@ fn is_clipped(echo: &Matrix, peak: f64, integer: bool) -> bool {
     peak > 0.0 && parts_from(peak) >= 3 && echo.row_iter().filter(|row| row.iter().any(at_peak)).count() >= 3
 }
 
-struct Frames<'a> {
-    array: Array<'a>,
-    layout: Layout,
-    loaded: Range<usize>,
-    values: Vec<C64>,
-}
-
-impl<'a> Frames<'a> {
-    fn new(mut array: Array<'a>, mut layout: Layout) -> Self {
-        if array.order == Order::Interleaved && layout.ending != Ending::Frame {
-            let (runs, frame) = (array.run_lengths(), layout.frames.1);
-            let left_out = runs.iter().map(|values| values % frame).sum::<usize>().div_ceil(layout.rows.0);
-            let place = if runs.len() == 1 { "it ends" } else { "its captures end" };
-            array.warnings.push(format!(
-                "{}: {place} in part of a frame of {} snapshots; {left_out} snapshots are left out",
-                array.name, layout.snapshots.0
-            ));
-            array.trim_to_frames(frame);
-        }
-        if layout.frames.0 == 1 {
-            layout.frames.1 = array.len();
-        }
-        let loaded = 0..array.values().map_or(0, |_| layout.frames.0);
-        Self { array, layout, loaded, values: Vec::new() }
+/// A reader of frames of rows × snapshots, with the rows the fastest.
+fn reader<'a>(mut array: Array<'a>, layout: Layout) -> FrameReader<'a, C64> {
+    let Layout { frames, rows, snapshots, imaginary, .. } = layout;
+    if array.order == Order::Interleaved && layout.ending != Ending::Frame {
+        let runs = array.run_lengths();
+        let left_out = runs.iter().map(|values| values % frames.1).sum::<usize>().div_ceil(rows.0);
+        let place = if runs.len() == 1 { "it ends" } else { "its captures end" };
+        array.warnings.push(format!(
+            "{}: {place} in part of a frame of {} snapshots; {left_out} snapshots are left out",
+            array.name, snapshots.0
+        ));
+        array.trim_to_frames(frames.1);
     }
-
-    fn load_from(&mut self, index: usize) -> Result<usize> {
-        let (frames, frame_stride) = self.layout.frames;
-        if !self.loaded.contains(&index) {
-            let batch = (BATCH_VALUES / (self.array.len() / frames)).clamp(1, frames - index);
-            self.loaded = 0..0;
-            self.values.clear();
-            for start in (0..self.array.len()).step_by(frames * frame_stride) {
-                self.array.read(start + index * frame_stride, batch * frame_stride, &mut self.values)?;
-            }
-            self.loaded = index..index + batch;
-        }
-        Ok(self.loaded.end)
-    }
-
-    /// The wanted rows of a loaded frame.
-    fn frame(&self, index: usize, wanted: impl ExactSizeIterator<Item = usize> + Clone) -> Matrix {
-        let Layout { frames: (frames, frame_stride), rows, snapshots, imaginary, .. } = self.layout;
-        // The batch is the array with a shorter frame axis, which shortens the strides above it.
-        let in_batch =
-            |stride: usize| if stride > frame_stride { stride / frames * self.loaded.len() } else { stride };
-        let (start, down, across) =
-            ((index - self.loaded.start) * frame_stride, in_batch(rows.1), in_batch(snapshots.1));
-        let imaginary = imaginary.map(in_batch);
-        let batch = Memory::Doubles(self.values[..].into());
-        let (stored, count) = (self.array.values().unwrap_or(&batch), wanted.len());
-        // Row by row is the usual order in memory, which the processor can fetch ahead.
-        let gather = |start: usize| {
-            let mut frame = Matrix::zeros(count, snapshots.0);
-            for (i, row) in wanted.clone().enumerate() {
-                stored.copy(start + row * down, across, frame.as_mut_slice()[i..].iter_mut().step_by(count));
-            }
-            frame
-        };
-        match imaginary {
-            Some(step) => gather(start).zip_map(&gather(start + step), |i, q| C64::new(i.re, q.re)),
-            None => gather(start),
-        }
-    }
+    let axes = vec![
+        Axis { length: rows.0, from: rows.1, to: 1 },
+        Axis { length: snapshots.0, from: snapshots.1, to: rows.0 },
+    ];
+    FrameReader::new(array, Mapping { frames, axes, imaginary })
 }

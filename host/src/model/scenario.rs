@@ -230,6 +230,10 @@ impl Scenario {
         self.targets.stands_in_for.is_some()
     }
 
+    pub(crate) fn sends_chirps(&self) -> bool {
+        self.grid.is_some_and(|grid| grid.kind == WaveformKind::Fmcw)
+    }
+
     pub(crate) fn elements(&self) -> usize {
         self.roles.len()
     }

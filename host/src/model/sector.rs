@@ -4,8 +4,12 @@ use super::Target;
 use super::aperture::Aperture;
 use super::checker::{require, within};
 use super::targets::{ELEVATION_DEG, check_azimuth};
-use crate::Result;
+use crate::units::short;
+use crate::{Plan, Result};
 use serde::{Deserialize, Serialize};
+
+/// The paper's path loss at one metre.
+const LOSS: f64 = 1e-3;
 
 /// The directions that a plan keeps lit.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -52,11 +56,14 @@ impl Sector {
     /// A radian to each side on the horizon, for a scenario that gives no sector.
     pub const AHEAD: Self = Self([[-1.0, 1.0], [0.0; 2]]);
 
+    pub fn keys(&self) -> SearchSector {
+        let [angle_deg, elevation_deg] = self.0.map(|range| range.map(|angle| short(angle.to_degrees())));
+        SearchSector { angle_deg, elevation_deg }
+    }
+
     /// A target that is anywhere in the sector, for the planner to locate while none is known. Its echo
     /// has this amplitude.
     pub(super) fn stand_in(&self, array: &Aperture, amplitude: f64) -> Target {
-        /// The paper's path loss at one metre.
-        const LOSS: f64 = 1e-3;
         let [(azimuth, wide), (elevation, high)] = self.0.map(|[from, to]| {
             ((from + to).to_degrees() / 2.0, ((to - from).to_degrees() / 12f64.sqrt()).min(90.0))
         });
@@ -67,6 +74,23 @@ impl Sector {
             elevation_std_deg,
             ..Target::new(azimuth, wide.max(0.01), 1.0).with_rcs(size.into(), size * size)
         }
+    }
+
+    /// Whether a plan's one target is such a stand-in. Its bytes do not say, but nobody gives a target whose
+    /// prior is exactly the sector's, at one metre.
+    pub fn stands_in_for(plan: &Plan) -> bool {
+        let sector = plan.sector().map(Self).or(plan.chirps().map(|_| Self::AHEAD));
+        sector.is_some_and(|sector| {
+            let (stand_in, prior) = (sector.stand_in(&Aperture::of_plan(plan), 1.0), plan.prior());
+            let planned = [
+                plan.gains()[0] / LOSS,
+                prior.angles()[0].to_degrees(),
+                prior.angle_covariance(0, 0).sqrt().to_degrees(),
+            ];
+            let own = [1.0, stand_in.angle_deg, stand_in.angle_std_deg.unwrap_or_default()];
+            plan.gains().len() == 1
+                && planned.iter().zip(own).all(|(planned, own)| (planned - own).abs() < 1e-3)
+        })
     }
 
     /// Directions row by row, with this many to a beam's width but no more than `most` in all, and how many a row has.

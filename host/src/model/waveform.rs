@@ -4,10 +4,11 @@
 //! exp(−j2π (k Δf 2d / c + m T 2v / λ)). A chirp radar's samples are the conjugate of the same grid, with
 //! its chirps as the symbols and its samples as the subcarriers.
 
-use super::checker::{Doubts, count, require, required};
+use super::checker::{Doubts, count, require, required, within};
 use super::{Target, lenient};
-use crate::units::LIGHT_SPEED;
-use crate::{Error, Result};
+use crate::units::{LIGHT_SPEED, short};
+use crate::{Error, Plan, Result};
+use isac_core::{Chirps, PlanParts};
 use serde::{Deserialize, Serialize};
 
 /// The most symbols times subcarriers.
@@ -66,6 +67,8 @@ pub struct Waveform {
     pub chirps: Option<usize>,
     /// Chirps: from the start of one to the start of the next.
     pub chirp_period_s: Option<f64>,
+    /// From the start of one frame to the start of the next. Tracks of a recording need it.
+    pub frame_period_s: Option<f64>,
 }
 
 /// A checked waveform.
@@ -75,6 +78,9 @@ pub(crate) struct Grid {
     pub wavelength: f64,
     pub spacing_hz: f64,
     pub period_s: f64,
+    /// Of chirps alone.
+    pub sample_rate_hz: f64,
+    pub frame_period_s: Option<f64>,
     pub symbols: usize,
     pub subcarriers: usize,
 }
@@ -123,26 +129,121 @@ impl Waveform {
             "has {symbols} × {subcarriers} samples in a frame, and the limit is {MAX_GRID}; shorten the frame"
         );
         require(symbols * subcarriers <= MAX_GRID, "waveform", problem)?;
-        Ok(Grid { kind: self.kind, wavelength, spacing_hz, period_s, symbols, subcarriers })
+        const FRAME_PERIOD: &str = "waveform.frame_period_s";
+        let frame_period_s =
+            self.frame_period_s.map(|period| within(FRAME_PERIOD, period, 1e-6..=60.0)).transpose()?;
+        let problem = format_args!(
+            "is shorter than the {:.3e} s that a frame takes; check the units",
+            period_s * symbols as f64
+        );
+        require(
+            frame_period_s.is_none_or(|period| period >= 0.999 * period_s * symbols as f64),
+            FRAME_PERIOD,
+            problem,
+        )?;
+        let sample_rate_hz = self.sample_rate_hz.unwrap_or_default();
+        Ok(Grid {
+            kind: self.kind,
+            wavelength,
+            spacing_hz,
+            period_s,
+            sample_rate_hz,
+            frame_period_s,
+            symbols,
+            subcarriers,
+        })
     }
 }
 
 impl Grid {
-    pub fn of_plan(waveform: isac_core::Waveform<f64>, snapshots: usize) -> Self {
-        let isac_core::Waveform { wavelength, spacing, prefix, subcarriers, .. } = waveform;
-        let (period_s, subcarriers) = ((1.0 + prefix) / spacing, subcarriers as usize);
-        Self {
-            kind: WaveformKind::Ofdm,
+    pub fn of_plan(plan: &Plan) -> Option<Self> {
+        let ofdm = plan.waveform().map(|it| {
+            (
+                WaveformKind::Ofdm,
+                [it.wavelength, it.spacing, (1.0 + it.prefix) / it.spacing, 0.0],
+                it.subcarriers,
+            )
+        });
+        let chirps = plan.chirps().map(|it| {
+            (
+                WaveformKind::Fmcw,
+                [it.wavelength, it.slope / it.sample_rate, it.period, it.sample_rate],
+                it.samples,
+            )
+        });
+        let (kind, [wavelength, spacing_hz, period_s, sample_rate_hz], subcarriers) = ofdm.or(chirps)?;
+        let (symbols, subcarriers) = ((plan.snapshots() / subcarriers) as usize, subcarriers as usize);
+        Some(Self {
+            kind,
             wavelength,
-            spacing_hz: spacing,
+            spacing_hz,
             period_s,
-            symbols: snapshots / subcarriers,
+            sample_rate_hz,
+            frame_period_s: plan.frame_period(),
+            symbols,
             subcarriers,
+        })
+    }
+
+    pub fn keys(&self) -> Waveform {
+        let common = Waveform {
+            kind: self.kind,
+            frame_period_s: self.frame_period_s.map(short),
+            ..Waveform::default()
+        };
+        let (rows, columns) = (Some(self.symbols), Some(self.subcarriers));
+        match self.kind {
+            WaveformKind::Ofdm => Waveform {
+                subcarrier_spacing_hz: Some(short(self.spacing_hz)),
+                cyclic_prefix: Some(short(self.reach())),
+                symbols: rows,
+                subcarriers: columns,
+                ..common
+            },
+            WaveformKind::Fmcw => Waveform {
+                slope_hz_per_s: Some(short(self.spacing_hz * self.sample_rate_hz)),
+                sample_rate_hz: Some(short(self.sample_rate_hz)),
+                chirp_period_s: Some(short(self.period_s)),
+                chirps: rows,
+                samples: columns,
+                ..common
+            },
         }
     }
 
-    pub fn for_plan(&self) -> isac_core::Waveform<f64> {
-        isac_core::Waveform::new(self.wavelength, self.spacing_hz, self.reach(), self.subcarriers as u32)
+    pub fn add_to(&self, parts: &mut PlanParts<'_, f64>) {
+        let Self { wavelength, spacing_hz, period_s, sample_rate_hz, .. } = *self;
+        let samples = self.subcarriers as u32;
+        match self.kind {
+            WaveformKind::Ofdm => {
+                parts.waveform = Some(isac_core::Waveform::new(wavelength, spacing_hz, self.reach(), samples))
+            }
+            WaveformKind::Fmcw => {
+                parts.chirps = Some(Chirps::new(
+                    wavelength,
+                    spacing_hz * sample_rate_hz,
+                    sample_rate_hz,
+                    period_s,
+                    samples,
+                ));
+            }
+        }
+        parts.frame_period = self.frame_period_s;
+    }
+
+    /// The key in which a plan's grid differs from this one by more than its rounding, if there is one.
+    pub fn difference(&self, planned: &Self) -> Option<&'static str> {
+        let differs = |of: fn(&Self) -> f64| (of(self) - of(planned)).abs() > 1e-6 * of(self);
+        let is_same_size = (self.kind, self.symbols, self.subcarriers)
+            == (planned.kind, planned.symbols, planned.subcarriers);
+        if !is_same_size
+            || differs(|it| it.spacing_hz)
+            || differs(|it| it.period_s)
+            || differs(|it| it.sample_rate_hz)
+        {
+            return Some("[waveform]");
+        }
+        differs(|it| it.wavelength).then_some("radio.carrier_hz")
     }
 
     pub fn samples(&self) -> usize {
@@ -179,7 +280,7 @@ impl Grid {
             }
             if !(velocity / 2.0..fastest).contains(&target.velocity_mps.abs()) {
                 let doubt = format!(
-                    "the waveform tells speeds from {:.2} to {fastest:.1} m/s; a slower target is removed with the clutter",
+                    "the waveform tells speeds from {:.2} to {fastest:.1} m/s; most of a slower target is removed with the clutter",
                     velocity / 2.0
                 );
                 doubts.add(&format!("targets[{index}].velocity_mps"), doubt);

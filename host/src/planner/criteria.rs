@@ -23,6 +23,15 @@ pub struct Bounds {
 }
 
 impl Bounds {
+    /// What a plan file shows: the bound at the mean, or none if the plan only searches.
+    pub(crate) fn of_stored(plan: &crate::Plan) -> Result<Self> {
+        if crate::model::Sector::stands_in_for(plan) {
+            Ok(Criteria::none().at_mean)
+        } else {
+            Self::at_mean(plan)
+        }
+    }
+
     pub(crate) fn at_mean<const STREAMS: usize>(plan: &PlanOf<STREAMS>) -> Result<Self> {
         let bound = plan.bound(plan.prior())?;
         let root_bcrb_deg = (0..plan.weights().len()).map(|p| bound.root(p).to_degrees()).collect();

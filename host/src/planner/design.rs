@@ -206,7 +206,7 @@ impl Design {
         Self::new(scenario, &exact, origin)
     }
 
-    fn new(scenario: &Scenario, exact: &Plan, mut origin: Origin) -> Result<Self> {
+    pub(super) fn new(scenario: &Scenario, exact: &Plan, mut origin: Origin) -> Result<Self> {
         let criteria =
             if scenario.only_searches() { Criteria::none() } else { true_criteria(scenario, exact)? };
         origin.certificate.take_if(|_| scenario.only_searches());

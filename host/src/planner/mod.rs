@@ -1,6 +1,7 @@
 //! The planner: scenario → problem → design. It knows nothing of files, terminals or plots.
 
 mod beams;
+mod chirps;
 mod choice;
 mod coverage;
 mod criteria;
@@ -28,6 +29,7 @@ pub use loads::{Loads, Noise};
 pub use options::{Criterion, Method, Options};
 pub use score::{Score, score};
 
+pub(crate) use chirps::chirp_plan;
 pub(crate) use choice::criterion_of;
 pub(crate) use methods::admm::Iteration;
 pub(crate) use numerics::kernels;
@@ -49,13 +51,10 @@ pub fn plan(scenario: &Scenario, options: &Options) -> Result<Design> {
     if !(0.01..=1000.0).contains(&options.effort) {
         return Err(Error::in_option("effort", "give a factor from 0.01 to 1000"));
     }
-    if scenario.grid.is_some_and(|grid| grid.kind == crate::model::WaveformKind::Fmcw) {
-        return Err(Error::at(
-            &scenario.name,
-            "a chirp radar has nothing to plan; give this scenario itself to `isac detect`",
-        ));
-    }
     workers::run(|| {
+        if scenario.sends_chirps() {
+            return chirps::design(scenario, options);
+        }
         let deadline = options.time_limit.and_then(|limit| Instant::now().checked_add(limit));
         let control = Control { progress: options.progress.clone(), stop: options.stop.clone() };
         choice::design(scenario, options, &Monitor { control, deadline })
@@ -64,6 +63,9 @@ pub fn plan(scenario: &Scenario, options: &Options) -> Result<Design> {
 
 /// Refuses at once a method or a fixed partition that does not suit the scenario.
 pub(crate) fn check_applies(scenario: &Scenario, options: &Options) -> Result<()> {
+    if scenario.sends_chirps() {
+        return chirp_plan(scenario, options.partition.as_deref()).map(drop);
+    }
     let problem = problem_for(scenario, options.criterion);
     match &options.partition {
         Some(text) => partitions::parse(&problem, text).map(drop),

@@ -54,8 +54,8 @@ pub(super) fn assemble_unrounded<const STREAMS: usize>(
         parts.positions =
             if scenario.array.layout == Layout::EvenRow { &[] } else { &scenario.array.positions };
         (parts.elevations, parts.element_errors) = (&targets.known_elevations, scenario.array.errors);
-        (parts.waveform, parts.sector) =
-            (scenario.grid.map(|grid| grid.for_plan()), scenario.sector.map(|sector| sector.0));
+        scenario.grid.iter().for_each(|grid| grid.add_to(&mut parts));
+        parts.sector = scenario.sector.map(|sector| sector.0);
         parts.offsets = targets.offsets.as_deref().unwrap_or_default();
         (parts.gains, parts.weights, parts.users) = (&targets.gains, &targets.weights, users);
         PlanOf::new(Partition::new(roles)?, targets.prior.clone(), &parts).map(Box::new)

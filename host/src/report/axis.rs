@@ -29,6 +29,16 @@ impl Axis {
     }
 
     /// With a fixed range, to which values are clipped, and a tick at each multiple of `step`.
+    /// From one value to another, with up to eight round ticks.
+    pub fn spanning(label: &str, from: f64, to: f64) -> Self {
+        let decade = 10f64.powf(((to - from) / 8.0).log10().floor());
+        let step = [1.0, 2.0, 5.0, 10.0]
+            .map(|step| step * decade)
+            .into_iter()
+            .find(|step| (to - from) / step <= 8.0);
+        Self::between(label, from..to, step.unwrap_or(decade))
+    }
+
     pub fn between(label: &str, range: Range<f64>, step: f64) -> Self {
         Self { label: label.into(), kind: Kind::Between(range, step) }
     }

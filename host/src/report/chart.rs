@@ -42,6 +42,8 @@ pub struct Series {
     pub stroke: Stroke,
     pub markers: bool,
     pub hollow: bool,
+    /// A factor on the markers' size.
+    pub size: f64,
 }
 
 impl Series {
@@ -59,6 +61,7 @@ impl Series {
             stroke: Stroke::Solid,
             markers: false,
             hollow: false,
+            size: 1.0,
         }
     }
 
@@ -103,9 +106,13 @@ impl Series {
             4 => &[(-5, -4), (5, -4), (0, 5)],
             _ => &[(-4, -5), (4, -5), (-4, 5), (4, 5)],
         };
+        let scaled = |offset: i32| (f64::from(offset) * self.size).round() as i32;
         for (x, y) in marked.iter().filter(|_| self.markers) {
-            let corners: Vec<_> =
-                outline.iter().chain(&outline[..1]).map(|(dx, dy)| (x + dx, y + dy)).collect();
+            let corners: Vec<_> = outline
+                .iter()
+                .chain(&outline[..1])
+                .map(|&(dx, dy)| (x + scaled(dx), y + scaled(dy)))
+                .collect();
             area.draw(&Polygon::new(corners.clone(), if self.hollow { WHITE } else { colour }))?;
             area.draw(&PathElement::new(corners, colour))?;
         }

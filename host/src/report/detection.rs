@@ -1,30 +1,66 @@
 //! What detection finds, and how well.
 
+use super::above::{targets_from_above, tracks_from_above};
 use super::axis::Axis;
 use super::chart::{Chart, Series};
 use super::heat::{Heat, LEVELS};
 use super::overview::{picture_of_radar, picture_with};
 use super::{Report, Section, Table, number};
+use crate::detect::Map;
 use crate::{DetectionErrors, Detections, Plan, Pursuit, Radar, Scenario};
 
-/// The most cells of the drawn map, across and up.
-const MAP_CELLS: [usize; 2] = [160, 128];
-
-/// One frame's targets: a table, the range-Doppler map, and the view from above.
+/// One frame's targets and any tracks: tables, the views from above, and the range-Doppler map.
 pub fn detections(radar: &Radar, found: &Detections) -> Report {
+    frame(radar, found, true)
+}
+
+/// The same without the pictures, which would take longer than finding the targets did.
+pub(crate) fn detections_as_text(radar: &Radar, found: &Detections) -> Report {
+    frame(radar, found, false)
+}
+
+fn frame(radar: &Radar, found: &Detections, has_pictures: bool) -> Report {
     let mut report = Report::default();
     let crowded = if found.crowded { " The frame is crowded, so weak ones may be missing." } else { "" };
+    let (names, tracks) = (found.warning_names(), found.tracks.as_deref());
+    let warnings = if names.is_empty() { String::new() } else { format!(" Warnings: {}.", names.join(", ")) };
+    let followed = tracks.map_or(String::new(), |tracks| format!(" Tracks: {}.", tracks.len()));
     report.heading("Targets").text(format!(
-        "Targets over {:.1} dB: {}.{crowded}",
+        "Targets over {:.1} dB: {}.{followed}{crowded}{warnings}",
         found.threshold_db,
         found.targets.len()
     ));
     report.push(Section::Overview(picture_of_radar(radar, &found.targets)));
-    if found.targets.is_empty() {
-        return report;
+    if !found.targets.is_empty() {
+        report
+            .heading("Each target")
+            .chart(targets_from_above(&found.targets))
+            .table(target_table(radar, found));
     }
+    let trails = if has_pictures { found.trails.points() } else { Vec::new() };
+    if !trails.is_empty() {
+        report.heading("Tracks").chart(tracks_from_above(&trails));
+    }
+    if let Some(tracks) = tracks.filter(|tracks| !tracks.is_empty()) {
+        let mut table = Table::new(["track", "x, y, z (m)", "velocity (m/s)", "SNR (dB)"]);
+        for it in tracks {
+            let [place, velocity] = [[it.x_m, it.y_m, it.z_m], [it.vx_mps, it.vy_mps, it.vz_mps]]
+                .map(|[x, y, z]| format!("{x:.2}, {y:.2}, {z:.2}"));
+            table.row(it.id, [place, velocity, format!("{:.1}", it.snr_db)]);
+        }
+        report.table(table);
+    }
+    if let Some(map) = found.map.as_ref().filter(|_| has_pictures) {
+        report.heading("Distance and velocity").chart(map_chart(map, found));
+    }
+    report
+}
+
+fn target_table(radar: &Radar, found: &Detections) -> Table {
+    let has_warnings = found.targets.iter().any(|it| !it.warning_names().is_empty());
     let mut header = vec!["", "distance (m)", "velocity (m/s)", "azimuth (°)"];
     header.extend(radar.array.has_height().then_some("elevation (°)").into_iter().chain(["SNR (dB)"]));
+    header.extend(has_warnings.then_some("warnings"));
     let mut table = Table::new(header);
     for (index, it) in found.targets.iter().enumerate() {
         let pairs = [
@@ -36,78 +72,23 @@ pub fn detections(radar: &Radar, found: &Detections) -> Report {
             pairs.into_iter().chain(it.elevation_deg.zip(it.elevation_std_deg)).map(|(value, std)| {
                 format!("{value:.3} ± {std:.0$}", (-std.log10().floor()).clamp(3.0, 6.0) as usize)
             });
-        table.row(index + 1, cells.chain([format!("{:.1}", it.snr_db)]));
+        let warnings = has_warnings.then(|| it.warning_names().join(", "));
+        table.row(index + 1, cells.chain([format!("{:.1}", it.snr_db)]).chain(warnings));
     }
-    report
-        .heading("Each target")
-        .chart(from_above(found))
-        .table(table)
-        .heading("Distance and velocity")
-        .chart(map(radar, found));
-    report
+    table
 }
 
-fn axis(label: &str, from: f64, to: f64) -> Axis {
-    let decade = 10f64.powf(((to - from) / 8.0).log10().floor());
-    Axis::between(
-        label,
-        from..to,
-        [1.0, 2.0, 5.0, 10.0]
-            .map(|step| step * decade)
-            .into_iter()
-            .find(|step| (to - from) / step <= 8.0)
-            .unwrap_or(decade),
-    )
-}
-
-fn from_above(found: &Detections) -> Chart {
-    let place = |it: &crate::Detection| {
-        let (level, azimuth) =
-            (it.distance_m * it.elevation_deg.unwrap_or(0.0).to_radians().cos(), it.angle_deg.to_radians());
-        (-level * azimuth.sin(), level * azimuth.cos())
-    };
-    let reach = 1.1 * found.targets.iter().fold(0.0, |most, it| it.distance_m.max(most));
-    let sees_behind = found.targets.iter().any(|it| place(it).1 < 0.0);
-    let moving = |label, style, recedes: bool| {
-        Series::dots(
-            label,
-            style,
-            found.targets.iter().filter(|it| (it.velocity_mps >= 0.0) == recedes).map(place),
-        )
-    };
-    let series = vec![
-        Series::dots("the array", 4, [(0.0, 0.0)]),
-        moving("recedes", 0, true),
-        moving("approaches", 1, false),
-    ];
-    let (x, y) = (
-        axis("Right (m)", -reach, reach),
-        axis("Forward (m)", if sees_behind { -reach } else { -0.05 * reach }, reach),
-    );
-    Chart {
-        height: if sees_behind { 700 } else { 415 },
-        ..Chart::new("The targets, seen from above", x, y, series)
-    }
-}
-
-fn map(radar: &Radar, found: &Detections) -> Chart {
-    let ([distance, velocity], [ranges, speeds]) = (radar.grid.cell(), radar.searched_cells());
-    let [across, up] = [(2 * ranges).div_ceil(MAP_CELLS[0]), (2 * speeds).div_ceil(MAP_CELLS[1])];
-    let strongest = |rows: &[Vec<f64>], speed: usize| {
-        rows.iter().flat_map(|row| row.iter().skip(speed).take(up)).fold(f64::MIN, |most, db| db.max(most))
-    };
-    let values: Vec<Vec<_>> = (0..2 * speeds)
-        .step_by(up)
-        .map(|speed| found.map_db.chunks(across).map(|rows| strongest(rows, speed)).collect())
-        .collect();
+fn map_chart(map: &Map, found: &Detections) -> Chart {
+    let (values, [[nearest, farthest], [slowest, fastest]]) = (map.rows_db(), map.extents);
     let step = (values.iter().flatten().fold(0.0, |most, db| db.max(most)) / LEVELS as f64).ceil().max(3.0);
+    // A target whose velocity was unfolded is marked where the map has it.
+    let folded = |velocity: f64| slowest + (velocity - slowest).rem_euclid(fastest - slowest);
     let targets =
-        Series::dots("targets", 1, found.targets.iter().map(|it| (it.distance_m, it.velocity_mps))).hollow();
-    let x = axis("Distance (m)", -0.25 * distance, (ranges as f64 - 0.25) * distance);
-    let y = axis(
-        "Velocity (m/s)",
-        (-0.5 * speeds as f64 - 0.25) * velocity,
-        (0.5 * speeds as f64 - 0.25) * velocity,
+        Series::dots("targets", 1, found.targets.iter().map(|it| (it.distance_m, folded(it.velocity_mps))))
+            .hollow();
+    let (x, y) = (
+        Axis::spanning("Distance (m)", nearest, farthest),
+        Axis::spanning("Velocity (m/s)", slowest, fastest),
     );
     let heat = Heat { values, top: step * LEVELS as f64, step, unit: "dB" };
     Chart {

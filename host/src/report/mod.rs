@@ -1,5 +1,6 @@
 //! Results for people: the same sections go to the terminal and, with their charts, to a page.
 
+mod above;
 mod array;
 mod axis;
 mod chart;
@@ -18,6 +19,7 @@ pub use errors::{simulation, tracking};
 pub use plan::{design, stored_plan};
 pub use sweep::sweep;
 
+pub(crate) use detection::detections_as_text;
 pub(crate) use overview::picture;
 pub(crate) use table::{Table, number, numbers};
 

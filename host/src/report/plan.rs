@@ -3,17 +3,39 @@
 use super::axis::Axis;
 use super::chart::{Chart, Series};
 use super::{Report, Section, Table, array, hardware, number, numbers, pattern};
-use crate::model::parameter_names;
+use crate::model::{Grid, parameter_names};
 use crate::planner::{Criteria, Iteration};
 use crate::units::{mean, to_db, to_dbm};
 use crate::{Bounds, Criterion, Design, Plan, Result, Scenario, workers};
 
 /// What a plan file holds, and the bound that it gives.
 pub fn stored_plan(plan: &Plan) -> Result<Report> {
-    let (roots, mut report) = (workers::run(|| Bounds::at_mean(plan))?.root_bcrb_deg, Report::default());
+    let (roots, mut report) = (workers::run(|| Bounds::of_stored(plan))?.root_bcrb_deg, Report::default());
     add_summary(&mut report, plan, &roots);
+    add_signal(&mut report, plan);
     add_tables(&mut report, plan, &roots);
     Ok(report)
+}
+
+/// The waveform and the sector, where the plan has them.
+fn add_signal(report: &mut Report, plan: &Plan) {
+    let waveform = Grid::of_plan(plan).map(|grid| {
+        let ([metres, speed], names) = (
+            grid.cell(),
+            if plan.chirps().is_some() { ["chirps", "samples"] } else { ["OFDM symbols", "subcarriers"] },
+        );
+        let sizes = format!("{} {} of {} {}", grid.symbols, names[0], grid.subcarriers, names[1]);
+        let period =
+            grid.frame_period_s.map_or(String::new(), |period| format!(", every {} s", number(period)));
+        format!("A frame is {sizes}{period}, with cells of {} m and {} m/s.", number(metres), number(speed))
+    });
+    let sector = plan.sector().map(|[[from, to], _]| {
+        format!("It searches from {:.1}° to {:.1}°.", from.to_degrees(), to.to_degrees())
+    });
+    let sentences: Vec<_> = waveform.into_iter().chain(sector).collect();
+    if !sentences.is_empty() {
+        report.text(sentences.join(" "));
+    }
 }
 
 /// The array in letters, and the plan's sizes.
@@ -79,6 +101,7 @@ pub fn design(scenario: &Scenario, design: &Design) -> Report {
     ));
     report.heading("The partition");
     add_summary(&mut report, plan, &[]);
+    add_signal(&mut report, plan);
     report.chart(array::chart(scenario, design)).heading("Bounds and users");
     if averaged && !scenario.only_searches() {
         report.text("The bounds are averaged over the prior, unless a row names another criterion.");
@@ -106,6 +129,7 @@ fn answer(design: &Design, roots: &[f64]) -> String {
     let sentences = [
         (!roots.is_empty()).then(|| format!("The bound on the angles' error is {}° (mean root-BCRB){beside}.", number(mean(roots)))),
         design.sector().map(|it| format!("In the sector, the gain is at least {:.1} dB over one element at full power, and no side lobe is over {:.1} dB.", it.least_gain_db, it.highest_sidelobe_db)),
+        design.plan().chirps().map(|_| "The transmitters take turns, a chirp each.".into()),
         (!design.sinr_db.is_empty()).then(|| "Every user gets its SINR.".into()),
     ];
     sentences.into_iter().flatten().collect::<Vec<_>>().join("\n")

@@ -48,7 +48,8 @@ fn answer(rows: &[Row], best: &[&Row]) -> String {
     let wins: Vec<_> =
         wins.filter(|(_, count)| *count > 0).map(|(method, count)| format!("{method} at {count}")).collect();
     if wins.is_empty() {
-        return "No point has a plan.".into();
+        let has_plan = rows.iter().any(|row| row.feasible_draws > 0);
+        return if has_plan { "No target was found." } else { "No point has a plan." }.into();
     }
     format!("The lowest RMSE is that of {} of the {} points.", wins.join(", and of "), points(rows).count())
 }
@@ -58,7 +59,11 @@ fn sweep_table(key: &str, rows: &[Row]) -> Table {
         value.map_or("-".into(), number)
             + &width.map_or(String::new(), |width| format!(" ± {}", number(width)))
     };
-    let mut table = Table::new([key, "method", "root-BCRB (°)", "RMSE (°)", "draws with a plan"]);
+    let detects = rows.iter().any(|row| row.detected.is_some());
+    let of_detection = ["found", "false alarms a frame"].into_iter().filter(|_| detects);
+    let mut table = Table::new(
+        [key, "method", "root-BCRB (°)", "RMSE (°)", "draws with a plan"].into_iter().chain(of_detection),
+    );
     for row in rows {
         let why = if row.feasible_draws < row.draws { format!(" ({})", row.status) } else { String::new() };
         table.row(
@@ -68,7 +73,17 @@ fn sweep_table(key: &str, rows: &[Row]) -> Table {
                 with_interval(row.root_bcrb_deg, row.root_bcrb_ci95_deg),
                 with_interval(row.rmse_deg, row.rmse_ci95_deg),
                 format!("{} of {}{why}", row.feasible_draws, row.draws),
-            ],
+            ]
+            .into_iter()
+            .chain(
+                [
+                    row.detected.map(|share| format!("{:.1}%", 100.0 * share)),
+                    row.false_alarms_per_frame.map(number),
+                ]
+                .into_iter()
+                .filter(|_| detects)
+                .map(|cell| cell.unwrap_or("-".into())),
+            ),
         );
     }
     table
@@ -88,7 +103,10 @@ pub fn sweep_chart(title: &str, x_label: &str, rows: &[Row]) -> Chart {
             rows.iter().filter(|row| row.method == method && row.feasible_draws > 0).collect();
         own.sort_by(|a, b| a.values[0].total_cmp(&b.values[0]));
         let curve = |what: &str, numbers: fn(&Row) -> [Option<f64>; 2]| Series {
-            intervals: own.iter().map(|row| numbers(row)[1].unwrap_or(0.0)).collect(),
+            intervals: own
+                .iter()
+                .filter_map(|row| numbers(row)[0].and(numbers(row)[1].or(Some(0.0))))
+                .collect(),
             ..Series::line(
                 format!("{method}: {what}"),
                 style,
@@ -101,7 +119,8 @@ pub fn sweep_chart(title: &str, x_label: &str, rows: &[Row]) -> Chart {
             curve("RMSE", |row| [row.rmse_deg, row.rmse_ci95_deg]).dashed(),
         ]
     };
-    let series = methods(rows).into_iter().enumerate().flat_map(curves).collect();
+    let series =
+        methods(rows).into_iter().enumerate().flat_map(curves).filter(|it| !it.points.is_empty()).collect();
     let whole = rows.iter().all(|row| row.values[0].fract() == 0.0);
     let x = if whole { Axis::whole(x_label) } else { Axis::linear(x_label) };
     Chart {

@@ -16,10 +16,14 @@ pub enum Cell {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Measured {
     pub partition: String,
-    pub objective_deg2: f64,
-    pub root_bcrb_deg: f64,
-    pub rmse_deg: f64,
-    pub rmse_ci95_deg: f64,
+    /// A plan that only searches has no bound, and where nothing was detected there is no error.
+    pub objective_deg2: Option<f64>,
+    pub root_bcrb_deg: Option<f64>,
+    pub rmse_deg: Option<f64>,
+    pub rmse_ci95_deg: Option<f64>,
+    /// With a waveform.
+    pub detected: Option<f64>,
+    pub false_alarms_per_frame: Option<f64>,
     /// Algorithm 1's augmented objective.
     pub trace_deg2: Vec<f64>,
 }

@@ -13,8 +13,8 @@ use crate::model::{Setup, keys};
 use crate::planner::{FIXED_PARTITIONS, check_applies, plan_as_published};
 use crate::units::mean;
 use crate::{
-    Control, Criterion, Error, ErrorKind, Method, Options, Result, Scenario, Search, plan, simulate_with,
-    workers,
+    Control, Criterion, DetectOptions, Error, ErrorKind, Method, Options, Result, Scenario, Search, plan,
+    simulate_detection, simulate_with, workers,
 };
 use cell::{Cell, Measured};
 use journal::Journal;
@@ -170,7 +170,7 @@ impl Sweep {
             return failed("not-applicable", &error);
         }
         let (design, search) = match method {
-            AS_PUBLISHED => (plan_as_published(scenario), Search::LOCAL),
+            AS_PUBLISHED if !scenario.sends_chirps() => (plan_as_published(scenario), Search::LOCAL),
             _ => (plan(scenario, &options), Search::GLOBAL),
         };
         // A plan that was stopped early must not reach the journal.
@@ -182,19 +182,37 @@ impl Sweep {
             Err((ErrorKind::Solver, error)) => return failed("solver-failed", error),
             Err((_, error)) => return Err(error.clone()),
         };
-        let errors = simulate_with(scenario, design.plan(), self.trials, search, control)?;
+        let (errors, detection) = match scenario.grid {
+            Some(_) => {
+                let it = simulate_detection(
+                    scenario,
+                    design.plan(),
+                    self.trials,
+                    &DetectOptions::default(),
+                    control,
+                )?;
+                (it.rmse.map(|rmse| [rmse.angle_deg, it.angle_rmse_ci95_deg]), Some(it))
+            }
+            None => {
+                let it = simulate_with(scenario, design.plan(), self.trials, search, control)?;
+                (Some([it.mean_rmse_deg, it.mean_rmse_ci95_deg]), None)
+            }
+        };
         // Where there is no echo at the mean, the bound there is only the prior.
         let bounds = if scenario.targets.fades_at_the_mean() {
             &design.criteria.averaged
         } else {
             &design.criteria.at_mean
         };
+        let bounds = Some(bounds).filter(|_| !scenario.only_searches());
         Ok(Cell::Planned(Measured {
             partition: design.partition.clone(),
-            objective_deg2: bounds.objective_deg2,
-            root_bcrb_deg: mean(&bounds.root_bcrb_deg),
-            rmse_deg: errors.mean_rmse_deg,
-            rmse_ci95_deg: errors.mean_rmse_ci95_deg,
+            objective_deg2: bounds.map(|it| it.objective_deg2),
+            root_bcrb_deg: bounds.map(|it| mean(&it.root_bcrb_deg)),
+            rmse_deg: errors.map(|[rmse, _]| rmse),
+            rmse_ci95_deg: errors.map(|[_, width]| width),
+            detected: detection.as_ref().map(|it| it.detected),
+            false_alarms_per_frame: detection.map(|it| it.false_alarms_per_frame),
             trace_deg2: design.origin.trace.iter().map(|step| step.augmented_objective_deg2).collect(),
         }))
     }

@@ -28,6 +28,12 @@ pub struct SweepRow {
     pub rmse_deg: Option<f64>,
     /// Half the width of its 95% interval.
     pub rmse_ci95_deg: Option<f64>,
+    /// With a waveform, the share of the targets that were found. The error is then that of their azimuths.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub detected: Option<f64>,
+    /// With a waveform, the reports in a frame that were no target's.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub false_alarms_per_frame: Option<f64>,
     /// The planner's own words for a status other than `ok`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reason: Option<String>,
@@ -50,13 +56,14 @@ impl SweepRow {
                 }
             }
         }
-        let column = |figure: fn(&Measured) -> f64| {
-            planned.iter().map(|measured| figure(measured)).collect::<Vec<_>>()
+        let column = |figure: fn(&Measured) -> Option<f64>| {
+            planned.iter().filter_map(|measured| figure(measured)).collect::<Vec<_>>()
         };
-        let average = |figure| (!planned.is_empty()).then(|| mean(&column(figure)));
+        let average =
+            |figure| Some(column(figure)).filter(|values| !values.is_empty()).map(|values| mean(&values));
         // A few draws can agree by luck, so the interval is never narrower than the frames alone allow.
-        let of_frames =
-            average(|it| it.rmse_ci95_deg.powi(2)).map(|square| (square / planned.len() as f64).sqrt());
+        let of_frames = average(|it| it.rmse_ci95_deg.map(|width| width * width))
+            .map(|square| (square / planned.len() as f64).sqrt());
         Self {
             values,
             method: method.into(),
@@ -70,6 +77,8 @@ impl SweepRow {
             rmse_deg: average(|it| it.rmse_deg),
             rmse_ci95_deg: of_frames
                 .map(|least| half_width(&column(|it| it.rmse_deg)).map_or(least, |width| width.max(least))),
+            detected: average(|it| it.detected),
+            false_alarms_per_frame: average(|it| it.false_alarms_per_frame),
             partition: planned.first().map(|it| it.partition.clone()),
             traces_deg2: planned.iter().map(|it| it.trace_deg2.clone()).collect(),
         }

@@ -17,7 +17,7 @@ pub(in crate::files) fn open(
 ) -> Result<(Array<'static>, Vec<(usize, Step)>)> {
     let (file, refuse) = (crate::files::open(path)?, |problem: &str| Err(Error::at(path.display(), problem)));
     let [chirps, receivers, samples] = radar.echo_shape();
-    let [by_chirp, by_receiver, by_sample] = crate::detect::strides(radar.echo_shape());
+    let [by_chirp, by_receiver, by_sample] = [receivers * samples, samples, 1];
     let axis = |length: usize, stride: usize| (length, Step::Value { stride, used: length });
     let (chirp, part, lanes) = (
         axis(chirps, by_chirp),

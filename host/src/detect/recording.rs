@@ -1,0 +1,95 @@
+//! Detection over a whole recording, here or on a device, with advice on what is wrong with the radio.
+
+use super::results::{FAULTS, raised};
+use super::{DetectOptions, Detections, Sensor, TrackState};
+use crate::{Control, Device, Error, RawRecording, Result, workers};
+use isac_core::Dynamics;
+use rayon::prelude::*;
+use std::sync::{Arc, Mutex, PoisonError};
+
+/// The cores wait for each other after each batch, so each gets about this many samples in one.
+const BATCH_SAMPLES: usize = 1 << 22;
+/// No more of the tracks' places are kept for the picture.
+const MAX_TRAIL_POINTS: usize = 200_000;
+
+/// Where one track was in one frame.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct TrailPoint {
+    pub id: usize,
+    pub forward_m: f64,
+    pub left_m: f64,
+    pub snr_db: f64,
+}
+
+/// The tracks' places up to one frame. All frames of a recording share the list.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Trails {
+    points: Arc<Mutex<Vec<TrailPoint>>>,
+    so_far: usize,
+}
+
+impl Trails {
+    fn extend(&mut self, tracks: &[TrackState]) {
+        let mut points = self.points.lock().unwrap_or_else(PoisonError::into_inner);
+        let seen = tracks.iter().filter(|track| track.misses == 0).take(MAX_TRAIL_POINTS - points.len());
+        points.extend(seen.map(|it| TrailPoint {
+            id: it.id,
+            forward_m: it.x_m,
+            left_m: it.y_m,
+            snr_db: it.snr_db,
+        }));
+        self.so_far = points.len();
+    }
+
+    pub fn points(&self) -> Vec<TrailPoint> {
+        self.points.lock().unwrap_or_else(PoisonError::into_inner)[..self.so_far].to_vec()
+    }
+}
+
+impl RawRecording<'_> {
+    /// Finds the targets in every frame, and gives `each` the frames' numbers and results in order. A `device`
+    /// does the work if there is one, and must run the radar's plan. Otherwise all cores do, unless the targets
+    /// are followed. Returns advice on the frames' warnings.
+    pub fn detect(
+        &self,
+        options: &DetectOptions,
+        device: Option<&mut Device>,
+        control: &Control,
+        mut each: impl FnMut(usize, Detections) -> Result<()> + Send,
+    ) -> Result<Vec<String>> {
+        let (radar, frames, is_parallel) = (self.radar, self.frames(), device.is_none() && !options.track);
+        let no_period = || {
+            Error::in_option(
+                "track",
+                "needs the time between frames; add frame_period_s to [waveform], and make any plan again",
+            )
+        };
+        let period = options.track.then(|| radar.grid.frame_period_s.ok_or_else(no_period)).transpose()?;
+        workers::run(|| {
+            let mut sensor = Sensor::new(device, period.map(|period| Dynamics::new(period as f32)))?;
+            let (mut counts, mut trails) = ([0; FAULTS.len()], Trails::default());
+            let one = |sensor: &mut Sensor, index: usize| {
+                control.check().and_then(|()| sensor.detect(radar, &self.frame(index)?, options))
+            };
+            let to_a_core = (BATCH_SAMPLES / (radar.grid.samples() * radar.receivers())).clamp(1, 64);
+            let batch = if is_parallel { to_a_core * rayon::current_num_threads() } else { 1 };
+            for first in (0..frames).step_by(batch) {
+                let indices = first..frames.min(first + batch);
+                let outcomes: Vec<_> = match is_parallel {
+                    true => indices.into_par_iter().map(|index| one(&mut Sensor::here(), index)).collect(),
+                    false => vec![one(&mut sensor, first)],
+                };
+                // The frames before a bad one are still handed on.
+                for (index, outcome) in (first..).zip(outcomes) {
+                    let found = outcome?;
+                    raised(found.warnings).for_each(|fault| counts[fault] += 1);
+                    found.tracks.iter().for_each(|tracks| trails.extend(tracks));
+                    each(index, Detections { trails: trails.clone(), ..found })?;
+                    control.report("frames", index + 1, frames);
+                }
+            }
+            let seen = FAULTS.iter().zip(counts).filter(|(_, count)| *count > 0);
+            Ok(seen.map(|((_, advice), count)| format!("in {count} of {frames} frames, {advice}")).collect())
+        })
+    }
+}

@@ -1,0 +1,228 @@
+//! Targets and tracks in people's units, whether the host or a device found them.
+
+use super::map::Map;
+use super::recording::Trails;
+use super::{Radar, RawFrame};
+use crate::reading::{warning_names, warnings_by_name};
+use crate::units::to_db;
+use isac_core::{Faults, Target, Track, Warnings};
+use serde::{Serialize, Serializer};
+
+/// Each of a frame's faults in the order of their bits: its word, and what to do about it.
+pub(super) const FAULTS: [(&str, &str); 6] = [
+    ("saturated", "the converter clipped, which makes ghosts of a strong echo; lower the gain or the power"),
+    (
+        "interference",
+        "another emitter's interference comes in bursts, which may hide weak targets; move to another band or time",
+    ),
+    (
+        "dead-receiver",
+        "a receiver is dead or disconnected; mend it, or leave it out of array.roles and of the samples",
+    ),
+    (
+        "inverted-receiver",
+        "a receiver seems inverted; run `isac calibrate`, or give it −1 in array.calibration",
+    ),
+    (
+        "transmitter-order",
+        "the transmitters or streams seem to be in another order; list them in the order in which they fire",
+    ),
+    (
+        "uncalibrated",
+        "most strong echoes do not fit the array; check its positions, the transmitters' order and the receivers' signs, and run `isac calibrate`",
+    ),
+];
+
+/// A target in one frame. Each `std` is a standard deviation, which counts the noise, the declared errors of
+/// calibration, and what the fit leaves unexplained.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Detection {
+    /// Its distance in the middle of the frame.
+    pub distance_m: f64,
+    /// How fast it recedes.
+    pub velocity_mps: f64,
+    /// Its azimuth.
+    pub angle_deg: f64,
+    /// Of the distance.
+    pub distance_std_m: f64,
+    /// Of the velocity.
+    pub velocity_std_mps: f64,
+    /// Of the azimuth.
+    pub angle_std_deg: f64,
+    /// Its echo's energy in the whole frame, over the noise at its distance.
+    pub snr_db: f64,
+    /// Its elevation, on an array with height.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub elevation_deg: Option<f64>,
+    /// Of the elevation.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub elevation_std_deg: Option<f64>,
+    /// Its radar cross section by the radar equation, if the echo is in √W. A chirp radar has none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rcs_dbsm: Option<f64>,
+    /// How far it is forward of the array.
+    pub x_m: f64,
+    /// To the left.
+    pub y_m: f64,
+    /// Up.
+    pub z_m: f64,
+    /// Reasons to doubt it.
+    #[serde(serialize_with = "warnings_by_name")]
+    pub warnings: Warnings,
+    /// The track whose prediction was the prior of its angles, if one was.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub track_id: Option<usize>,
+}
+
+/// A confirmed track in one frame.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct TrackState {
+    /// Its number, which it keeps.
+    pub id: usize,
+    /// Its distance.
+    pub distance_m: f64,
+    /// How fast it recedes.
+    pub velocity_mps: f64,
+    /// Its filtered azimuth.
+    pub angle_deg: f64,
+    /// Its elevation, on an array with height.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub elevation_deg: Option<f64>,
+    /// How far it is forward of the array.
+    pub x_m: f64,
+    /// To the left.
+    pub y_m: f64,
+    /// Up.
+    pub z_m: f64,
+    /// Its velocity forward.
+    pub vx_mps: f64,
+    /// To the left.
+    pub vy_mps: f64,
+    /// Up.
+    pub vz_mps: f64,
+    /// The mean SNR of its recent targets.
+    pub snr_db: f64,
+    /// Their mean radar cross section, where they have one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rcs_dbsm: Option<f64>,
+    /// The frames since it last had a target.
+    pub misses: usize,
+}
+
+/// What one frame holds. It serializes to a line of `isac detect --json`.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Detections {
+    /// The strongest first.
+    pub targets: Vec<Detection>,
+    /// The SNR that a target needs.
+    pub threshold_db: f64,
+    /// Whether the frame had more echoes than are fitted, so that weak targets may be missing.
+    pub crowded: bool,
+    /// What seems to be wrong with the radio.
+    #[serde(serialize_with = "faults_by_name")]
+    pub warnings: Faults,
+    /// The confirmed tracks after this frame, where the targets are followed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tracks: Option<Vec<TrackState>>,
+    /// A device does not send its map.
+    #[serde(skip)]
+    pub(crate) map: Option<Map>,
+    #[serde(skip)]
+    pub(crate) trails: Trails,
+}
+
+impl Detection {
+    pub(super) fn new(radar: &Radar, target: &Target, has_rcs: bool) -> Self {
+        let [angles, deviations] =
+            [target.angles, target.angle_std].map(|pair| pair.map(|angle| f64::from(angle).to_degrees()));
+        let ([x_m, y_m, z_m], has_height) = (target.position().map(f64::from), radar.array.has_height());
+        Self {
+            distance_m: target.distance.into(),
+            velocity_mps: target.velocity.into(),
+            angle_deg: angles[0],
+            distance_std_m: target.distance_std.into(),
+            velocity_std_mps: target.velocity_std.into(),
+            angle_std_deg: deviations[0],
+            snr_db: decibels(target.snr),
+            elevation_deg: has_height.then_some(angles[1]),
+            elevation_std_deg: has_height.then_some(deviations[1]),
+            rcs_dbsm: has_rcs.then(|| decibels(target.rcs)),
+            x_m,
+            y_m,
+            z_m,
+            warnings: target.warnings,
+            track_id: target.track.map(|id| id as usize),
+        }
+    }
+
+    /// The names of the warnings that are raised.
+    pub fn warning_names(&self) -> Vec<&'static str> {
+        warning_names(self.warnings)
+    }
+}
+
+impl TrackState {
+    fn new(radar: &Radar, track: &Track, has_rcs: bool) -> Self {
+        let [distance_m, velocity_mps, azimuth, elevation] = track.spherical().map(f64::from);
+        let [[x_m, y_m, z_m], [vx_mps, vy_mps, vz_mps]] =
+            [track.position, track.velocity].map(|it| it.map(f64::from));
+        Self {
+            id: track.id as usize,
+            distance_m,
+            velocity_mps,
+            angle_deg: azimuth.to_degrees(),
+            elevation_deg: radar.array.has_height().then_some(elevation.to_degrees()),
+            x_m,
+            y_m,
+            z_m,
+            vx_mps,
+            vy_mps,
+            vz_mps,
+            snr_db: decibels(track.snr),
+            rcs_dbsm: has_rcs.then(|| decibels(track.rcs)),
+            misses: track.misses as usize,
+        }
+    }
+}
+
+impl Detections {
+    pub(super) fn new(
+        (radar, frame): (&Radar, &RawFrame),
+        (threshold, crowded, warnings): (f32, bool, Faults),
+        targets: &[Target],
+        tracks: Option<&[Track]>,
+    ) -> Self {
+        let has_rcs = frame.scale.is_some() && !radar.sends_chirps();
+        Self {
+            targets: targets.iter().map(|target| Detection::new(radar, target, has_rcs)).collect(),
+            threshold_db: decibels(threshold),
+            crowded,
+            warnings,
+            tracks: tracks
+                .map(|tracks| tracks.iter().map(|track| TrackState::new(radar, track, has_rcs)).collect()),
+            map: None,
+            trails: Trails::default(),
+        }
+    }
+
+    /// The names of the warnings that are raised.
+    pub fn warning_names(&self) -> Vec<&'static str> {
+        raised(self.warnings).map(|bit| FAULTS[bit].0).collect()
+    }
+}
+
+fn decibels(ratio: f32) -> f64 {
+    to_db(ratio.max(f32::MIN_POSITIVE).into())
+}
+
+/// The places in [`FAULTS`] of those that are raised.
+pub(super) fn raised(faults: Faults) -> impl Iterator<Item = usize> {
+    (0..FAULTS.len()).filter(move |bit| u32::from(faults) >> bit & 1 == 1)
+}
+
+fn faults_by_name<S: Serializer>(faults: &Faults, output: S) -> Result<S::Ok, S::Error> {
+    output.collect_seq(raised(*faults).map(|bit| FAULTS[bit].0))
+}

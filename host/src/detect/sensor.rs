@@ -1,0 +1,106 @@
+//! The core's detector and tracks, run here or on a device.
+
+use super::fft::VectorFft;
+use super::map::Map;
+use super::{DetectOptions, Detections, Radar, RawFrame};
+use crate::{Device, Error, MAX_ELEMENTS, MAX_STREAMS, Result};
+use isac_core::{Dynamics, Tracks};
+use std::fmt;
+use std::sync::{Arc, Mutex, PoisonError};
+
+pub(super) const MAX_TARGETS: usize = 160;
+const MAX_TRACKS: usize = 128;
+
+pub(super) type Detector = isac_core::Detector<Vec<u32>, VectorFft, MAX_ELEMENTS, MAX_STREAMS, MAX_TARGETS>;
+
+/// A radar's detectors that no thread is using.
+#[derive(Clone, Default)]
+#[expect(clippy::vec_box, reason = "a detector is a quarter of a megabyte, and moves in and out")]
+pub(super) struct Idle(Arc<Mutex<Vec<Box<Detector>>>>);
+
+impl fmt::Debug for Idle {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Idle").finish_non_exhaustive()
+    }
+}
+
+impl Radar {
+    /// Gives `work` a detector that holds the whole frame.
+    pub(super) fn with_detector<T>(
+        &self,
+        frame: &RawFrame,
+        options: &DetectOptions,
+        work: impl FnOnce(&mut Detector) -> Result<T, isac_core::Error>,
+    ) -> Result<T> {
+        let (settings, idle) =
+            (options.settings()?, || self.idle.0.lock().unwrap_or_else(PoisonError::into_inner));
+        let (words, kept) = (settings.words(&self.plan, MAX_TARGETS)?, idle().pop());
+        let mut detector =
+            kept.unwrap_or_else(|| Box::new(Detector::new(vec![0; words], VectorFft::default())));
+        if !detector.runs(&self.plan, settings) {
+            detector.start(&self.plan, settings)?;
+        }
+        for (symbols, echo) in frame.pushes(self)? {
+            detector.push(symbols, echo, frame.unit())?;
+        }
+        let outcome = work(&mut detector)?;
+        idle().push(detector);
+        Ok(outcome)
+    }
+}
+
+pub(crate) enum Sensor<'a> {
+    Here(Option<Box<Tracks<MAX_TRACKS>>>),
+    There { device: &'a mut Device, follows: bool },
+}
+
+impl<'a> Sensor<'a> {
+    pub fn here() -> Self {
+        Self::Here(None)
+    }
+
+    /// A device must run the plan of each frame's radar. With `dynamics`, the targets are followed.
+    pub fn new(device: Option<&'a mut Device>, dynamics: Option<Dynamics>) -> Result<Self> {
+        if let Some(device) = device {
+            dynamics.map(|dynamics| device.follow(dynamics)).transpose()?;
+            return Ok(Self::There { device, follows: dynamics.is_some() });
+        }
+        let started = |dynamics| {
+            let mut tracks = Box::<Tracks<MAX_TRACKS>>::default();
+            tracks.start(dynamics).map(|()| tracks)
+        };
+        Ok(Self::Here(dynamics.map(started).transpose()?))
+    }
+
+    pub fn device(&mut self) -> Option<&mut Device> {
+        if let Self::There { device, .. } = self { Some(device) } else { None }
+    }
+
+    pub fn detect(&mut self, radar: &Radar, frame: &RawFrame, options: &DetectOptions) -> Result<Detections> {
+        match self {
+            Self::Here(tracks) => radar.with_detector(frame, options, |detector| {
+                match tracks {
+                    Some(tracks) => detector.track(tracks, u32::MAX)?,
+                    None => detector.work(u32::MAX)?,
+                };
+                let tracks: Option<Vec<_>> =
+                    tracks.as_ref().map(|tracks| tracks.confirmed().copied().collect());
+                let summary = (detector.threshold(), detector.is_crowded(), detector.faults());
+                let found = Detections::new((radar, frame), summary, detector.targets(), tracks.as_deref());
+                Ok(Detections { map: detector.map().map(Map::new), ..found })
+            }),
+            Self::There { device, follows } => {
+                let (report, targets, tracks) =
+                    device.detect(frame.pushes(radar)?, frame.unit(), options.settings()?)?;
+                if *follows && report.tracks.is_none() {
+                    return Err(Error::io(
+                        "the device",
+                        "has stopped tracking, as after a reset; start again",
+                    ));
+                }
+                let summary = (report.threshold, report.crowded, report.faults);
+                Ok(Detections::new((radar, frame), summary, &targets, follows.then_some(&tracks)))
+            }
+        }
+    }
+}

@@ -1,0 +1,121 @@
+//! What the simulator's points do to OFDM symbols and to chirps.
+
+use super::scene::Point;
+use super::simulator::Simulator;
+use crate::model::{Grid, WaveformKind};
+use crate::planner::kernels::{add_scaled, combine_rows};
+use crate::random::{self, Purpose, Rng, qpsk};
+use crate::units::LIGHT_SPEED;
+use crate::{C64, Matrix, RawFrame};
+use nalgebra::DVector;
+use num_complex::Complex32;
+use rand::RngExt;
+use rayon::prelude::*;
+use std::f64::consts::TAU;
+
+/// One chirp or symbol: its number, and a column of samples for each receiver.
+struct Push<'a> {
+    grid: &'a Grid,
+    number: usize,
+    echo: Matrix,
+}
+
+impl Simulator<'_> {
+    /// A frame of raw samples in √W.
+    pub(super) fn record_raw(&self, grid: &Grid, points: &[Point], rng: &mut Rng) -> RawFrame {
+        let (errors, seed): (_, u64) = (self.element_errors(rng), rng.random());
+        let one = |number: usize| {
+            let rng = &mut random::stream(seed, Purpose::Frame, number as u64);
+            let mut noise = self.thermal_noise(grid.subcarriers, rng);
+            self.add_distortion(&mut noise, rng);
+            let mut push = Push { grid, number, echo: noise.transpose() };
+            let symbols = match grid.kind {
+                WaveformKind::Ofdm => self.add_symbol(&mut push, points, &errors, rng),
+                WaveformKind::Fmcw => self.add_chirp(&mut push, points, &errors),
+            };
+            [push.echo, symbols].map(|values| {
+                Vec::from_iter(values.iter().map(|it| Complex32::new(it.re as f32, it.im as f32)))
+            })
+        };
+        let (echo, symbols): (Vec<_>, Vec<_>) =
+            (0..grid.symbols).into_par_iter().map(one).map(Into::into).unzip();
+        RawFrame { echo: echo.concat(), symbols: symbols.concat().into(), scale: Some(1.0) }.within_range()
+    }
+
+    /// QPSK on the grid of [`Grid`], with each echo within the prefix and its cell. Returns the symbols.
+    fn add_symbol(
+        &self,
+        push: &mut Push<'_>,
+        points: &[Point],
+        errors: &DVector<C64>,
+        rng: &mut Rng,
+    ) -> Matrix {
+        let (grid, length) = (push.grid, push.grid.subcarriers);
+        let (symbols, mut signal) =
+            (Matrix::from_fn(length, self.beams.ncols(), |_, _| qpsk(rng)), vec![C64::ZERO; length]);
+        if let Some(leaked) = self.leaked_symbols() {
+            push.echo += &symbols * leaked.transpose();
+        }
+        for point in points {
+            let (heard, sent) =
+                self.response(&self.scenario.array.towards(point.angles).component_mul(errors));
+            let moved = 2.0 * point.velocity_mps * grid.period_s * push.number as f64 / grid.wavelength;
+            let step = C64::cis(-TAU * grid.spacing_hz * 2.0 * point.distance_m / LIGHT_SPEED);
+            let mut turn = point.amplitude * C64::cis(-TAU * moved);
+            combine_rows(&mut signal, symbols.as_slice(), sent.as_slice(), |share| share);
+            signal.iter_mut().for_each(|value| (*value, turn) = (*value * turn, turn * step));
+            push.echo
+                .as_mut_slice()
+                .chunks_exact_mut(length)
+                .zip(&heard)
+                .for_each(|(row, &gain)| add_scaled(row, gain, &signal));
+        }
+        symbols
+    }
+
+    /// The mixer's output, from each path's delay τ as it changes through the frame. At the frequency f of
+    /// the ramp, the beat's phase is 2π τ (f − slope · τ / 2). So range walk, range-Doppler coupling and the
+    /// delay across the array are all in it. A mixer conjugates the echo, and with it the elements' gains.
+    fn add_chirp(&self, push: &mut Push<'_>, points: &[Point], errors: &DVector<C64>) -> Matrix {
+        let (grid, array, length) = (push.grid, &self.scenario.array, push.grid.subcarriers);
+        let (stream, turns) = (push.number % self.beams.ncols(), self.beams.ncols() as f64);
+        let transmitter = self.beams.column(stream).icamax();
+        let (slope, middle) = (grid.spacing_hz * grid.sample_rate_hz, (length as f64 - 1.0) / 2.0);
+        let start_s = (push.number as f64 - (grid.symbols as f64 - 1.0) / 2.0) * grid.period_s;
+        for (place, (&receiver, row)) in
+            self.receivers.iter().zip(push.echo.as_mut_slice().chunks_exact_mut(length)).enumerate()
+        {
+            let leaked =
+                self.leaked_symbols().map_or(C64::ZERO, |leaked| leaked[(place, stream)] * turns.sqrt());
+            row.iter_mut().for_each(|value| *value += leaked.conj());
+            let gain = [transmitter, receiver].map(|n| array.gain(n) * errors[n]).iter().product::<C64>();
+            for point in points {
+                let [azimuth, elevation] = point.angles;
+                let towards =
+                    [-azimuth.sin() * elevation.cos(), elevation.sin(), azimuth.cos() * elevation.cos()];
+                let nearer: f64 = (0..3)
+                    .map(|axis| {
+                        (array.positions[transmitter][axis] + array.positions[receiver][axis]) * towards[axis]
+                    })
+                    .sum();
+                let phase = |sample: f64| {
+                    let distance = point.distance_m
+                        + point.velocity_mps * (start_s + (sample - middle) / grid.sample_rate_hz);
+                    let delay = (2.0 * distance - nearer * grid.wavelength) / LIGHT_SPEED;
+                    TAU * delay
+                        * (LIGHT_SPEED / grid.wavelength + grid.spacing_hz * (sample - middle)
+                            - slope * delay / 2.0)
+                };
+                // Over one chirp the phase is a parabola, which two running products follow.
+                let [first, centre, last] = [0.0, middle, 2.0 * middle].map(phase);
+                let bend = (first - 2.0 * centre + last) / (middle * middle);
+                let mut step = C64::cis((centre - first) / middle - bend * (middle - 1.0) / 2.0);
+                let amplitude = point.amplitude * gain * self.beams[(transmitter, stream)] * turns.sqrt();
+                let (mut value, change) = (amplitude.conj() * C64::cis(first), C64::cis(bend));
+                row.iter_mut()
+                    .for_each(|sum| (*sum, value, step) = (*sum + value, value * step, step * change));
+            }
+        }
+        Matrix::zeros(0, 0)
+    }
+}

@@ -1,26 +1,32 @@
 """From a radio's raw samples to targets and gains."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, cast
 
 import numpy as np
 
 from . import _native
 from ._arguments import NativeSamples, Samples, samples, settings
-from ._design import Design, native_plan
+from ._design import Design, given_or_planned, native_plan
+from ._device import Device, native_device
 from ._errors import warn
 from ._plan import Plan
 from ._report import Report, Reported
-from ._results import Complexes, Records, build, records
+from ._results import Complexes, Records, build, tables
 from ._running import Progress, watching
 from ._scenario import Scenario, native_scenario
 
 Layout: TypeAlias = Literal["interleaved", "interleaved-real", "non-interleaved", "non-interleaved-real"]
 
-# A frame with no target has every column, so that the same code reads all frames.
+# These stand in where no frame has a row to show which columns the radar has.
 TARGET_COLUMNS = [
-    *("distance_m", "velocity_mps", "angle_deg", "distance_std_m", "velocity_std_mps", "angle_std_deg"),
-    *("snr_db", "elevation_deg", "elevation_std_deg", "rcs_dbsm"),
+    *("distance_m", "velocity_mps", "angle_deg", "distance_std_m", "velocity_std_mps", "angle_std_deg", "snr_db"),
+    *("elevation_deg", "elevation_std_deg", "rcs_dbsm", "x_m", "y_m", "z_m", "warnings", "track_id"),
+]
+TRACK_COLUMNS = [
+    *("id", "distance_m", "velocity_mps", "angle_deg", "elevation_deg", "x_m", "y_m", "z_m"),
+    *("vx_mps", "vy_mps", "vz_mps", "snr_db", "rcs_dbsm", "misses"),
 ]
 
 
@@ -32,8 +38,12 @@ class Detections(Reported):
         frame: Its number in the recording.
         targets: A record array, the strongest first: `targets.distance_m` is a column and `targets[0]` a target.
             It has distance_m, velocity_mps, angle_deg, their deviations distance_std_m, velocity_std_mps and
-            angle_std_deg, and snr_db. An array with height adds elevation_deg and elevation_std_deg, and OFDM in
-            √W adds rcs_dbsm.
+            angle_std_deg, snr_db, and x_m, y_m and z_m for forward, left and up. Its warnings are one string, with
+            commas between them, and track_id is the track that gave its prior, or 0. An array with height adds
+            elevation_deg and elevation_std_deg, and OFDM in √W adds rcs_dbsm.
+        tracks: With `track`, a record for each confirmed track: its id, its place as for a target, its velocity
+            vx_mps, vy_mps and vz_mps, its mean snr_db, and the frames that it has missed. Otherwise None.
+        warnings: What seems to be wrong with the radio in this frame.
         threshold_db: The signal-to-noise ratio that a target needs.
         crowded: The frame had more echoes than are fitted, so weak targets may be missing.
         report: Its table and pictures.
@@ -43,6 +53,8 @@ class Detections(Reported):
     targets: Records
     threshold_db: float
     crowded: bool
+    tracks: Records | None = None
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -65,36 +77,52 @@ def detect(
     echo: Samples,
     symbols: Samples | None = None,
     *,
+    track: bool = False,
     keep_static: bool = False,
     false_alarms: float = 0.01,
+    budget: int | None = None,
     scale: float | None = None,
     conjugate: bool = False,
     layout: Layout | None = None,
     adc_bits: int | None = None,
+    device: Device | None = None,
     progress: Progress = False,
 ) -> list[Detections]:
-    """Finds the targets in each frame of raw samples, with no prior. One frame gives a list of one.
+    """Finds the targets in each frame of raw samples. One frame gives a list of one.
 
     Args:
-        radar: A plan that was made with an OFDM waveform, or a chirp radar's scenario.
+        radar: A plan that was made with a waveform, or a chirp radar's scenario.
         echo: Receivers × symbols × subcarriers, or chirps × receivers × samples, with any frames on an axis
             before those. A real array may have I and Q on a last axis. A path is read one frame at a time.
         symbols: For OFDM, streams × symbols × subcarriers, for each frame or for all.
+        track: Follow the targets over the frames. The waveform must give frame_period_s.
         keep_static: Report static echoes too, in place of removing them as clutter.
         false_alarms: In a frame of noise, on average.
+        budget: The most evaluations of one fit of a cell's angles.
         scale: The √W in one unit of the echo, which only the radar cross section needs.
         conjugate: The recording has the opposite sign convention.
         layout, adc_bits: For the path of a capture by Texas Instruments' DCA1000, its order and its samples' bits.
+        device: Is sent the plan, and does the work.
         progress: As for `plan`.
     """
-    options = settings(keep_static=keep_static, false_alarms=false_alarms)
+    options = settings(track=track, keep_static=keep_static, false_alarms=false_alarms, budget=budget)
     options |= settings(scale=scale, conjugate=conjugate, layout=layout, adc_bits=adc_bits)
+    is_planned_here = isinstance(radar, Scenario) and device is not None
+    source = given_or_planned(cast(Scenario, radar), None, progress) if is_planned_here else _radar(radar)
     with watching(progress) as show:
-        frames, warnings = _native.detect(_radar(radar), _capture(echo, symbols), options, show)
+        frames, warnings = _native.detect(source, _capture(echo, symbols), native_device(device), options, show)
     warn(warnings)
+    targets = target_tables([values["targets"] for values, _ in frames])
+    tracks = tables([values.get("tracks", []) for values, _ in frames], TRACK_COLUMNS)
     return [
         build(
-            Detections, values, frame=index, targets=records(values["targets"], TARGET_COLUMNS), report=Report(report)
+            Detections,
+            values,
+            frame=index,
+            targets=targets[index],
+            tracks=tracks[index] if track else None,
+            warnings=tuple(values["warnings"]),
+            report=Report(report),
         )
         for index, (values, report) in enumerate(frames)
     ]
@@ -121,7 +149,15 @@ def calibrate(
     options = settings(angle_deg=angle_deg, elevation_deg=elevation_deg, distance_m=distance_m)
     options |= settings(conjugate=conjugate, layout=layout, adc_bits=adc_bits)
     values = _native.calibrate(_radar(radar), _capture(echo, symbols), options)
-    return build(Calibration, values, reflector=records([values["reflector"]])[0], warnings=warn(values["warnings"]))
+    [[reflector]] = target_tables([[values["reflector"]]])
+    return build(Calibration, values, reflector=reflector, warnings=warn(values["warnings"]))
+
+
+def target_tables(frames: Sequence[Sequence[Mapping[str, Any]]]) -> list[Records]:
+    def plain(target: Mapping[str, Any]) -> dict[str, Any]:
+        return {**target, "warnings": ",".join(target["warnings"]), "track_id": target.get("track_id", 0)}
+
+    return tables([[plain(target) for target in targets] for targets in frames], TARGET_COLUMNS)
 
 
 def _radar(radar: Plan | Design | Scenario) -> _native.Plan | _native.Scenario:

@@ -32,6 +32,12 @@ def records(rows: Sequence[Mapping[str, Any]], names: Sequence[str] = ()) -> Rec
     return np.rec.fromarrays(arrays, dtype=[(name, array.dtype) for name, array in zip(table, arrays)])
 
 
+def tables(groups: Sequence[Sequence[Mapping[str, Any]]], names: Sequence[str]) -> list[Records]:
+    """A table for each group of rows, all with the same columns, so that they can be joined."""
+    whole, ends = records([row for rows in groups for row in rows], names), np.cumsum([len(rows) for rows in groups])
+    return [cast(Records, whole[end - len(rows) : end]) for rows, end in zip(groups, ends)]
+
+
 def columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
     """A list for each key that any row has. Where a row lacks it, NaN of the others' shape stands in."""
     examples = {key: value for row in rows for key, value in row.items()}

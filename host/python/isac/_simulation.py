@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from . import _native
 from ._arguments import settings
 from ._design import Design, given_or_planned, native_plan
@@ -20,7 +22,8 @@ class Frames:
     """Simulated frames with their truth. Every array has the frames on its first axis.
 
     Attributes:
-        echo, symbols: As `estimate` takes them, or with a waveform as `detect` does.
+        echo, symbols: As `estimate` takes them, or with a waveform as `detect` does. Chirps have no symbols, so
+            that array is empty.
         angles_deg, elevations_deg: The targets' true directions. Without a waveform, known elevations are None.
         rcs: Without a waveform, each scatterer's complex radar cross section.
         distances_m, velocities_mps: With a waveform, each mover's.
@@ -108,7 +111,8 @@ class DetectionErrors(Reported):
 
 def simulate_frames(scenario: Scenario, plan: Plan | Design, *, frames: int = 1) -> Frames:
     """The first frames of the scenario's seed, as the plan's device would record them. At most 2²⁵ samples."""
-    return build(Frames, _native.simulate_frames(native_scenario(scenario), native_plan(plan), settings(frames=frames)))
+    values = _native.simulate_frames(native_scenario(scenario), native_plan(plan), settings(frames=frames))
+    return build(Frames, {"symbols": np.empty((len(values["echo"]), 0), np.complex128)} | values)
 
 
 def simulate(
@@ -139,13 +143,14 @@ def simulate_detection(
     trials: int = 40,
     keep_static: bool = False,
     false_alarms: float = 0.01,
+    budget: int | None = None,
     progress: Progress = False,
 ) -> DetectionErrors:
-    """`simulate` for a scenario with an OFDM waveform: whole frames with clutter, through `detect`.
+    """`simulate` for a scenario with a waveform: whole frames with clutter, through `detect`.
 
     The movers are the scenario's targets, or else four at random in the sector.
     """
-    options = settings(trials=trials, keep_static=keep_static, false_alarms=false_alarms)
+    options = settings(trials=trials, keep_static=keep_static, false_alarms=false_alarms, budget=budget)
     native = of_kind(scenario, has_waveform=True, otherwise="simulate")
     running = given_or_planned(scenario, plan, progress)
     with watching(progress) as show:

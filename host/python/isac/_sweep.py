@@ -27,6 +27,7 @@ class Sweep(Reported):
             draws, feasible_draws: The channel draws, and those that have a plan.
             objective_deg2, root_bcrb_deg, rmse_deg: Means over those draws, or NaN if there are none.
             root_bcrb_ci95_deg, rmse_ci95_deg: Half the widths of their 95% intervals. The first needs two draws.
+            detected, false_alarms_per_frame: With a waveform, as in `DetectionErrors`.
         report: Its plot and table.
     """
 

@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 from . import _native
 from ._arguments import settings
 from ._design import Criterion, Design, given_or_planned, native_plan
-from ._detection import TARGET_COLUMNS
+from ._detection import TRACK_COLUMNS, target_tables
 from ._device import Device, native_device
 from ._estimation import Estimates
 from ._plan import Plan
 from ._report import Report, Reported
-from ._results import Flags, Floats, Names, Records, build, columns, records
+from ._results import Flags, Floats, Names, Records, build, columns, tables
 from ._running import Progress, watching
 from ._scenario import Scenario
 from ._simulation import of_kind
@@ -68,7 +68,8 @@ class PursuitStep:
     Attributes:
         true_angles_deg: Each target's true azimuth.
         detections: What the frame showed, as in `Detections.targets`.
-        tracks: A record for each confirmed track: its id, distance_m, velocity_mps and angle_deg.
+        tracks: The confirmed tracks, as in `Detections.tracks`.
+        staleness: How many times the plan's objective has grown, if it was made for these very tracks.
         partition, replanned: What the frame was sent with, and whether a new plan followed.
     """
 
@@ -77,6 +78,7 @@ class PursuitStep:
     tracks: Records
     partition: str
     replanned: bool
+    staleness: float | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -143,25 +145,26 @@ def pursue(
     frames: int = 100,
     rate_deg: ArrayLike | None = None,
     acceleration_deg: float = 0.005,
+    stale: float = 1.5,
+    criterion: Criterion = "auto",
+    device: Device | None = None,
     progress: Progress = False,
 ) -> Pursuit:
-    """`track` for a scenario with a waveform and a sector: search, detect, track, and plan for what was found.
+    """`track` for a scenario with a waveform: search, detect, track, and plan for what was found.
 
-    The scenario's targets are the truth, and the radar is told nothing of them. Frames are 50 ms apart, and the
-    rate is 0.05 by default. Without a first plan, it makes one that searches.
+    The scenario's targets are the truth, and the radar is told nothing of them. Frames are frame_period_s apart,
+    or else 50 ms, and the rate is 0.05 by default. Without a first plan, it makes one that searches.
     """
     native = of_kind(scenario, has_waveform=True, otherwise="track")
     first = None if plan is None else native_plan(plan)
+    options = _motion(frames, rate_deg, acceleration_deg) | settings(stale=stale, criterion=criterion)
     with watching(progress) as show:
-        values, report = _native.pursue(native, first, _motion(frames, rate_deg, acceleration_deg), show)
+        values, report = _native.pursue(native, first, native_device(device), options, show)
+    found = target_tables([step["detections"] for step in values["frames"]])
+    followed = tables([step["tracks"] for step in values["frames"]], TRACK_COLUMNS)
     steps = [
-        build(
-            PursuitStep,
-            step,
-            detections=records(step["detections"], TARGET_COLUMNS),
-            tracks=records(step["tracks"], ["id", "distance_m", "velocity_mps", "angle_deg"]),
-        )
-        for step in values["frames"]
+        build(PursuitStep, step, detections=detections, tracks=tracks)
+        for step, detections, tracks in zip(values["frames"], found, followed)
     ]
     return build(Pursuit, values, frames=steps, report=Report(report))
 

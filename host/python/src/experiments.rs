@@ -100,13 +100,16 @@ pub fn pursue<'py>(
     py: Python<'py>,
     scenario: Scenario,
     plan: Option<Plan>,
+    device: Option<Device>,
     settings: Settings,
     progress: Progress,
 ) -> PyResult<Reported<'py>> {
     let (options, title) = (track_options(&settings)?, format!("Tracking in {}", scenario.name()));
-    let site = scenario.0.clone();
+    let (site, line) = (scenario.0.clone(), device.map(|device| device.line(py)).transpose()?);
     let pursuit = run(py, &progress, move |control| {
-        isac_host::pursue(&site, plan.as_ref().map(|first| &*first.plan), &options, control)
+        let (first, mut device) =
+            (plan.as_ref().map(|it| &*it.plan), line.as_ref().map(|it| it.lock(control)));
+        isac_host::pursue_on(&site, first, &options, device.as_deref_mut(), control)
     })?;
     reported(py, pursuit, title, move |pursuit| report::pursuit(&scenario.0, pursuit))
 }

@@ -53,7 +53,7 @@ pub fn estimate<'py>(
     Ok((columns.into_dict(py)?, warnings))
 }
 
-/// An OFDM radar's plan, or a chirp radar's scenario.
+/// A plan with a waveform, or a chirp radar's scenario.
 #[derive(FromPyObject)]
 pub enum RadarSource {
     Plan(Plan),
@@ -92,19 +92,28 @@ pub fn detect<'py>(
     py: Python<'py>,
     radar: RadarSource,
     capture: Capture,
+    device: Option<Device>,
     settings: Settings,
     progress: Progress,
 ) -> PyResult<(Vec<Reported<'py>>, Vec<String>)> {
+    let plan = if let RadarSource::Plan(plan) = &radar { Some(plan.plan.clone()) } else { None };
     let (radar, options) = (radar.radar(py)?, settings.detection()?);
-    let recording = open(py, &radar, &capture, &settings)?;
-    let one = |index: usize| {
-        let frame = run_borrowing(py, &None, |_| recording.frame(index))?;
-        let ([searching, drawn], options) = ([&radar; 2].map(Arc::clone), options.clone());
-        let found = run(py, &None, move |_| isac_host::detect(&searching, frame, &options))?;
-        progress.as_ref().map(|show| show.call1(("frames", index + 1, recording.frames()))).transpose()?;
-        reported(py, found, format!("Frame {index}"), move |found| report::detections(&drawn, found))
+    let (recording, mut frames) = (open(py, &radar, &capture, &settings)?, Vec::new());
+    let line = device.map(|device| device.line(py)).transpose()?;
+    let advice = run_borrowing(py, &progress, |control| {
+        let mut device = line.as_ref().map(|line| line.lock(control));
+        device.as_mut().zip(plan).map(|(device, plan)| device.send_plan(&plan)).transpose()?;
+        recording.detect(&options, device.as_deref_mut(), control, |_, found| {
+            frames.push(found);
+            Ok(())
+        })
+    })?;
+    let one = |(index, found)| {
+        let radar = Arc::clone(&radar);
+        reported(py, found, format!("Frame {index}"), move |found| report::detections(&radar, found))
     };
-    Ok(((0..recording.frames()).map(one).collect::<PyResult<_>>()?, recording.warnings().to_vec()))
+    let frames = frames.into_iter().enumerate().map(one).collect::<PyResult<_>>()?;
+    Ok((frames, [recording.warnings(), &advice].concat()))
 }
 
 #[pyfunction]

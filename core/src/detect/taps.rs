@@ -205,14 +205,15 @@ impl<'a> Solver<'a> {
         ) {
             let mut recent = [Complex32::ZERO; BAND];
             for ((to, from), row) in to.iter_mut().zip(from).zip(factors) {
-                let value = (0..BAND).rev().fold(*from, |value, back| value - recent[back] * row[back + 1]);
-                recent = core::array::from_fn(|back| if back == 0 { value } else { recent[back - 1] });
+                let earlier = recent.iter().zip(&row[1..]).rev();
+                let value = earlier.fold(*from, |value, (recent, factor)| value - recent * factor);
+                recent = core::array::from_fn(|back| if back == 0 { value } else { at(&recent, back - 1) });
                 *to = value * row[0];
             }
             let mut owed = [Complex32::ZERO; BAND];
             for (to, row) in to.iter_mut().zip(factors).rev() {
                 *to -= owed[0];
-                owed = core::array::from_fn(|back| at(&owed, back + 1) + *to * row[back + 1]);
+                owed = core::array::from_fn(|back| at(&owed, back + 1) + *to * at(row, back + 1));
             }
         }
         let taps = self.priors.len().max(1);

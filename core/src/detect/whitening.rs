@@ -31,7 +31,7 @@ impl<const N: usize, const R: usize> Chain<'_, N, R> {
         };
         covariance.fill(Complex32::ZERO);
         // An odd stride meets every Doppler bin.
-        let stride = (grid.rows * bins * grid.streams / (CELLS_TO_A_RECEIVER * size)) | 1;
+        let stride = (grid.rows * bins * grid.streams / size / CELLS_TO_A_RECEIVER) | 1;
         let (ratio, mut count) = (censoring_ratio(grid.streams as f32) * grid.channels() as f32, 0);
         for index in (0..grid.rows * bins / stride).map(|step| step * stride) {
             let noise = at(it.row_noise, index / bins);

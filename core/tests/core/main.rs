@@ -1,11 +1,14 @@
 //! The core against closed forms and finite differences of the paper's literal model.
 
+mod detector;
 mod estimator;
 mod fisher;
 mod format;
 mod geometry;
 mod link;
 mod model;
+mod ramps;
 mod store;
 mod tracker;
+mod tracks;
 mod trust;

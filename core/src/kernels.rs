@@ -21,6 +21,20 @@ macro_rules! unrolled {
     };
 }
 
+/// Runs `$body` eight times with `$i` a constant.
+macro_rules! eight_times {
+    ($i:ident => $body:expr) => {
+        eight_times!(@ $i, $body, 0 1 2 3 4 5 6 7)
+    };
+    (@ $i:ident, $body:expr, $($n:literal)*) => {{
+        $({
+            let $i: usize = $n;
+            $body;
+        })*
+    }};
+}
+pub(crate) use eight_times;
+
 /// sum += a* b
 #[inline(always)]
 pub(crate) fn add_conjugate_product<T: Real>(sum: &mut Complex<T>, a: &Complex<T>, b: &Complex<T>) {

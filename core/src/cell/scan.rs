@@ -2,7 +2,7 @@
 
 use super::fit::{CellEstimator, DirectionPrior, Fit, Response};
 use crate::direction::wrapped;
-use crate::kernels::{energy, inner, pieces};
+use crate::kernels::{eight_times, energy, inner, pieces};
 use crate::linear::Vector;
 use crate::plan::Plan;
 use crate::real::{Elementary, Maths, Real};
@@ -159,17 +159,14 @@ impl<T: Real, const N: usize, const R: usize> CellEstimator<T, N, R> {
         for (stream, [sent_re, sent_im]) in sent.iter().enumerate() {
             let [mut sum_re, mut sum_im] = [[T::ZERO; LANES]; 2];
             for ([re, im], value) in heard.iter().zip(self.echo(stream)) {
-                for lane in 0..LANES {
-                    sum_re[lane] += re[lane] * value.re + im[lane] * value.im;
-                    sum_im[lane] += re[lane] * value.im - im[lane] * value.re;
-                }
+                eight_times!(k => sum_re[k] = sum_re[k] + re[k] * value.re + im[k] * value.im);
+                eight_times!(k => sum_im[k] = sum_im[k] + re[k] * value.im - im[k] * value.re);
             }
-            for lane in 0..LANES {
-                total_re[lane] += sent_re[lane] * sum_re[lane] + sent_im[lane] * sum_im[lane];
-                total_im[lane] += sent_re[lane] * sum_im[lane] - sent_im[lane] * sum_re[lane];
-            }
+            eight_times!(k => total_re[k] = total_re[k] + sent_re[k] * sum_re[k] + sent_im[k] * sum_im[k]);
+            eight_times!(k => total_im[k] = total_im[k] + sent_re[k] * sum_im[k] - sent_im[k] * sum_re[k]);
         }
-        core::array::from_fn(|lane| total_re[lane] * total_re[lane] + total_im[lane] * total_im[lane])
+        eight_times!(k => total_re[k] = total_re[k] * total_re[k] + total_im[k] * total_im[k]);
+        total_re
     }
 
     /// The best beam, or the best that is apart from `beside`. With an empty `table`, the weights are
@@ -178,7 +175,7 @@ impl<T: Real, const N: usize, const R: usize> CellEstimator<T, N, R> {
     pub fn scan(&self, table: &[Lanes<T>], beside: Option<usize>) -> Scored<T> {
         let (mut best, receivers) = (Scored::default(), self.plan.partition.receivers());
         let mut score = |group: usize, heard: &[Lanes<T>], sent: &[Lanes<T>]| {
-            for (lane, score) in self.score_group(heard, sent).into_iter().enumerate() {
+            for (lane, &score) in self.score_group(heard, sent).iter().enumerate() {
                 let beam = group * LANES + lane;
                 if score > best.score && beside.is_none_or(|other| self.grid.are_apart(beam, other)) {
                     best = Scored { beam, score };

@@ -6,7 +6,9 @@
 
 use super::Chain;
 use super::grid::{BLOCK, Grid};
-use super::memory::{Buffers, Peak, at, run};
+use super::map::{pack, unpack};
+use super::memory::{Buffers, Peak, at, run, run_mut};
+use crate::kernels::eight_times;
 use crate::real::Maths;
 use core::f32::consts::PI;
 
@@ -24,17 +26,6 @@ const CELLS_TO_AN_INDEPENDENT_POWER: f32 = 1.94;
 /// Rounding in `f32` leaves this share of the strongest cell's power everywhere.
 const DYNAMIC_RANGE: f32 = 1e-12;
 
-/// A power in 16 bits: its exponent, and eight bits of its mantissa.
-#[inline(always)]
-pub(super) fn pack(power: f32) -> u16 {
-    (power.to_bits().wrapping_add(1 << 14) >> 15) as u16
-}
-
-#[inline(always)]
-pub(super) fn unpack(packed: u16) -> f32 {
-    f32::from_bits(u32::from(packed) << 15)
-}
-
 /// A mean of so many exponentials exceeds this many times its level less than once in a thousand.
 pub(super) fn censoring_ratio(exponentials: f32) -> f32 {
     1.0 + 3.5 / exponentials.root() + 3.5 / exponentials
@@ -51,14 +42,19 @@ pub(super) fn noise_level(powers: &[f32], exponentials: f32) -> f32 {
         .fold(f32::MAX, |least, it| if it < least { it } else { least });
     let mut level = quietest * (1.0 + 1.0 / exponentials);
     for _ in 0..if exponentials < 4.0 { 4 } else { 2 } {
-        let (limit, mut sums, mut counts) = (ratio * level, [0.0; 4], [0u32; 4]);
-        for four in fours {
-            for ((sum, count), &power) in sums.iter_mut().zip(&mut counts).zip(four) {
-                (*sum, *count) =
-                    (*sum + if power <= limit { power } else { 0.0 }, *count + u32::from(power <= limit));
-            }
+        // The bits of powers are in the powers' order, and integers compare faster.
+        let (limit, mut sums, mut counts) = ((ratio * level).to_bits() as i32, [0.0; 4], [0; 4]);
+        for eight in powers.as_chunks::<BLOCK>().0 {
+            let mut masks = [0; BLOCK];
+            eight_times!(i => masks[i] = (eight[i].to_bits() as i32).wrapping_sub(limit).wrapping_sub(1) >> 31);
+            eight_times!(i => sums[i % 4] += f32::from_bits(eight[i].to_bits() & masks[i] as u32));
+            eight_times!(i => counts[i % 4] -= masks[i]);
         }
-        level = sums.iter().sum::<f32>() / counts.iter().sum::<u32>().max(1) as f32;
+        let count = counts[0] + counts[1] + counts[2] + counts[3];
+        level = (sums[0] + sums[1] + sums[2] + sums[3]) / count.max(1) as f32;
+        if count as usize == powers.len() {
+            break;
+        }
     }
     level
 }
@@ -94,8 +90,11 @@ fn row_variance(grid: &Grid) -> f32 {
 impl Buffers<'_> {
     /// The power of all channels in a cell, or zero outside the map.
     pub fn power(&self, grid: &Grid, [range, doppler]: [i32; 2]) -> f32 {
-        grid.row(range)
-            .map_or(0.0, |row| unpack(at(self.map, row * grid.doppler.bins + grid.doppler.index(doppler))))
+        let in_row = |row: usize| {
+            unpack(at(self.map, row * grid.doppler.bins + grid.doppler.index(doppler)))
+                * at(self.row_noise, row)
+        };
+        grid.row(range).map_or(0.0, in_row) * grid.channels() as f32
     }
 
     /// The noise's power in one channel of a cell at this range bin.
@@ -114,24 +113,26 @@ impl<const N: usize, const R: usize> Chain<'_, N, R> {
     #[inline(never)]
     pub(super) fn enter_powers(&mut self, block: usize, exponentials: usize) {
         let (grid, it) = (&self.state.sizes.grid, &mut self.buffers);
-        let (bins, per_channel) =
-            (grid.doppler.bins, (grid.channels() as f32 * self.state.kept_noise).recip());
-        let mut strongest = 0;
-        for (to, &power) in it.map.iter_mut().skip(block * BLOCK * bins).zip(&*it.powers) {
-            *to = pack(power);
-            strongest = strongest.max(*to);
-        }
-        self.state.frame.strongest = self.state.frame.strongest.max(unpack(strongest));
-        for (noise, powers) in
-            it.row_noise.iter_mut().skip(block * BLOCK).zip(it.powers.chunks_exact_mut(bins.max(1)))
+        let (bins, channels) = (grid.doppler.bins.max(1), grid.channels() as f32);
+        for (row, powers) in
+            (block * BLOCK..).map(|row| grid.in_cube(row)).zip(it.powers.chunks_exact_mut(bins))
         {
+            let strongest =
+                f32::from_bits(powers.iter().fold(0, |most, power| most.max(power.to_bits() as i32)) as u32);
+            self.state.frame.strongest = self.state.frame.strongest.max(strongest);
             // Clutter removal empties the bins around zero, which must not pass for the quietest.
-            let typical = at(powers, bins / 2);
-            powers
+            let (at_rest, typical) =
+                (at(powers, 0), at(powers, if self.state.settings.keep_static { 0 } else { bins / 2 }));
+            powers.iter_mut().take(1).for_each(|power| *power = typical);
+            let level = (noise_level(powers, exponentials as f32) / self.state.kept_noise)
+                .max(DYNAMIC_RANGE * strongest);
+            powers.iter_mut().take(1).for_each(|power| *power = at_rest);
+            it.row_noise.get_mut(row).into_iter().for_each(|noise| *noise = level / channels);
+            let unit = if level.is_normal() { level.recip() } else { 0.0 };
+            run_mut(it.map, row, bins)
                 .iter_mut()
-                .take(usize::from(!self.state.settings.keep_static))
-                .for_each(|power| *power = typical);
-            *noise = noise_level(powers, exponentials as f32) * per_channel;
+                .zip(&*powers)
+                .for_each(|(to, power)| *to = pack(power * unit));
         }
     }
 
@@ -161,21 +162,24 @@ impl<const N: usize, const R: usize> Chain<'_, N, R> {
         let (grid, gate) = (self.state.sizes.grid, self.gate());
         let farthest = grid.reported_bins(self.state.frame.is_real)[1];
         for row in block * BLOCK..(block + 1) * BLOCK {
-            let (range, least) = (row as i32 + grid.first_bin, pack(gate * at(self.buffers.noise, row)));
+            let own_level = at(self.buffers.row_noise, row) * grid.channels() as f32;
+            let (range, least) =
+                (row as i32 + grid.first_bin, pack(gate * at(self.buffers.noise, row) / own_level));
             if self.state.frame.is_real && range as f32 > farthest + 1.0 {
                 break;
             }
             let mut doppler = 0;
             while let Some(ahead) = run(self.buffers.map, row, grid.doppler.bins)
                 .get(doppler..)
-                .and_then(|rest| rest.iter().position(|&power| power > least))
+                .and_then(|rest| rest.iter().position(|&level| level >= least))
             {
                 doppler += ahead + 1;
                 let cell = [range, doppler as i32 - 1];
                 let power = self.buffers.power(&grid, cell);
-                if (0..9)
-                    .all(|k| self.buffers.power(&grid, [cell[0] + k / 3 - 1, cell[1] + k % 3 - 1]) <= power)
-                {
+                let neighbour =
+                    |k: i32| self.buffers.power(&grid, [cell[0] + k / 3 - 1, cell[1] + k % 3 - 1]);
+                // Of neighbours at one level, only the first is a peak.
+                if (0..4).rev().all(|k| neighbour(k) < power && neighbour(8 - k) <= power) {
                     self.propose(cell, power);
                 }
             }

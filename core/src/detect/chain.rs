@@ -34,6 +34,7 @@ impl<const N: usize, const R: usize> Chain<'_, N, R> {
             .iter_mut()
             .enumerate()
             .for_each(|(sample, weight)| *weight = grid.range.weight(sample));
+        it.cube.prepare();
         it.doppler_window.fill(0.0);
         for number in 0..axis.samples {
             let place = it.doppler_window.get_mut(axis.index(number as i32 - axis.centre() as i32));
@@ -47,6 +48,7 @@ impl<const N: usize, const R: usize> Chain<'_, N, R> {
         if !grid.is_chirps {
             return self.prepare_ofdm();
         }
+        state.sizes.grid.is_unsorted = self.fft.transform_unsorted(&mut [], grid.range.bins);
         state.stretches = Stretches::new(it.range_window);
         copy(it.doppler_weights, it.doppler_window);
         state.estimator.plan.forget_interference();

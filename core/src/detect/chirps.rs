@@ -1,76 +1,78 @@
 //! A chirp's way into the cube: the window, the watch for bursts, and the range FFT.
 
 use super::Chain;
+use super::grid::BLOCK;
 use super::health::{BURST_BLOCKS, blank, find_bursts};
-use super::memory::run_mut;
+use super::memory::{at, run, run_mut};
 use super::sample::Sample;
-use crate::kernels::{energy, pieces};
+use crate::kernels::{eight_times, energy, pieces};
 use crate::real::Maths;
-use core::ops::Range;
 use num_complex::Complex32;
 
-/// The stretches of samples in which a chirp's power is watched.
+/// No more of a chirp's receivers are transformed in one call.
+const MAX_BATCH: usize = 8;
+
+/// The stretches of samples in which a chirp's power is watched. They start afresh at the window's centre, as the
+/// FFT's input does.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Stretches {
-    /// The first sample of each, and the end of the last.
-    bounds: [u16; BURST_BLOCKS + 1],
+    /// The samples in each, and how many lie before the centre and in all.
+    length: usize,
+    before: usize,
     count: usize,
     /// The inverse of each one's sum of squared weights.
     inverse_weights: [f32; BURST_BLOCKS],
 }
 
 impl Stretches {
-    pub const NONE: Self =
-        Self { bounds: [0; BURST_BLOCKS + 1], count: 0, inverse_weights: [0.0; BURST_BLOCKS] };
+    pub const NONE: Self = Self { length: 0, before: 0, count: 0, inverse_weights: [0.0; BURST_BLOCKS] };
 
-    /// The window's centre is a bound, since the FFT's input starts there.
     pub fn new(window: &[f32]) -> Self {
-        let (centre, mut it) = (window.len() / 2, Self::NONE);
+        let (early, late) = window.split_at_checked(window.len() / 2).unwrap_or_default();
         // Stretches of 16 samples cost little, unless a chirp then has fewer than eight.
-        let half = window.len() - centre;
-        let length = half.div_ceil(BURST_BLOCKS / 2).max((half / 4).min(16)).next_multiple_of(4);
-        let mut start = 0;
-        for (bound, inverse) in it.bounds.iter_mut().skip(1).zip(&mut it.inverse_weights) {
-            let end = (start + length).min(if start < centre { centre } else { window.len() });
-            let squares: f32 =
-                window.get(start..end).unwrap_or_default().iter().map(|weight| weight * weight).sum();
-            *inverse = if squares > 0.0 { squares.recip() } else { 0.0 };
-            (*bound, it.count, start) = (end as u16, it.count + usize::from(end > start), end);
+        let length = late.len().div_ceil(BURST_BLOCKS / 2).max((late.len() / 4).clamp(1, 2 * BLOCK));
+        let length = if length > BLOCK { length.next_multiple_of(BLOCK) } else { length };
+        let mut it = Self { length, before: pieces(early, length).count(), ..Self::NONE };
+        for (inverse, weights) in
+            it.inverse_weights.iter_mut().zip(pieces(early, length).chain(pieces(late, length)))
+        {
+            let squares: f32 = weights.iter().map(|weight| weight * weight).sum();
+            (*inverse, it.count) = (if squares > 0.0 { squares.recip() } else { 0.0 }, it.count + 1);
         }
         it
     }
-
-    fn samples(&self) -> impl Iterator<Item = Range<usize>> {
-        self.bounds
-            .iter()
-            .zip(self.bounds.iter().skip(1))
-            .take(self.count)
-            .map(|(&from, &to)| from.into()..to.into())
-    }
 }
 
-/// Writes samples times their weights, and returns the energy of that.
-#[inline(always)]
-fn apply_window(windowed: &mut [Complex32], samples: &[impl Sample], window: &[f32]) -> f32 {
-    let ((fours, rest), (sample_fours, sample_rest)) =
-        (windowed.as_chunks_mut::<4>(), samples.as_chunks::<4>());
-    let ((weight_fours, weight_rest), mut sums) = (window.as_chunks::<4>(), [0.0; 4]);
-    for ((to, from), weights) in fours.iter_mut().zip(sample_fours).zip(weight_fours) {
-        let weighted = |i: usize| from[i].to_complex() * weights[i];
-        let [a, b, c, d] = [weighted(0), weighted(1), weighted(2), weighted(3)];
-        *to = [a, b, c, d];
-        sums = [
-            sums[0] + a.re * a.re + c.re * c.re,
-            sums[1] + a.im * a.im + c.im * c.im,
-            sums[2] + b.re * b.re + d.re * d.re,
-            sums[3] + b.im * b.im + d.im * d.im,
-        ];
+/// Writes samples times their weights, and the energy of that in each stretch of this length.
+#[inline(never)]
+fn apply_window(
+    windowed: &mut [Complex32],
+    samples: &[impl Sample],
+    window: &[f32],
+    (energies, length): (&mut [f32], usize),
+) {
+    let (places, blocks, weights) =
+        (windowed.as_chunks_mut::<BLOCK>().0, samples.as_chunks::<BLOCK>().0, window.as_chunks::<BLOCK>().0);
+    let count = if length >= BLOCK { places.len().min(blocks.len()).min(weights.len()) } else { 0 };
+    let (mut block, done) = (0, count * BLOCK);
+    for energy in &mut *energies {
+        let (mut sums, end) = ([0.0; 4], count.min(block + length / BLOCK));
+        while let Some(((to, from), weights)) =
+            places.get_mut(block).zip(blocks.get(block)).zip(weights.get(block)).filter(|_| block < end)
+        {
+            let mut own = [Complex32::ZERO; BLOCK];
+            eight_times!(i => own[i] = from[i].to_complex() * weights[i]);
+            eight_times!(i => to[i] = own[i]);
+            eight_times!(i => sums[i % 2 * 2] += own[i].re * own[i].re);
+            eight_times!(i => sums[i % 2 * 2 + 1] += own[i].im * own[i].im);
+            block += 1;
+        }
+        *energy = (sums[0] + sums[2]) + (sums[1] + sums[3]);
     }
-    for ((to, from), weight) in rest.iter_mut().zip(sample_rest).zip(weight_rest) {
-        *to = from.to_complex() * weight;
-        sums[0] += to.norm_sqr();
+    for (index, to) in windowed.iter_mut().enumerate().skip(done) {
+        *to = samples.get(index).map_or(Complex32::ZERO, |sample| sample.to_complex() * at(window, index));
+        energies.get_mut(index / length.max(1)).into_iter().for_each(|energy| *energy += to.norm_sqr());
     }
-    (sums[0] + sums[2]) + (sums[1] + sums[3])
 }
 
 impl<const N: usize, const R: usize> Chain<'_, N, R> {
@@ -89,47 +91,69 @@ impl<const N: usize, const R: usize> Chain<'_, N, R> {
             // With nothing to compare it with, the first loop has no bursts. It has almost no weight either.
             self.buffers.burst_levels.fill(f32::INFINITY);
         }
-        let (grid, stretches, frame) = (&self.state.sizes.grid, &self.state.stretches, &mut self.state.frame);
-        let (it, axis) = (&mut self.buffers, &grid.range);
-        let input = run_mut(it.scratch, 0, axis.bins);
-        let place_of = |samples: &Range<usize>| {
-            let start = axis.index(samples.start as i32 - axis.centre() as i32);
-            start..start + samples.len()
-        };
-        for (channel, row) in (first_channel..).zip(pieces(echo, axis.samples)) {
-            let (mut powers, mut total) = ([0.0; BURST_BLOCKS], 0.0);
-            for ((samples, power), inverse) in
-                stretches.samples().zip(&mut powers).zip(&stretches.inverse_weights)
-            {
-                let parts = (
-                    input.get_mut(place_of(&samples)),
-                    row.get(samples.clone()),
-                    it.range_window.get(samples),
-                );
-                let (Some(windowed), Some(samples), Some(window)) = parts else { break };
-                let energy = apply_window(windowed, samples, window);
-                (*power, total) = (energy * inverse, total + energy);
+        let (axis, has_weight) = (self.state.sizes.grid.range, at(self.buffers.doppler_window, place) != 0.0);
+        // As many receivers as the scratch holds share one call of the FFT.
+        let batch = (self.buffers.scratch.len() / axis.bins.max(1)).clamp(1, MAX_BATCH);
+        for (number, rows) in pieces(echo, batch * axis.samples).enumerate() {
+            let (first_channel, mut totals, mut count) =
+                (first_channel + number * batch, [0.0; MAX_BATCH], 0);
+            for (total, row) in totals.iter_mut().zip(pieces(rows, axis.samples)) {
+                (*total, count) = (self.window_row(row, count, first_channel + count), count + 1);
             }
-            let levels = run_mut(it.burst_levels, channel, BURST_BLOCKS);
-            let (bursts, usual) = find_bursts(powers.get(..stretches.count).unwrap_or_default(), levels);
-            if bursts != 0 {
-                frame.bursts += 1;
-                for (samples, _) in
-                    stretches.samples().zip(0..BURST_BLOCKS).filter(|(_, bit)| bursts >> bit & 1 == 1)
-                {
-                    let windowed = input.get_mut(place_of(&samples)).unwrap_or_default();
-                    blank(windowed, it.range_window.get(samples).unwrap_or_default(), usual);
+            if has_weight {
+                let (grid, it) = (&self.state.sizes.grid, &mut self.buffers);
+                self.fft.transform_unsorted(run_mut(it.scratch, 0, count * axis.bins), axis.bins);
+                for (row, total) in totals.iter().enumerate().take(count) {
+                    // By Cauchy and Schwarz, no bin has more power than this.
+                    let most_power = total * axis.samples as f32;
+                    it.cube.store_profile(
+                        grid,
+                        [first_channel + row, place],
+                        run(it.scratch, row, axis.bins),
+                        most_power,
+                    );
                 }
             }
-            frame.energy += total;
-            input
-                .get_mut(axis.samples - axis.centre()..axis.bins - axis.centre())
-                .unwrap_or_default()
-                .fill(Complex32::ZERO);
-            self.fft.transform(input, axis.bins);
-            // By Cauchy and Schwarz, no bin has more power than this.
-            it.cube.store_profile(grid, [channel, place], input, total * axis.samples as f32);
         }
+    }
+
+    /// Makes one run of the scratch the FFT's input for a channel's samples, less any burst. Returns their energy.
+    #[inline(never)]
+    fn window_row(&mut self, row: &[impl Sample], run: usize, channel: usize) -> f32 {
+        let (axis, stretches, it) = (&self.state.sizes.grid.range, &self.state.stretches, &mut self.buffers);
+        let (mut powers, centre, length) = ([0.0; BURST_BLOCKS], axis.centre(), stretches.length.max(1));
+        let powers = run_mut(&mut powers, 0, stretches.count);
+        let (late, rest) = run_mut(it.scratch, run, axis.bins)
+            .split_at_mut_checked(axis.samples - centre)
+            .unwrap_or_default();
+        let (padding, early) = rest.split_at_mut_checked(axis.bins - axis.samples).unwrap_or_default();
+        let (samples, window) = (
+            row.split_at_checked(centre).unwrap_or_default(),
+            it.range_window.split_at_checked(centre).unwrap_or_default(),
+        );
+        let (of_early, of_late) = powers.split_at_mut_checked(stretches.before).unwrap_or_default();
+        apply_window(early, samples.0, window.0, (of_early, length));
+        apply_window(late, samples.1, window.1, (of_late, length));
+        padding.fill(Complex32::ZERO);
+
+        let mut total = 0.0;
+        powers
+            .iter_mut()
+            .zip(&stretches.inverse_weights)
+            .for_each(|(power, inverse)| (total, *power) = (total + *power, *power * inverse));
+        let (bursts, usual) = find_bursts(powers, run_mut(it.burst_levels, channel, BURST_BLOCKS));
+        if bursts != 0 {
+            self.state.frame.bursts += 1;
+            for (windowed, window, bursts) in
+                [(early, window.0, bursts), (late, window.1, bursts >> (stretches.before % BURST_BLOCKS))]
+            {
+                let own = windowed.chunks_mut(length).zip(pieces(window, length)).zip(0..BURST_BLOCKS);
+                own.filter(|(_, bit)| bursts >> bit & 1 == 1)
+                    .for_each(|((windowed, window), _)| blank(windowed, window, usual));
+            }
+        }
+        self.state.frame.energy += total;
+        total
     }
 
     /// Takes one chirp's range FFTs of so many bins each, whose windows start at the FFT's first input.
@@ -140,10 +164,11 @@ impl<const N: usize, const R: usize> Chain<'_, N, R> {
         let step = (2.0 * grid.range.centre() as f32 / grid.range.bins as f32).half_turns();
         for (channel, spectrum) in (first_channel..).zip(pieces(spectra, bins)) {
             let mut turn = Complex32::ONE;
-            for (to, from) in profile.iter_mut().zip(spectrum) {
-                (*to, turn) = (from.to_complex() * turn, turn * step);
+            profile.fill(Complex32::ZERO);
+            for (bin, from) in spectrum.iter().enumerate() {
+                profile.get_mut(grid.in_cube(bin)).into_iter().for_each(|to| *to = from.to_complex() * turn);
+                turn *= step;
             }
-            profile.get_mut(bins..).unwrap_or_default().fill(Complex32::ZERO);
             let total = energy(profile);
             self.state.frame.energy += total;
             self.buffers.cube.store_profile(grid, [channel, place], profile, total);

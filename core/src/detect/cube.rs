@@ -6,14 +6,16 @@
 
 use super::grid::{BLOCK, Grid};
 use super::memory::{run, run_mut};
+use crate::kernels::eight_times;
 use crate::linear::copy;
 use crate::real::Maths;
 use num_complex::Complex32;
 
-/// Adding this leaves a small float's nearest integer in the low bits of its mantissa.
+/// Adding this many of a power of two leaves a small float's nearest multiple of it in the low bits of the sum.
 const ROUNDER: f32 = 12_582_912.0;
 /// A little under 2¹⁵, since the bounds on a spectrum hold only to rounding.
 const FULL_SCALE: f32 = 32_700.0;
+const MANTISSA: u32 = (1 << 23) - 1;
 
 pub(super) enum Cube<'a> {
     Floats(&'a mut [Complex32]),
@@ -21,8 +23,8 @@ pub(super) enum Cube<'a> {
 }
 
 #[inline(always)]
-fn packed(value: &Complex32, factor: f32) -> [i16; 2] {
-    [(value.re * factor + ROUNDER).to_bits() as i16, (value.im * factor + ROUNDER).to_bits() as i16]
+fn packed(value: &Complex32, rounder: f32) -> [i16; 2] {
+    [(value.re + rounder).to_bits() as i16, (value.im + rounder).to_bits() as i16]
 }
 
 #[inline(always)]
@@ -30,28 +32,48 @@ fn unpacked(&[re, im]: &[i16; 2], scale: f32) -> Complex32 {
     Complex32::new(f32::from(re) * scale, f32::from(im) * scale)
 }
 
-/// Stores the scale for values of at most this squared size, and returns its inverse.
-fn choose_scale(place: Option<&mut f32>, most_power: f32) -> f32 {
-    let scale = most_power.root() / FULL_SCALE;
+/// Stores the scale for values of at most this size, and returns its rounder. Scales are always finite, since
+/// those of an old frame stay in the places that only pad the FFT.
+fn choose_scale(place: Option<&mut f32>, most: f32) -> f32 {
+    let power_of_two = f32::from_bits((most / FULL_SCALE).to_bits().wrapping_add(MANTISSA) & !MANTISSA);
+    let scale = if power_of_two.is_finite() { power_of_two } else { 0.0 };
     place.into_iter().for_each(|place| *place = scale);
-    if scale > 0.0 { scale.recip() } else { 0.0 }
+    scale * ROUNDER
 }
 
-/// Runs `$body` eight times with `$i` a constant, since firmware is usually built without unrolling.
-macro_rules! eight_times {
-    ($i:ident => $body:expr) => {
-        eight_times!(@ $i, $body, 0 1 2 3 4 5 6 7)
-    };
-    (@ $i:ident, $body:expr, $($n:literal)*) => {{
-        $({
-            let $i: usize = $n;
-            $body;
-        })*
-    }};
+/// Turns blocks of eight into eight runs, with each block's values converted by its factor. Eight blocks are done at
+/// a time, so that their factors stay in registers.
+#[inline(always)]
+fn transpose<V>(
+    blocks: &[V],
+    runs: &mut [Complex32],
+    [weights, scales]: [&[f32]; 2],
+    factor: impl Fn(f32, f32) -> f32,
+    convert: impl Fn(&V, f32) -> Complex32,
+) {
+    let (squares, runs) =
+        (blocks.as_chunks::<BLOCK>().0.as_chunks::<BLOCK>().0, runs.as_chunks_mut::<BLOCK>().0);
+    let (weights, scales) = (weights.as_chunks::<BLOCK>().0, scales.as_chunks::<BLOCK>().0);
+    for (square, ((from, weights), scales)) in squares.iter().zip(weights).zip(scales).enumerate() {
+        let mut factors = [0.0; BLOCK];
+        eight_times!(m => factors[m] = factor(weights[m], scales[m]));
+        let mut place = square;
+        for row in 0..BLOCK {
+            let Some(to) = runs.get_mut(place) else { break };
+            place += squares.len();
+            eight_times!(m => to[m] = convert(&from[m][row], factors[m]));
+        }
+    }
 }
-pub(super) use eight_times;
 
 impl Cube<'_> {
+    /// The caller's memory may hold anything at first.
+    pub fn prepare(&mut self) {
+        if let Self::Compact { profile_scales, .. } = self {
+            profile_scales.fill(0.0);
+        }
+    }
+
     /// Stores one channel's range profile of one loop, at that loop's place in the Doppler FFT's input. No
     /// value's squared size may exceed `most_power`.
     #[inline(never)]
@@ -63,21 +85,25 @@ impl Cube<'_> {
         most_power: f32,
     ) {
         let (mut at, stride) = (channel * grid.doppler.bins + place, grid.channels() * grid.doppler.bins);
-        let factor = match self {
-            Self::Compact { profile_scales, .. } => choose_scale(profile_scales.get_mut(at), most_power),
-            Self::Floats(_) => 1.0,
-        };
-        for from in profile.as_chunks::<BLOCK>().0 {
-            match self {
-                Self::Floats(values) => {
-                    values.as_chunks_mut().0.get_mut(at).into_iter().for_each(|to| *to = *from)
-                }
-                Self::Compact { values, .. } => {
-                    let Some(to) = values.as_chunks_mut::<BLOCK>().0.get_mut(at) else { break };
-                    eight_times!(i => to[i] = packed(&from[i], factor));
+        let blocks = profile.as_chunks::<BLOCK>().0;
+        match self {
+            Self::Floats(values) => {
+                for from in blocks {
+                    let Some(to) = values.as_chunks_mut().0.get_mut(at) else { break };
+                    (*to, at) = (*from, at + stride);
                 }
             }
-            at += stride;
+            Self::Compact { values, profile_scales, .. } => {
+                let (rounder, places) = (
+                    choose_scale(profile_scales.get_mut(at), most_power.root()),
+                    values.as_chunks_mut::<BLOCK>().0,
+                );
+                for from in blocks {
+                    let Some(to) = places.get_mut(at) else { break };
+                    eight_times!(i => to[i] = packed(&from[i], rounder));
+                    at += stride;
+                }
+            }
         }
     }
 
@@ -91,31 +117,24 @@ impl Cube<'_> {
         runs: &mut [Complex32],
     ) {
         let (bins, tile) = (grid.doppler.bins, block * grid.channels() + channel);
-        let mut runs = runs.chunks_exact_mut(bins.max(1));
-        let runs: [_; BLOCK] = core::array::from_fn(|_| runs.next().unwrap_or_default());
-        if runs.iter().any(|run| run.len() != weights.len()) {
-            return;
-        }
         // The places that only pad the FFT still hold the last frame's spectra, which may not be finite.
         match self {
-            Self::Floats(values) => {
-                for (m, (from, &weight)) in
-                    run(values, tile, BLOCK * bins).as_chunks::<BLOCK>().0.iter().zip(weights).enumerate()
-                {
-                    let from = if weight == 0.0 { &[Complex32::ZERO; BLOCK] } else { from };
-                    eight_times!(i => runs[i].get_mut(m).into_iter().for_each(|to| *to = from[i] * weight));
-                }
-            }
+            Self::Floats(values) => transpose(
+                run(values, tile, BLOCK * bins),
+                runs,
+                [weights; 2],
+                |weight, _| weight,
+                |value, weight| if weight == 0.0 { Complex32::ZERO } else { value * weight },
+            ),
             Self::Compact { values, profile_scales, .. } => {
-                let loops = run(values, tile, BLOCK * bins).as_chunks::<BLOCK>().0.iter().zip(run(
-                    profile_scales,
-                    channel,
-                    bins,
-                ));
-                for (m, ((from, scale), &weight)) in loops.zip(weights).enumerate() {
-                    let scale = if weight == 0.0 { 0.0 } else { scale * weight };
-                    eight_times!(i => runs[i].get_mut(m).into_iter().for_each(|to| *to = unpacked(&from[i], scale)));
-                }
+                let factors = [weights, run(profile_scales, channel, bins)];
+                transpose(
+                    run(values, tile, BLOCK * bins),
+                    runs,
+                    factors,
+                    |weight, scale| weight * scale,
+                    unpacked,
+                )
             }
         }
     }
@@ -133,10 +152,10 @@ impl Cube<'_> {
         match self {
             Self::Floats(values) => copy(run_mut(values, tile, length), spectra),
             Self::Compact { values, tile_scales, .. } => {
-                let factor = choose_scale(tile_scales.get_mut(tile), most_power);
+                let rounder = choose_scale(tile_scales.get_mut(tile), most_power.root());
                 let places = run_mut(values, tile, length).as_chunks_mut::<BLOCK>().0;
                 for (to, from) in places.iter_mut().zip(spectra.as_chunks::<BLOCK>().0) {
-                    eight_times!(i => to[i] = packed(&from[i], factor));
+                    eight_times!(i => to[i] = packed(&from[i], rounder));
                 }
             }
         }
@@ -145,18 +164,25 @@ impl Cube<'_> {
     /// Reads every channel of one range-Doppler cell, or zeros outside the rows that are kept.
     #[inline(never)]
     pub fn read(&self, grid: &Grid, [range, doppler]: [i32; 2], channels: &mut [Complex32]) {
-        let Some(row) = grid.row(range) else { return channels.fill(Complex32::ZERO) };
+        let Some(row) = grid.row(range).map(|row| grid.in_cube(row)) else {
+            return channels.fill(Complex32::ZERO);
+        };
         let (length, first_tile) = (BLOCK * grid.doppler.bins, row / BLOCK * grid.channels());
         let mut at = first_tile * length + row % BLOCK * grid.doppler.bins + grid.doppler.index(doppler);
-        for (tile, to) in (first_tile..).zip(channels) {
-            *to = match self {
-                Self::Floats(values) => values.get(at).copied(),
-                Self::Compact { values, tile_scales, .. } => {
-                    values.get(at).zip(tile_scales.get(tile)).map(|(value, &scale)| unpacked(value, scale))
+        match self {
+            Self::Floats(values) => {
+                for to in channels {
+                    let Some(value) = values.get(at) else { break };
+                    (*to, at) = (*value, at + length);
                 }
             }
-            .unwrap_or_default();
-            at += length;
+            Self::Compact { values, tile_scales, .. } => {
+                for (to, &scale) in channels.iter_mut().zip(tile_scales.get(first_tile..).unwrap_or_default())
+                {
+                    let Some(value) = values.get(at) else { break };
+                    (*to, at) = (unpacked(value, scale), at + length);
+                }
+            }
         }
     }
 }

@@ -14,6 +14,11 @@ const WITNESSES: usize = 8;
 const LEAST_SNR: f32 = 300.0;
 /// An ordinary array leaves 1% of an echo beside its direction. Two swapped transmitters leave 5% on average.
 const SUSPECT_MISFIT: f32 = 0.02;
+/// A swap can pass for a folded velocity, which hides most of its misfit. So where several echoes are folded, this
+/// little is suspect, and an order that unfolds them all need only lower it by this factor.
+const SUSPECT_MISFIT_IF_FOLDED: f32 = 0.003;
+const UNFOLDING_FACTOR: f32 = 1.5;
+const LEAST_FOLDED: usize = 2;
 /// An inverted receiver among four leaves over a third.
 const INVERTED_MISFIT: f32 = 0.15;
 /// A fault is named if undoing it lowers the misfit by this factor.
@@ -122,16 +127,24 @@ impl<const N: usize, const R: usize> Chain<'_, N, R> {
             self.state.frame.faults.dead_receiver = true;
             return false;
         }
-        let suspects = self.witnesses().filter(|&(_, misfit)| misfit > SUSPECT_MISFIT).count();
-        if !(misfit > SUSPECT_MISFIT && 3 * suspects >= count) {
+        let are_folded =
+            self.witnesses().filter(|&(index, _)| self.echo(index).fold > 0).count() >= LEAST_FOLDED;
+        let suspect = if are_folded { SUSPECT_MISFIT_IF_FOLDED } else { SUSPECT_MISFIT };
+        let suspects = self.witnesses().filter(|&(_, misfit)| misfit > suspect).count();
+        if !(misfit > suspect && 3 * suspects >= count) {
             return false;
         }
         let signs = if misfit > INVERTED_MISFIT { sign_patterns(grid.receivers) } else { 0 };
         let orders = if count >= LEAST_AGREEING { orders(grid.streams) } else { 0 };
         if inquiry.tried < signs + orders {
             let fault = inquiry.tried.checked_sub(signs).map_or(Fault::Signs(inquiry.tried), Fault::Order);
-            let limit = inquiry.best.map_or(misfit / MENDING_FACTOR, |(_, best)| best);
-            let mended = self.misfit_without(fault, limit * count as f32) / count as f32;
+            let best = inquiry.best;
+            let limit_for = |unfolds: bool| {
+                let factor = if unfolds && are_folded { UNFOLDING_FACTOR } else { MENDING_FACTOR };
+                best.map_or(f32::MAX, |(_, best)| best).min(misfit / factor)
+            };
+            let (sum, unfolds) = self.misfit_without(fault, limit_for(true) * count as f32);
+            let (mended, limit) = (sum / count as f32, limit_for(unfolds));
             *inquiry = Inquiry {
                 tried: inquiry.tried + 1,
                 best: if mended < limit { Some((fault, mended)) } else { inquiry.best },
@@ -152,9 +165,10 @@ impl<const N: usize, const R: usize> Chain<'_, N, R> {
         false
     }
 
-    /// The sum of the witnesses' misfits once a fault is undone, or as much of it as exceeds the limit.
-    fn misfit_without(&mut self, fault: Fault, limit: f32) -> f32 {
-        let (grid, mut sum) = (self.state.sizes.grid, 0.0);
+    /// The sum of the witnesses' misfits once a fault is undone, or as much of it as exceeds the limit, and whether
+    /// none of them is then folded.
+    fn misfit_without(&mut self, fault: Fault, limit: f32) -> (f32, bool) {
+        let (grid, mut sum, mut unfolds) = (self.state.sizes.grid, 0.0, true);
         for witness in 0..WITNESSES {
             let Some((index, _)) = self.witnesses().nth(witness).filter(|_| sum <= limit) else { break };
             let (echo, mut least) = (self.echo(index), f32::MAX);
@@ -173,10 +187,11 @@ impl<const N: usize, const R: usize> Chain<'_, N, R> {
                         }),
                     }
                 }
-                least = least.min(it.excess(&it.strongest(self.buffers.table)) / it.energy());
+                let misfit = it.excess(&it.strongest(self.buffers.table)) / it.energy();
+                (least, unfolds) = (least.min(misfit), unfolds && (fold == 0 || misfit >= least));
             }
             sum += least;
         }
-        sum
+        (sum, unfolds)
     }
 }

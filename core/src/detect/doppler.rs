@@ -4,10 +4,9 @@
 //! is subtracting that bin times the window's own spectrum.
 
 use super::Chain;
-use super::cube::eight_times;
 use super::grid::BLOCK;
 use super::memory::{at, run, run_mut};
-use crate::kernels::{add_scaled, rescale};
+use crate::kernels::{add_scaled, eight_times, rescale};
 use num_complex::Complex32;
 
 /// Where the window's spectrum is under this, it is rounding.
@@ -34,8 +33,12 @@ impl<const N: usize, const R: usize> Chain<'_, N, R> {
         it.static_spectra.iter_mut().zip(&*it.doppler_weights).for_each(|(to, &weight)| *to = weight.into());
         self.fft.transform(it.static_spectra, axis.bins);
         it.gap_lobes.fill(0.0);
+        self.state.static_reach = 0;
         for spectrum in it.static_spectra.chunks_exact_mut(axis.bins.max(1)).filter(|it| at(it, 0).re > 0.0) {
             rescale(spectrum, at(spectrum, 0).re.recip());
+            let reach =
+                spectrum.iter().take(axis.bins / 2 + 1).rposition(|it| it.norm_sqr() > NEGLIGIBLE_SPECTRUM);
+            self.state.static_reach = self.state.static_reach.max(reach.unwrap_or(0));
             for (offset, (lobe, value)) in it.gap_lobes.iter_mut().zip(&*spectrum).enumerate() {
                 *lobe = lobe.max((value - axis.kernel(offset as f32)).norm_sqr());
             }
@@ -57,16 +60,15 @@ impl<const N: usize, const R: usize> Chain<'_, N, R> {
             it.cube.load_tile(grid, [block, channel], weights, spectra);
             self.fft.transform(spectra, bins);
             if !keep_static {
-                let clutter: [_; BLOCK] = core::array::from_fn(|row| at(spectra, row * bins));
-                for (bin, share) in
-                    of_static.iter().enumerate().filter(|(_, it)| it.norm_sqr() > NEGLIGIBLE_SPECTRUM)
-                {
-                    for (row, amplitude) in clutter.iter().enumerate() {
-                        spectra
-                            .get_mut(row * bins + bin)
-                            .into_iter()
-                            .for_each(|value| *value -= amplitude * share);
-                    }
+                // The bins of approach are at the end of the FFT's order.
+                let reach = self.state.static_reach;
+                let (receding, approaching) =
+                    (run(of_static, 0, reach + 1), of_static.get(bins - reach.min(bins / 2 - 1)..));
+                for spectrum in spectra.chunks_exact_mut(bins.max(1)) {
+                    let clutter = at(spectrum, 0);
+                    spectrum.iter_mut().zip(receding).for_each(|(value, share)| *value -= clutter * share);
+                    let ends = spectrum.iter_mut().rev().zip(approaching.unwrap_or_default().iter().rev());
+                    ends.for_each(|(value, share)| *value -= clutter * share);
                 }
             } else if !grid.is_chirps {
                 // OFDM's cube holds each symbol's channel less the first one's.

@@ -18,8 +18,11 @@ use num_complex::Complex32;
 
 /// In its best bin and beam, a point at the threshold has at least this share of it.
 const SCAN_SHARE: f32 = 0.4;
+/// With what the bins to each side add, it has at least this share. That holds beyond so many cells from clutter.
+const CROSS_SHARE: f32 = 0.66;
+const NOTCH_CELLS: f32 = 2.5;
 /// An echo is subtracted wherever it may leave more than this share of the noise.
-const AUDIBLE: f32 = 0.02;
+pub(super) const AUDIBLE: f32 = 0.02;
 /// Echoes nearer than this many cells are one, whose directions the cell's fit tells apart.
 const SAME_CELL: f32 = 0.5;
 /// Neighbours within this many cells get a null, and within this many are fitted again.
@@ -31,6 +34,8 @@ const EXTENT_CELLS: f32 = 1.2;
 const SLOPE_CELLS: f32 = 0.7;
 /// A patch has 2.25 times a point's peak power, and all that is left may gather in one bin. The rest is a margin.
 const CLAIM_MARGIN: f32 = 6.0;
+/// A claim on less than this share of a cell's power is left out.
+const LEAST_CLAIM: f32 = 0.01;
 /// Under Hann's window, an echo that walks w cells leaves (0.126 w)² of itself beside a point.
 const SPREAD_PER_WALK: f32 = 0.126;
 /// One whose delay differs by w cells across the array leaves about (0.3 w)².
@@ -41,8 +46,6 @@ const LEAST_SPREAD: f32 = 1e-7;
 const FIRST_SPREAD: f32 = 1e-3;
 /// An echo is not tried as two points more often than this.
 const MAX_TRIALS: u8 = 2;
-/// How many bins to each side of a strong echo are searched for neighbours that it hides.
-const HIDING_BINS: i32 = 6;
 /// Under this many times the threshold, a peak is also tested against the noise of its own beam.
 const WEAK_RATIO: f32 = 30.0;
 
@@ -118,7 +121,7 @@ impl<const N: usize, const R: usize> Chain<'_, N, R> {
             }
         }
         echo.power = score * noise;
-        if score < SCAN_SHARE * self.state.threshold {
+        if score < SCAN_SHARE * self.state.threshold || !self.may_reach_threshold(&echo, cell, score, noise) {
             return;
         }
         let claim = self.claim_on(&echo, self.state.frame.echoes);
@@ -134,6 +137,31 @@ impl<const N: usize, const R: usize> Chain<'_, N, R> {
         }
     }
 
+    /// Turns most of the noise's peaks away, at a tenth of the cost of a fit. Along each axis, what the two
+    /// neighbours hold beyond their likeness to the peak's own noise is the most that a fit could gain there.
+    #[inline(never)]
+    fn may_reach_threshold(&mut self, echo: &Echo, cell: [i32; 2], score: f32, noise: f32) -> bool {
+        let (grid, it, least) =
+            (&self.state.sizes.grid, &mut self.buffers, CROSS_SHARE * self.state.threshold);
+        if score >= least || grid.doppler.cells(echo.place[1]) < NOTCH_CELLS {
+            return true;
+        }
+        let gain = self.state.aim(&[echo.angles], 0, grid.unfolded(echo.place[1], echo.fold.into()), it.beam);
+        let (centre, mut total) = (inner(it.beam, it.cell), score);
+        for (axis, [across, along]) in [(&grid.range, [1, 0]), (&grid.doppler, [0, 1])] {
+            let step = nearest(axis.cells_per_bin.recip());
+            let [near, far] = [step, 2 * step].map(|bins| axis.correlation(bins as f32));
+            let [before, after] = [-step, step].map(|bins| {
+                it.cube.read(grid, [cell[0] + across * bins, cell[1] + along * bins], it.cell);
+                inner(it.beam, it.cell) - centre * near
+            });
+            let added = (before + after).norm_sqr() / (1.0 + far - 2.0 * near * near)
+                + (before - after).norm_sqr() / (1.0 - far);
+            total *= 1.0 + added / (2.0 * gain * noise * score);
+        }
+        total >= least
+    }
+
     /// Fits a new echo together with its neighbour, and keeps it if it stands by itself.
     fn admit(&mut self, index: usize) -> bool {
         let (grid, threshold) = (self.state.sizes.grid, self.state.threshold);
@@ -145,7 +173,7 @@ impl<const N: usize, const R: usize> Chain<'_, N, R> {
         let neighbour = (0..index)
             .min_by_key(|&other| apart(self, other).to_bits())
             .filter(|&other| apart(self, other) < REFIT_CELLS);
-        if !(snr >= threshold) || neighbour.is_some_and(|other| apart(self, other) < SAME_CELL) {
+        if snr.is_nan() || snr < threshold || neighbour.is_some_and(|other| apart(self, other) < SAME_CELL) {
             return false;
         }
         self.state.frame.echoes += 1;
@@ -192,9 +220,14 @@ impl<const N: usize, const R: usize> Chain<'_, N, R> {
     #[inline(never)]
     fn claim_on(&self, new: &Echo, echoes: usize) -> Claim {
         let (grid, mut claim, mut largest) = (&self.state.sizes.grid, Claim::default(), 0.0);
+        let farthest_extent = EXTENT_CELLS + 0.5 * grid.walk_cells((grid.doppler.bins * grid.turns) as f32);
         for echo in self.echoes.iter().take(echoes) {
-            let ([spread, walk], [range, doppler]) =
-                (self.certain_spread(echo), grid.cells_between(new.place, echo.place));
+            let [range, doppler] = grid.cells_between(new.place, echo.place);
+            // Most echoes are too far away to matter, even with the longest walk that the waveform allows.
+            if 3.0 * CLAIM_MARGIN * echo.power * envelope(range - farthest_extent) < LEAST_CLAIM * new.power {
+                continue;
+            }
+            let [spread, walk] = self.certain_spread(echo);
             let lobes =
                 |extent: f32| envelope(range - extent - 0.5 * walk) * envelope(doppler - extent - 0.5 * walk);
             let offset = nearest(new.place[1] - echo.place[1]);
@@ -207,7 +240,7 @@ impl<const N: usize, const R: usize> Chain<'_, N, R> {
                 echo.spread * lobes(EXTENT_CELLS),
             ]
             .map(|share| share * CLAIM_MARGIN * echo.power);
-            if certain + seen > 0.01 * new.power {
+            if certain + seen > LEAST_CLAIM * new.power {
                 // A target's width shows up to a beamwidth aside, where the likeness has fallen to a third or less.
                 let share = (0.02 + 4.0 * self.likeness(new, echo)).min(1.0);
                 (claim.certain, claim.seen) = (claim.certain + certain * share, claim.seen + seen * share);
@@ -229,20 +262,22 @@ impl<const N: usize, const R: usize> Chain<'_, N, R> {
     }
 
     /// Whether an echo may leave a trace within so many cells of a place.
-    fn reaches(&self, echo: &Echo, place: DelayDoppler, cells: f32, noise: f32) -> bool {
+    pub(super) fn reaches(&self, echo: &Echo, place: DelayDoppler, cells: f32, noise: f32) -> bool {
         let grid = &self.state.sizes.grid;
-        let [range, doppler] = grid.cells_between(place, echo.place);
-        let as_clutter =
-            envelope(grid.doppler.cells(echo.place[1])) * envelope(grid.doppler.cells(place[1]) - cells);
-        echo.power * envelope(range - cells) * (envelope(doppler - cells) + as_clutter) > AUDIBLE * noise
+        let at_its_distance = echo.power * envelope(grid.range.cells(place[0] - echo.place[0]) - cells);
+        2.0 * at_its_distance > AUDIBLE * noise
+            && at_its_distance * self.doppler_lobes(echo, place[1], cells) > AUDIBLE * noise
     }
 
-    fn reaches_with(&self, echo: &Echo, cell: [i32; 2], power: f32) -> bool {
-        self.reaches(echo, cell.map(|bin| bin as f32), 1.0, power / AUDIBLE)
+    /// The share of an echo's power, and of what clutter removal took for static, within so many cells of a bin.
+    fn doppler_lobes(&self, echo: &Echo, bin: f32, cells: f32) -> f32 {
+        let axis = &self.state.sizes.grid.doppler;
+        envelope(axis.cells(bin - echo.place[1]) - cells)
+            + envelope(axis.cells(echo.place[1])) * envelope(axis.cells(bin) - cells)
     }
 
     /// What a point of unit amplitude leaves in the Doppler bins from `first` on.
-    fn doppler_shape<const BINS: usize>(&self, place: f32, first: i32) -> [f32; BINS] {
+    pub(super) fn doppler_shape<const BINS: usize>(&self, place: f32, first: i32) -> [f32; BINS] {
         let (axis, [mut of_clutter, mut shape]) = (&self.state.sizes.grid.doppler, [[0.0; BINS]; 2]);
         axis.kernels(first as f32, &mut of_clutter);
         axis.shape(
@@ -369,44 +404,5 @@ impl<const N: usize, const R: usize> Chain<'_, N, R> {
         }
         // So few cells give a rough level, so three of its deviations are taken off.
         (noise_level(powers, 1.0) / (1.0 + 3.0 * (2.0 / grid.doppler.width()).root())).max(1.0)
-    }
-
-    /// Lists the peaks that an echo's lobes were hiding.
-    #[inline(never)]
-    fn propose_hidden(&mut self, index: usize) {
-        const SIDE: usize = 2 * HIDING_BINS as usize + 1;
-        let (grid, echo) = (self.state.sizes.grid, self.echo(index));
-        let centre = echo.place.map(nearest);
-        let least = self.gate() * self.buffers.noise_at(&grid, centre[0]);
-        let offsets = |axis: usize| (at(&centre, axis) - HIDING_BINS..).take(SIDE);
-        let (mut across, mut left) = ([0.0; SIDE], [[0.0; SIDE]; SIDE]);
-        grid.range.kernels((centre[0] - HIDING_BINS) as f32 - echo.place[0], &mut across);
-        let along = self.doppler_shape::<SIDE>(echo.place[1], centre[1] - HIDING_BINS);
-        for ((row, range), across) in left.iter_mut().zip(offsets(0)).zip(across) {
-            for ((left, doppler), along) in row.iter_mut().zip(offsets(1)).zip(along) {
-                // Further out than where the echo leaves the noise's power, the map's own peaks have been listed.
-                if self.reaches_with(&echo, [range, doppler], 0.1 * least)
-                    && self.buffers.power(&grid, [range, doppler]) > 0.5 * least
-                {
-                    self.buffers.cube.read(&grid, [range, doppler], self.buffers.cell);
-                    add_multiple(
-                        self.buffers.cell,
-                        -across * along,
-                        run(self.buffers.signatures, index, grid.channels()),
-                    );
-                    *left = self.state.whitened_power(self.buffers.cell);
-                }
-            }
-        }
-        let power = |a: usize, b: usize| at(&at(&left, a), b);
-        for (a, range) in offsets(0).enumerate() {
-            for (b, doppler) in offsets(1).enumerate().filter(|&(b, _)| power(a, b) > least) {
-                if (0..9)
-                    .all(|k| power((a + k / 3).wrapping_sub(1), (b + k % 3).wrapping_sub(1)) <= power(a, b))
-                {
-                    self.propose([range, doppler], power(a, b));
-                }
-            }
-        }
     }
 }

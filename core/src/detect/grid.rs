@@ -39,6 +39,8 @@ pub(super) struct Grid {
     /// The range bins that are kept, in whole blocks, and the first of them.
     pub rows: usize,
     pub first_bin: i32,
+    /// Whether the cube has its rows in the bit-reversed order in which a chirp's FFT may leave them.
+    pub is_unsorted: bool,
     /// The farthest bin in which an echo can lie.
     pub reach: f32,
     pub wavelength: f32,
@@ -59,6 +61,7 @@ impl Grid {
         turns: 0,
         rows: 0,
         first_bin: 0,
+        is_unsorted: false,
         reach: 0.0,
         wavelength: 0.0,
         spacing: 0.0,
@@ -170,6 +173,12 @@ impl Grid {
     /// The range cells that an echo crosses in a frame, at an unfolded Doppler bin.
     pub fn walk_cells(&self, doppler: f32) -> f32 {
         doppler.abs() * self.doppler.cells_per_bin * self.relative_bandwidth()
+    }
+
+    /// A row's place in the cube, and also the way back.
+    #[inline(always)]
+    pub fn in_cube(&self, row: usize) -> usize {
+        if self.is_unsorted { row.reverse_bits().wrapping_shr(self.rows.leading_zeros() + 1) } else { row }
     }
 
     pub fn relative_bandwidth(&self) -> f32 {

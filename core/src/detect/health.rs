@@ -90,22 +90,24 @@ impl Peaks {
     pub const NONE: Self = Self { peak: 0.0, hits: 0, most_in_a_row: 0, seen: 0, has_q: false };
 
     #[inline(never)]
-    pub fn watch(&mut self, row: &[impl Sample]) {
-        // The bits of a float's size are in the same order as the sizes, and integers compare faster.
-        let sizes = || {
-            row.iter()
-                .map(|sample| sample.to_complex())
-                .map(|it| [it.re, it.im].map(|part| part.abs().to_bits() as i32))
-        };
-        let [of_i, of_q] = sizes().fold([0, 0], |[most_i, most_q], [i, q]| [most_i.max(i), most_q.max(q)]);
-        let bits = of_i.max(of_q);
-        let peak = f32::from_bits(bits as u32);
+    pub fn watch<S: Sample>(&mut self, row: &[S]) {
+        let (mut of_i, mut of_q) = (0, 0);
+        for sample in row {
+            let [i, q] = sample.ranks();
+            (of_i, of_q) = (of_i.max(i), of_q.max(q));
+        }
+        let rank = of_i.max(of_q);
+        let peak = S::size_of_rank(rank);
         (self.has_q, self.seen) = (self.has_q || of_q > 0, self.seen.saturating_add(row.len() as u32));
         if peak > self.peak {
             (self.peak, self.hits, self.most_in_a_row) = (peak, 0, 0);
         }
         if peak == self.peak && peak > 0.0 {
-            let hits = sizes().map(|[i, q]| u32::from(i == bits) + u32::from(q == bits)).sum();
+            let hits = row
+                .iter()
+                .map(|it| it.ranks())
+                .map(|[i, q]| u32::from(i == rank) + u32::from(q == rank))
+                .sum();
             (self.hits, self.most_in_a_row) = (self.hits.saturating_add(hits), self.most_in_a_row.max(hits));
         }
     }

@@ -43,8 +43,8 @@ pub(super) struct Buffers<'a> {
     pub static_spectra: &'a mut [Complex32],
     /// For each Doppler offset, the share of an echo's power that gaps between the symbols put there.
     pub gap_lobes: &'a mut [f32],
-    /// The power of all channels together, row by row, in the format of [`super::cfar::pack`].
-    pub map: &'a mut [u16],
+    /// The power of all channels together, row by row, in the format of [`super::map::pack`].
+    pub map: &'a mut [u8],
     /// For each row the noise in one channel: as that row shows it, and with its neighbours' help.
     pub row_noise: &'a mut [f32],
     pub noise: &'a mut [f32],
@@ -81,7 +81,7 @@ impl<'a> Cutter<'a> {
     /// A buffer whose length is the product of these.
     #[inline(always)]
     pub fn take<V: Pod, const FACTORS: usize>(&mut self, factors: [usize; FACTORS]) -> &'a mut [V] {
-        let bytes = factors.into_iter().fold(size_of::<V>(), usize::saturating_mul);
+        let bytes = factors.iter().fold(size_of::<V>(), |bytes, &factor| bytes.saturating_mul(factor));
         bytemuck::try_cast_slice_mut(self.words(bytes)).unwrap_or_default()
     }
 }
@@ -138,7 +138,7 @@ impl Sizes {
             beam: from.take([channels]),
             scratch: from.take([scratch.into_iter().fold(0, usize::max)]),
             powers: from.take([BLOCK, bins]),
-            ofdm: OfdmBuffers::cut(grid, from),
+            ofdm: if grid.is_chirps { OfdmBuffers::default() } else { OfdmBuffers::cut(grid, from) },
         }
     }
 }

@@ -5,7 +5,7 @@
 //! | Range | `chirps`, `ofdm` | A chirp or a symbol, to a range profile for each channel |
 //! | Doppler | `doppler`, `whitening` | The cube, to the range-Doppler map |
 //! | CFAR | `cfar` | The map, to its noise and its peaks |
-//! | Echoes | `echoes`, `patch` | Peaks, to places off the grid |
+//! | Echoes | `echoes`, `patch`, `hidden` | Peaks, to places off the grid |
 //! | Targets | `targets`, [`crate::cell`], `clustering` | An echo's channels, to directions, to one report for each object |
 //! | Diagnosis | `diagnosis`, `health` | The strong echoes, to what is wrong with the radio |
 
@@ -20,6 +20,7 @@ mod echoes;
 mod fft;
 mod grid;
 mod health;
+mod hidden;
 mod map;
 mod memory;
 mod ofdm;
@@ -48,7 +49,7 @@ use crate::track::{Filter, Tracks};
 use chain::Chain;
 use echoes::Echo;
 use grid::Grid;
-use memory::Sizes;
+use memory::{Buffers, Sizes};
 use num_complex::Complex32;
 use serde::{Deserialize, Serialize};
 use state::{FrameState, Stage, State};
@@ -66,7 +67,7 @@ pub struct Settings {
     pub keep_static: bool,
     /// The false alarms in a frame of noise, on average: from 1e-12 to 10.
     pub false_alarms: f32,
-    /// Keep the cube in 16 bits, which halves the memory. Echoes within 80 dB of the strongest lose nothing.
+    /// Keep the cube in 16 bits, which halves the memory. Echoes within 75 dB of the strongest lose nothing.
     pub compact: bool,
     /// The most evaluations of one fit of a cell's angles, in the unit of [`Search`](crate::Search).
     pub budget: u32,
@@ -328,8 +329,8 @@ impl<M: AsMut<[u32]>, F: Fft, const N: usize, const R: usize, const TARGETS: usi
         let (grid, is_finished) =
             (self.state.sizes.grid, self.is_finished() && self.state.frame.energy.is_finite());
         let ranges = (grid.reach as usize + 2).min(grid.range.bins >> u32::from(self.state.frame.is_real));
-        let buffers = self.chain().buffers;
-        is_finished.then_some(RangeDopplerMap { grid, ranges, powers: buffers.map, noise: buffers.noise })
+        let Buffers { map: levels, row_noise, noise, .. } = self.chain().buffers;
+        is_finished.then_some(RangeDopplerMap { grid, ranges, levels, row_noise, noise })
     }
 
     /// The virtual array's snapshot in the cell of target number `index`, in units of its noise's amplitude: for

@@ -45,6 +45,7 @@ const SURPRISE_RATIO: f32 = 4.0;
 /// If it still has this many times the noise, another emitter is on.
 const INTERFERENCE_RATIO: f32 = 30.0;
 
+#[derive(Default)]
 pub(super) struct OfdmBuffers<'a> {
     /// For each channel the taps of its static part, its first estimate, and the running mean of its estimates.
     static_taps: &'a mut [Complex32],
@@ -69,7 +70,7 @@ pub(super) fn covariance_len(grid: &Grid) -> usize {
 
 impl<'a> OfdmBuffers<'a> {
     pub fn cut(grid: &Grid, from: &mut Cutter<'a>) -> Self {
-        let (taps, streams) = if grid.is_chirps { (0, 0) } else { (grid.rows, grid.streams) };
+        let (taps, streams) = (grid.rows, grid.streams);
         Self {
             static_taps: from.take([grid.channels(), taps]),
             reference: from.take([grid.channels(), taps]),

@@ -107,7 +107,7 @@ impl Side {
         self.filter(slope)
     }
 
-    #[inline(never)]
+    #[inline(always)]
     fn dot(&self, a: &Line, b: &Line) -> f32 {
         a.first(self.len).iter().zip(&b.0).map(|(a, b)| a * b).sum()
     }
@@ -291,5 +291,5 @@ impl Patch {
 }
 
 fn within(value: f32, limit: f32) -> f32 {
-    value.max(-limit).min(limit)
+    if value.abs() < limit { value } else { limit.copysign(value) }
 }

@@ -11,6 +11,9 @@ impl Sample for Complex32 {}
 /// Seals [`Sample`]: the trait is public, but its module is not.
 pub trait Sealed {
     fn to_complex(self) -> Complex32;
+    /// The sizes of I and Q as integers that keep their order, since those compare faster, and the way back.
+    fn ranks(self) -> [i32; 2];
+    fn size_of_rank(rank: i32) -> f32;
 }
 
 impl Sealed for [i16; 2] {
@@ -18,11 +21,29 @@ impl Sealed for [i16; 2] {
     fn to_complex(self) -> Complex32 {
         Complex32::new(self[0].into(), self[1].into())
     }
+
+    #[inline(always)]
+    fn ranks(self) -> [i32; 2] {
+        [i32::from(self[0]).abs(), i32::from(self[1]).abs()]
+    }
+
+    fn size_of_rank(rank: i32) -> f32 {
+        rank as f32
+    }
 }
 
 impl Sealed for Complex32 {
     #[inline(always)]
     fn to_complex(self) -> Complex32 {
         self
+    }
+
+    #[inline(always)]
+    fn ranks(self) -> [i32; 2] {
+        [self.re.to_bits() as i32 & i32::MAX, self.im.to_bits() as i32 & i32::MAX]
+    }
+
+    fn size_of_rank(rank: i32) -> f32 {
+        f32::from_bits(rank as u32)
     }
 }

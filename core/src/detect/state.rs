@@ -12,7 +12,7 @@ use crate::real::Maths;
 use num_complex::Complex32;
 
 /// One loop or symbol in so many is looked at for clipping, which lasts far longer.
-const WATCHED_LOOPS: usize = 4;
+const WATCHED_LOOPS: usize = 16;
 
 /// What is done next. Numbers count blocks of range bins, or echoes.
 #[derive(Clone, Copy, Debug)]
@@ -90,6 +90,8 @@ pub(super) struct State<const N: usize, const R: usize> {
     pub threshold: f32,
     /// The share of a row's noise that clutter removal leaves.
     pub kept_noise: f32,
+    /// How many Doppler bins to each side a static echo reaches.
+    pub static_reach: usize,
     pub estimator: CellEstimator<f32, N, R>,
     /// The factor that has brought the estimator's beams to unit power.
     pub beam_unit: f32,
@@ -106,6 +108,7 @@ impl<const N: usize, const R: usize> State<N, R> {
             stretches: Stretches::NONE,
             threshold: 0.0,
             kept_noise: 0.0,
+            static_reach: 0,
             estimator: CellEstimator::new(),
             beam_unit: 0.0,
             frame: FrameState::NEW,

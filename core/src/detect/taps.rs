@@ -13,6 +13,7 @@ use num_complex::Complex32;
 const MAX_BAND: usize = 5;
 
 /// Multiplies by G and by K. Both are Toeplitz, so FFTs of twice the taps apply them.
+#[derive(Default)]
 pub(super) struct Convolver<'a> {
     taps: usize,
     /// The spectra of G's blocks, row by row, and that of K.
@@ -133,6 +134,7 @@ impl<'a> Convolver<'a> {
 /// G / γ is near K, whose spectrum is the window: cos² over the subcarriers, and zero over the padding. A
 /// power of cos² over both is near that too, and is a narrow band of binomial coefficients. So the
 /// preconditioner is that band plus Λ, factored as L D Lᵀ.
+#[derive(Default)]
 pub(super) struct Solver<'a> {
     band: usize,
     /// The binomial coefficients from the middle outwards, scaled to K's spectrum.
@@ -245,7 +247,7 @@ impl<'a> Solver<'a> {
         for _ in 0..iterations {
             self.precondition();
             let error = real_inner(self.gradient, self.product);
-            if !(error > (tolerance / unit / unit).max(f32::EPSILON * f32::EPSILON)) {
+            if error.is_nan() || error <= (tolerance / unit / unit).max(f32::EPSILON * f32::EPSILON) {
                 break;
             }
             let kept = error / core::mem::replace(&mut last_error, error);
@@ -259,7 +261,7 @@ impl<'a> Solver<'a> {
             };
             let curvature = real_inner(self.direction, self.product) / power
                 + pieces(self.direction, taps).map(of_priors).sum::<f32>();
-            if !(curvature > 0.0) {
+            if curvature.is_nan() || curvature <= 0.0 {
                 break;
             }
             let step = error / curvature;

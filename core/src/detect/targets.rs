@@ -64,10 +64,17 @@ impl<const N: usize, const R: usize> Chain<'_, N, R> {
             *it =
                 Echo { angles: directions[0], fold: fold as u8, misfit: Some(resolved.single_misfit), ..*it }
         });
+        self.place_directions(index, &resolved, directions.first(found.len()));
+    }
 
+    /// Fits the place of each of an echo's directions, in a beam that hears no other.
+    #[inline(never)]
+    fn place_directions(&mut self, index: usize, resolved: &Resolved<f32>, directions: &[[f32; 2]]) {
+        let (grid, echo, found) = (self.state.sizes.grid, self.echo(index), resolved.fit.targets());
+        let (nearest_bin, fold) = (grid.reported_bins(self.state.frame.is_real)[0], echo.fold.into());
         let noise = self.buffers.noise_at(&grid, nearest(echo.place[0]));
         let mut patch = Patch::around(&grid, echo.place, !self.state.settings.keep_static);
-        patch.weigh(echo.spread.max(self.certain_spread(&self.echo(index))[0]) * echo.power / noise);
+        patch.weigh(echo.spread.max(self.certain_spread(&echo)[0]) * echo.power / noise);
         self.read_patch(&patch, index);
         for (s, ((direction, prior), errors)) in
             found.iter().zip(resolved.fit.priors).zip(resolved.error_variances).enumerate()
@@ -76,7 +83,7 @@ impl<const N: usize, const R: usize> Chain<'_, N, R> {
                 continue;
             }
             let doppler = grid.unfolded(echo.place[1], fold);
-            let gain = self.state.aim(directions.first(found.len()), s, doppler, self.buffers.beam);
+            let gain = self.state.aim(directions, s, doppler, self.buffers.beam);
             let point = self.fit_point(&patch, index, noise * gain, false);
             let mut target =
                 self.target(&point, doppler + point.place[1] - echo.place[1], (direction, &prior), errors);

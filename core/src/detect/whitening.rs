@@ -5,8 +5,9 @@
 //! component analysis (Tipping and Bishop, 1999). Power iteration finds them one by one.
 
 use super::Chain;
-use super::cfar::{censoring_ratio, unpack};
+use super::cfar::censoring_ratio;
 use super::grid::BLOCK;
+use super::map::unpack;
 use super::memory::{at, run, run_mut};
 use crate::kernels::{add_scaled, energy, inner, pieces, rescale};
 use crate::linear::copy;
@@ -32,10 +33,10 @@ impl<const N: usize, const R: usize> Chain<'_, N, R> {
         covariance.fill(Complex32::ZERO);
         // An odd stride meets every Doppler bin.
         let stride = (grid.rows * bins * grid.streams / size / CELLS_TO_A_RECEIVER) | 1;
-        let (ratio, mut count) = (censoring_ratio(grid.streams as f32) * grid.channels() as f32, 0);
+        let (ratio, mut count) = (censoring_ratio(grid.streams as f32), 0);
         for index in (0..grid.rows * bins / stride).map(|step| step * stride) {
             let noise = at(it.row_noise, index / bins);
-            if noise > 0.0 && unpack(at(it.map, index)) < ratio * noise {
+            if noise > 0.0 && unpack(at(it.map, index)) < ratio {
                 it.cube.read(grid, [(index / bins) as i32 + grid.first_bin, index as i32], it.cell);
                 rescale(it.cell, noise.root().recip());
                 for heard in pieces(it.cell, size) {

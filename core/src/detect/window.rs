@@ -141,7 +141,7 @@ impl Axis {
 
 /// A smooth curve through the kernel's side lobes, as a power ratio at so many cells.
 pub(super) fn envelope(cells: f32) -> f32 {
-    let x = cells.max(0.0);
+    let x = if cells > 0.0 { cells } else { 0.0 };
     let amplitude = 1.0 / (1.0 + 2.2 * x * x * x);
     amplitude * amplitude
 }

@@ -5,6 +5,7 @@
 pub mod app;
 mod board;
 pub mod qemu;
+pub mod sensing;
 
 pub use board::{Board, Echo, Job};
 

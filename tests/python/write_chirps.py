@@ -22,7 +22,8 @@ chirp, receiver, sample = np.ogrid[:128, :4, :256]
 def echo(distance: float, velocity: float, angle_deg: float, size: complex) -> np.ndarray:
     """A mixer gives the phase of the delay. An element further to the right is further from a target on the left."""
     extra = (RECEIVERS[receiver] + TRANSMITTERS[chirp % 2]) * np.sin(np.radians(angle_deg))
-    cycles = extra + 2 * velocity * PERIOD * chirp * CARRIER / LIGHT + 2 * distance / LIGHT * SLOPE * sample / RATE
+    fast = (sample - 127.5) / RATE
+    cycles = extra + 2 * (distance + velocity * (PERIOD * (chirp - 63.5) + fast)) / LIGHT * (CARRIER + SLOPE * fast)
     return size * np.exp(2j * np.pi * cycles)
 
 

@@ -3,14 +3,13 @@
 use crate::cycles::{self, Span};
 use crate::emulator::{Emulator, Uart, field};
 use crate::firmware::{Machine, sizes};
+use crate::strays;
 use crate::tape::{Converter, Tape};
-use crate::{output_of, root, strays};
 use anyhow::{Context, Result, ensure};
 use isac_core::Motion;
 use isac_host::{Plan, Scenario, Search, Simulator};
 use serde_json::{Value, json};
 use std::path::Path;
-use std::process::Command;
 
 const FRAMES: u64 = 100;
 /// A trace is slow, and the cycles that an instruction takes hardly differ between frames.
@@ -149,19 +148,10 @@ pub fn misfits(machine: Machine, scenario: &Scenario, plan: &Plan) -> Result<Vec
 
 /// Traces the first frames on Cortex-M4F, and returns what each took.
 pub fn trace(scenario: &Scenario, plan: &Plan, search: Search, frames: u64) -> Result<Vec<Span>> {
-    output_of(
-        Command::new(root("firmware-example/packages.sh"))
-            .arg("arm-none-eabi-objdump=binutils-arm-none-eabi"),
-    )?;
     let (simulator, mut tape) = (Simulator::new(scenario, plan)?, Tape::default());
     (0..frames).for_each(|index| tape.record(plan, &simulator.frame(index).0, Converter::Float, search));
-    let elf = Machine::M4f.build("isac-firmware")?;
-    let (mut emulator, trace) = Emulator::traced(&elf, &tape)?;
-    let reader = std::thread::spawn(move || cycles::spans(&elf, trace));
-    emulator.connect()?.send_plan(plan)?;
-    (0..frames).try_for_each(|_| emulator.expect("estimate:").map(drop))?;
-    emulator.finish()?;
-    let mut spans = reader.join().ok().context("the trace's reader failed")??;
+    let mut spans =
+        cycles::trace(Machine::M4f.build("isac-firmware")?, &tape, plan, ("estimate:", frames as usize))?;
     // The others are the bounds of the plans.
     spans.retain(|span| span.functions.keys().any(|name| name.contains("Frame")));
     ensure!(spans.len() as u64 == frames, "the trace has {} of {frames} frames", spans.len());

@@ -4,11 +4,14 @@
 //! states. Where it gives a range, this takes the middle. A load or store right after a load is
 //! taken to overlap with it, and no other overlap or stall is counted.
 
-use crate::output_of;
+use crate::emulator::Emulator;
+use crate::tape::Tape;
+use crate::{output_of, root};
 use anyhow::{Context, Result};
+use isac_host::Plan;
 use std::collections::HashMap;
 use std::io::BufRead;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 /// Refilling the pipeline after a jump takes one to three cycles.
@@ -79,8 +82,22 @@ fn disassemble(elf: &Path) -> Result<HashMap<u32, Instruction>> {
     Ok(program)
 }
 
+/// Sends a program its plan, and traces it until it has logged so many lines with this start.
+pub fn trace(elf: PathBuf, tape: &Tape, plan: &Plan, (start, lines): (&str, usize)) -> Result<Vec<Span>> {
+    output_of(
+        Command::new(root("firmware-example/packages.sh"))
+            .arg("arm-none-eabi-objdump=binutils-arm-none-eabi"),
+    )?;
+    let (mut emulator, trace) = Emulator::traced(&elf, tape)?;
+    let reader = std::thread::spawn(move || spans(&elf, trace));
+    emulator.connect()?.send_plan(plan)?;
+    (0..lines).try_for_each(|_| emulator.expect(start).map(drop))?;
+    emulator.finish()?;
+    reader.join().ok().context("the trace's reader failed")?
+}
+
 /// Reads the output of `-singlestep -d exec,nochain` until it ends, and returns the measured spans.
-pub fn spans(elf: &Path, trace: impl BufRead) -> Result<Vec<Span>> {
+fn spans(elf: &Path, trace: impl BufRead) -> Result<Vec<Span>> {
     let (program, mut spans) = (disassemble(elf)?, Vec::new());
     let (mut open, mut last) = (None::<Span>, None::<&Instruction>);
     for line in trace.lines() {

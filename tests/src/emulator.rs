@@ -2,7 +2,7 @@
 
 use crate::firmware::Machine;
 use crate::tape::Tape;
-use crate::{output_of, root};
+use crate::{output_of, pipes, root};
 use anyhow::{Context, Result};
 use isac_host::{Device, LinkOptions};
 use std::io::{BufRead, BufReader, Read, Write};
@@ -21,6 +21,8 @@ const PATIENCE: Duration = Duration::from_secs(120);
 pub enum Uart {
     Tcp,
     Pty,
+    /// The link bypasses it, by the pipes of `firmware-example/src/qemu/pipe.rs`, to a TCP port.
+    Bypassed,
 }
 
 pub struct Emulator {
@@ -57,7 +59,11 @@ impl Emulator {
         let (folder, elf) = (TempDir::new()?, std::fs::read(elf)?);
         std::fs::write(folder.path().join("elf"), &elf)?;
         std::fs::write(folder.path().join("tape"), [&tape.0[..], &[0; 20]].concat())?;
-        let serial = if uart == Uart::Pty { "pty" } else { "tcp:127.0.0.1:0,server=on,wait=on,nodelay=on" };
+        let (serial, port) = match uart {
+            Uart::Tcp => ("tcp:127.0.0.1:0,server=on,wait=on,nodelay=on", String::new()),
+            Uart::Pty => ("pty", String::new()),
+            Uart::Bypassed => ("null", pipes::serve(folder.path())?),
+        };
         let arguments = format!(
             "-M {} {options} {extra} -display none -monitor unix:monitor,server=on,wait=off -serial {serial} -kernel elf \
              -chardev stdio,id=console -semihosting-config enable=on,target=native,chardev=console \
@@ -72,8 +78,7 @@ impl Emulator {
             .stdout(Stdio::piped())
             .stderr(Stdio::piped());
         let (sender, log) = channel();
-        let mut emulator =
-            Self { qemu: command.spawn()?, folder, log, seen: Vec::new(), port: String::new() };
+        let mut emulator = Self { qemu: command.spawn()?, folder, log, seen: Vec::new(), port };
         let mut output = BufReader::new(emulator.qemu.stdout.take().context("no output")?);
 
         // QEMU's first words name the port that it chose.
@@ -82,7 +87,7 @@ impl Emulator {
             output.read_line(&mut line)?;
             emulator.port =
                 line.split(' ').find(|word| word.starts_with("/dev/")).context(line.clone())?.into();
-        } else {
+        } else if uart == Uart::Tcp {
             BufReader::new(emulator.qemu.stderr.as_mut().context("no output")?).read_line(&mut line)?;
             let address = line
                 .rsplit_once("tcp:")

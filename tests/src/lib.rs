@@ -4,8 +4,10 @@ pub mod costs;
 pub mod cycles;
 pub mod emulator;
 pub mod firmware;
+mod pipes;
 pub mod scenarios;
 pub mod scenes;
+pub mod sensing;
 pub mod strays;
 pub mod tape;
 

@@ -1,4 +1,4 @@
-//! OFDM frames from the Python model, and how detections of them score.
+//! Raw frames from the Python models, and how detections of them score.
 
 use crate::{output_of, python};
 use anyhow::{Context, Result};
@@ -14,6 +14,20 @@ pub fn write(folder: &Path, frames: usize, targets: Option<&str>) -> Result<Vec<
         .arg(frames.to_string())
         .args(targets);
     Ok(serde_json::from_str(&output_of(&mut command)?)?)
+}
+
+/// Writes `s.toml` and `echo.npy` of a scene of `write_ramps.py`, and returns its truth likewise.
+pub fn ramps(folder: &Path, scene: &str, frames: usize) -> Result<Vec<Vec<[f64; 4]>>> {
+    Ok(serde_json::from_str(&output_of(
+        python("write_ramps.py").arg(folder).args([scene, &frames.to_string()]),
+    )?)?)
+}
+
+/// As [`write()`], for a street of `write_street.py`: the one of `paths`, or else its own.
+pub fn street(folder: &Path, frames: usize, paths: Option<&Path>) -> Result<Vec<Vec<[f64; 4]>>> {
+    let mut command = python("write_street.py");
+    command.args(["s.toml", "plan.json", "f.npz"].map(|name| folder.join(name))).arg(frames.to_string());
+    Ok(serde_json::from_str(&output_of(command.args(paths))?)?)
 }
 
 #[derive(Debug)]

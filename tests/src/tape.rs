@@ -31,11 +31,28 @@ impl Tape {
 
     /// Adds a frame, which the firmware runs once this plan is its running one.
     pub fn record(&mut self, plan: &Plan, samples: &Samples, converter: Converter, search: Search) {
-        let parts = |values: &[Complex<f64>]| {
-            values.iter().flat_map(|value| [value.re as f32, value.im as f32]).collect::<Vec<_>>()
-        };
-        let symbols: Vec<_> = samples.snapshots().flat_map(|(symbols, _)| parts(symbols)).collect();
-        let echo: Vec<_> = samples.snapshots().flat_map(|(_, echo)| parts(echo)).collect();
+        let symbols = samples.snapshots().flat_map(|(symbols, _)| symbols).copied();
+        self.record_values(
+            plan,
+            symbols,
+            samples.snapshots().flat_map(|(_, echo)| echo).copied(),
+            converter,
+            search,
+        );
+    }
+
+    /// The same from all symbols and all samples, in the order in which they are pushed.
+    pub fn record_values(
+        &mut self,
+        plan: &Plan,
+        symbols: impl Iterator<Item = Complex<f64>>,
+        echo: impl Iterator<Item = Complex<f64>>,
+        converter: Converter,
+        search: Search,
+    ) {
+        let parts = |value: Complex<f64>| [value.re as f32, value.im as f32];
+        let (symbols, echo): (Vec<_>, Vec<_>) =
+            (symbols.flat_map(parts).collect(), echo.flat_map(parts).collect());
         let peak = echo.iter().fold(0.0, |peak: f32, part| peak.max(part.abs()));
         let scale = if converter == Converter::Counts { peak / 16_384.0 } else { 0.0 };
         let is_global = search.with_budget(2) == Search::GLOBAL.with_budget(2);

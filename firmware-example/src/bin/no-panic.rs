@@ -8,7 +8,10 @@
 
 use core::hint::black_box;
 use isac_core::link::{Deframer, Request};
-use isac_core::{Cell, Frame, Motion, Role, Search, Searching, Tracker};
+use isac_core::{
+    Cell, Complex, Detector, Dynamics, Frame, Motion, PortableFft, Role, Search, Searching, Settings,
+    Tracker, Tracks,
+};
 
 // The example's library is left out, since its fault handler logs, and logging can panic.
 #[cfg(target_arch = "arm")]
@@ -51,9 +54,24 @@ fn main() -> ! {
         if let Ok(mut cell) = Cell::new(plan, black_box(&[]), black_box(&[])) {
             black_box(cell.targets(black_box(0.0), black_box(&mut [])));
         }
+        detect(plan);
         #[cfg(feature = "deliberate-panic")]
         black_box(plan.gains()[black_box(0)]);
     }
+}
+
+fn detect(plan: &Plan) {
+    let mut detector = Detector::<&mut [u32], _, 32, 4, 16>::new(black_box(&mut []), PortableFft);
+    let (detector, mut tracks) = (black_box(&mut detector), Tracks::<16>::new());
+    black_box(&detector.start(plan, black_box(Settings::DEFAULT)));
+    black_box(&tracks.start(black_box(Dynamics::new(0.0))));
+    black_box(&detector.push(black_box(&[]), black_box::<&[[i16; 2]]>(&[]), black_box(0.0)));
+    black_box(&detector.push(black_box(&[]), black_box::<&[Complex<f32>]>(&[]), black_box(0.0)));
+    black_box(&detector.push_spectra(black_box::<&[[i16; 2]]>(&[])));
+    black_box(&detector.track(black_box(&mut tracks), black_box(0)));
+    black_box(&detector.snapshot(black_box(0), black_box(&mut [])));
+    black_box(detector.map().map(|map| map.row(black_box(0)).sum::<f32>()));
+    black_box(tracks.confirmed().map(|track| track.spherical()).last());
 }
 
 #[panic_handler]

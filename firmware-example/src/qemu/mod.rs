@@ -5,6 +5,7 @@ mod flash;
 #[cfg_attr(target_arch = "arm", path = "mps2.rs")]
 #[cfg_attr(target_arch = "riscv32", path = "virt.rs")]
 mod machine;
+mod pipe;
 mod stack;
 mod tape;
 
@@ -12,6 +13,7 @@ pub use flash::Flash;
 #[cfg(target_arch = "arm")]
 pub use machine::{Converter, clear_uart_interrupt, start};
 pub use machine::{entry, read_byte, write_byte};
+pub use pipe::Piped;
 pub use tape::Record;
 
 use crate::{Board, Echo, Job, Plan, Sample};

@@ -38,7 +38,7 @@ impl Record {
     }
 
     fn at(place: *const Header) -> Option<Self> {
-        Some(Self(unsafe { &*place })).filter(|record| record.0.symbols > 0)
+        Some(Self(unsafe { &*place })).filter(|record| record.0.samples > 0)
     }
 
     /// The plan that it was recorded under.

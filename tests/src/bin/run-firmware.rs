@@ -1,11 +1,12 @@
 //! What `firmware-example/run.sh` runs.
 
 use anyhow::{Result, bail};
-use clap::Parser;
+use clap::{Parser, ValueEnum};
 use isac_host::{Method, Scenario, Search, Simulator, load_plan};
 use isac_tests::emulator::{Emulator, Uart};
 use isac_tests::firmware::Machine;
 use isac_tests::scenarios::plan_by;
+use isac_tests::sensing::{self, Radar};
 use isac_tests::tape::{Converter, Tape};
 use isac_tests::{costs, root, strays};
 use std::collections::BTreeMap;
@@ -14,31 +15,42 @@ use std::collections::BTreeMap;
 #[derive(Parser)]
 #[command(name = "run.sh")]
 struct Arguments {
-    /// The core to emulate [default: mps2-an386, and all for --bench]
+    /// The core to emulate [default: mps2-an386, and all for --bench and --detect]
     #[arg(long, value_enum)]
     machine: Option<Machine>,
     /// Print instruction counts and sizes, one JSON line for each case and machine
     #[arg(long)]
     bench: bool,
-    /// Print where a case's instructions go on Cortex-M4F: paper-point by the local search, or
-    /// paper-extended by the global one
+    /// The same for frames of raw samples: a chirp radar's, and the tutorial's
+    #[arg(long, conflicts_with_all = ["bench", "profile", "serve", "realtime"])]
+    detect: bool,
+    /// Print where a case's instructions go on Cortex-M4F: paper-point by the local search,
+    /// paper-extended by the global one, chirp-radar or base-station
     #[arg(long, value_name = "CASE", conflicts_with_all = ["bench", "serve", "machine"])]
     profile: Option<String>,
     /// Run the RTIC firmware, which takes its samples by interrupt while it searches
     #[arg(long, conflicts_with_all = ["bench", "profile", "serve", "machine"])]
     realtime: bool,
-    /// Keep running, with room for any plan of 32 elements, for `isac send` and `isac track`
+    /// Keep running, with room for any plan of 32 elements and for raw frames, for `isac send` and `isac track`
     #[arg(long, conflicts_with = "bench")]
     serve: bool,
-    /// With --serve, put the UART on a pseudo-terminal instead of TCP
+    /// With --serve, put the link on the UART and a pseudo-terminal instead of TCP. That is slow for raw frames
     #[arg(long, requires = "serve")]
     pty: bool,
 }
 
 fn main() -> Result<()> {
     let arguments = Arguments::parse();
+    let machines = arguments.machine.map_or(Machine::ALL.to_vec(), |machine| vec![machine]);
     if arguments.bench {
-        return bench(&arguments.machine.map_or(Machine::ALL.to_vec(), |machine| vec![machine]));
+        return bench(&machines);
+    }
+    if arguments.detect {
+        let mut cases =
+            Radar::value_variants().iter().flat_map(|&radar| machines.iter().map(move |&it| (it, radar)));
+        return cases.try_for_each(|(machine, radar)| {
+            sensing::measure(machine, radar).map(|line| println!("{line}"))
+        });
     }
     if let Some(case) = &arguments.profile {
         return profile(case);
@@ -53,7 +65,7 @@ fn main() -> Result<()> {
     if !arguments.serve {
         return demonstrate(machine);
     }
-    let uart = if arguments.pty { Uart::Pty } else { Uart::Tcp };
+    let uart = if arguments.pty { Uart::Pty } else { Uart::Bypassed };
     let emulator = Emulator::start(machine, &machine.build("roomy")?, &Tape::default(), uart)?;
     println!("serving on --port {}; Ctrl-C ends it", emulator.port);
     emulator.lines().for_each(|line| println!("{line}"));
@@ -72,9 +84,16 @@ fn bench(machines: &[Machine]) -> Result<()> {
 }
 
 fn profile(name: &str) -> Result<()> {
-    let scenario = Scenario::example(name)?;
-    let (search, frames) = if name.ends_with("extended") { (Search::GLOBAL, 1) } else { (Search::LOCAL, 20) };
-    let spans = costs::trace(&scenario, plan_by(&scenario, Method::Search)?.plan(), search, frames)?;
+    let (spans, frames) = match Radar::from_str(name, false) {
+        // Tracks give priors from the third frame on.
+        Ok(radar) => (sensing::trace(radar, if radar == Radar::ChirpRadar { 3 } else { 1 })?, 1),
+        Err(_) => {
+            let scenario = Scenario::example(name)?;
+            let (search, frames) =
+                if name.ends_with("extended") { (Search::GLOBAL, 1) } else { (Search::LOCAL, 20) };
+            (costs::trace(&scenario, plan_by(&scenario, Method::Search)?.plan(), search, frames)?, frames)
+        }
+    };
     let mut functions = BTreeMap::<&str, u64>::new();
     for (name, count) in spans.iter().flat_map(|span| &span.functions) {
         *functions.entry(name).or_default() += count;

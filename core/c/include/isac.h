@@ -20,8 +20,31 @@
 #define ISAC_SEARCH_WORDS 448
 #endif
 
+// The most targets of a detector's frame, and the most tracks. CMake's option of this name sets it.
+#ifndef ISAC_MAX_TARGETS
+#define ISAC_MAX_TARGETS 32
+#endif
+
 // The words of a mask of the elements.
 #define ISAC_MASK_WORDS ((ISAC_MAX_ELEMENTS + 31) / 32)
+
+// The converter clipped, which makes ghosts of a strong echo.
+#define ISAC_FAULT_CLIPPED 1
+
+// Another emitter's bursts.
+#define ISAC_FAULT_INTERFERENCE 2
+
+// A receiver hears far less than the others.
+#define ISAC_FAULT_DEAD_RECEIVER 4
+
+// The echoes fit the array only with some receivers' signs changed.
+#define ISAC_FAULT_INVERTED_RECEIVER 8
+
+// The echoes fit the array only with the transmitters in another order.
+#define ISAC_FAULT_TRANSMITTER_ORDER 16
+
+// Most strong echoes do not fit the array, for none of those reasons.
+#define ISAC_FAULT_UNCALIBRATED 32
 
 // At a minimum of the cost.
 #define ISAC_STATUS_CONVERGED 0
@@ -59,6 +82,9 @@
 // The echo is late or moving, or another emitter is on. It comes with `ISAC_WARNING_MISFIT`.
 #define ISAC_WARNING_UNEXPLAINED 64
 
+// A detector and its tracks, at the start of the memory that `isac_detector_init` was given.
+typedef struct IsacDetector IsacDetector;
+
 // `ISAC_OK`, or a negative `ISAC_ERROR_` code.
 typedef int32_t IsacCode;
 
@@ -83,6 +109,76 @@ typedef struct {
   // As a power ratio.
   float snr;
 } IsacCellTarget;
+
+// A detector's settings. A field of zero is its default.
+typedef struct {
+  // The false alarms in a frame of noise: from 1e-12 to 10, and by default 0.01.
+  float false_alarms;
+  // The most evaluations of one fit of a cell's angles.
+  uint32_t budget;
+  // Report static echoes too.
+  bool keep_static;
+  // Keep the cube in floats, for echoes more than 80 dB apart. That doubles the memory.
+  bool wide;
+} IsacDetectorSettings;
+
+// A forward FFT in place, with no scaling, of a power of two of values from 8 on.
+typedef void (*IsacFft)(IsacComplex *values, size_t length);
+
+// How targets may move.
+typedef struct {
+  // The seconds from one frame to the next.
+  float frame_period;
+  // The standard deviation of the acceleration along each axis, or zero for 5 m/s^2.
+  float acceleration_std;
+  // That of a new target's speed across the line of sight, or zero for 10 m/s.
+  float speed_std;
+} IsacDynamics;
+
+// A target in one frame, in metres, seconds and radians.
+typedef struct {
+  float distance;
+  // How fast it recedes.
+  float velocity;
+  // Azimuth and elevation.
+  float angles[2];
+  float distance_std;
+  float velocity_std;
+  float angle_std[2];
+  // As a power ratio.
+  float snr;
+  // In square metres. For chirps it is zero.
+  float rcs;
+  // `ISAC_WARNING_` bits.
+  uint32_t warnings;
+  // The track whose prediction was the prior of its angles, or zero.
+  uint32_t track;
+} IsacTarget;
+
+// What a frame holds beside its targets.
+typedef struct {
+  // `ISAC_FAULT_` bits.
+  uint32_t faults;
+  // The SNR under which nothing is found.
+  float threshold;
+  // There were more targets than `ISAC_MAX_TARGETS`, so that weak ones are missing.
+  bool crowded;
+} IsacFrameReport;
+
+// A confirmed track.
+typedef struct {
+  // Counts from 1.
+  uint32_t id;
+  // Forward, left and up from the array.
+  float position[3];
+  float velocity[3];
+  // The means of its recent targets'.
+  float snr;
+  float rcs;
+  // The frames in which it had a target, and those since the last of them.
+  uint32_t hits;
+  uint32_t misses;
+} IsacTrack;
 
 // One frame's result. Angles are in radians.
 typedef struct {
@@ -138,6 +234,17 @@ typedef struct {
   uint32_t receive_mask[ISAC_MASK_WORDS];
 } IsacPlanInfo;
 
+// The frames of a plan with chirps or with an OFDM waveform.
+typedef struct {
+  // The samples of a chirp, or the subcarriers.
+  uint32_t samples;
+  // The chirps or symbols of a frame.
+  uint32_t pushes;
+  // The seconds from one frame to the next, or zero if the plan does not say.
+  float frame_period;
+  bool is_chirps;
+} IsacWaveform;
+
 // Done.
 #define ISAC_OK 0
 
@@ -186,6 +293,84 @@ IsacCode isac_cell_targets(IsacSensor *sensor,
                            float threshold,
                            IsacCellTarget *targets,
                            size_t *count);
+
+// Gives the bytes that a detector needs for the running plan. Null `settings` are the defaults.
+IsacCode isac_detector_bytes(IsacSensor *sensor,
+                             const IsacDetectorSettings *settings,
+                             size_t *bytes);
+
+// Makes a detector in `memory`, which is aligned to 8 bytes and must then be left alone. A null `fft` is
+// the library's own, of up to 4,096 points.
+IsacCode isac_detector_init(void *memory,
+                            size_t bytes,
+                            IsacFft fft,
+                            IsacDetector **detector);
+
+// Gives a detector the sensor's running plan, and drops any frame. Call it again whenever the plan's id
+// changes, or a host has played frames. The tracks go on. After an error, all is as it was.
+IsacCode isac_detector_start(IsacDetector *detector,
+                             IsacSensor *sensor,
+                             const IsacDetectorSettings *settings);
+
+// Takes the frame's next chirp or OFDM symbol: all samples or subcarriers of the first receiver, then those of
+// the second, and so on. OFDM's `symbols` have each stream's subcarriers likewise, and a chirp has none.
+// One unit of the echo is `scale` square-root watts. `*full`, which may be null, is set after the last.
+IsacCode isac_detector_push(IsacDetector *detector,
+                            const IsacComplex *symbols,
+                            size_t symbol_count,
+                            const IsacComplex *echo,
+                            size_t sample_count,
+                            float scale,
+                            bool *full);
+
+// The same from `sample_count` pairs of I and Q.
+IsacCode isac_detector_push_iq(IsacDetector *detector,
+                               const IsacComplex *symbols,
+                               size_t symbol_count,
+                               const int16_t *echo,
+                               size_t sample_count,
+                               float scale,
+                               bool *full);
+
+// Takes the next chirp as an accelerator's range FFTs: for each receiver in turn all bins, or for real
+// samples the first half. The FFT's length is the first power of two that holds the chirp's K samples. Its input
+// is sample k times the Hann window cos^2(pi (k - floor(K/2)) / (2 ceil(K/2))), and then zeros.
+IsacCode isac_detector_push_spectra(IsacDetector *detector,
+                                    const IsacComplex *spectra,
+                                    size_t count,
+                                    bool *full);
+
+// The same from `count` pairs of I and Q.
+IsacCode isac_detector_push_spectra_iq(IsacDetector *detector,
+                                       const int16_t *spectra,
+                                       size_t count,
+                                       bool *full);
+
+// Marks the frame under way as clipped.
+IsacCode isac_detector_mark_clipped(IsacDetector *detector);
+
+// Gives up the frame under way, and moves the tracks on over it.
+IsacCode isac_detector_drop_frame(IsacDetector *detector);
+
+// Does so many steps of a full frame's work. `*finished`, which may be null, is set after the last, which
+// also updates the tracks.
+IsacCode isac_detector_work(IsacDetector *detector,
+                            uint32_t steps,
+                            bool *finished);
+
+// Drops all tracks, and follows targets from the next frame on. With null `dynamics` it follows none.
+IsacCode isac_detector_follow(IsacDetector *detector,
+                              const IsacDynamics *dynamics);
+
+// Gives a finished frame's targets, the strongest first. `*count` gives the room in `targets`, and becomes
+// their number. `report` may be null.
+IsacCode isac_detector_targets(IsacDetector *detector,
+                               IsacTarget *targets,
+                               size_t *count,
+                               IsacFrameReport *report);
+
+// Gives the confirmed tracks. `*count` gives the room in `tracks`, and becomes their number.
+IsacCode isac_detector_tracks(IsacDetector *detector, IsacTrack *tracks, size_t *count);
 
 // Ends the frame and estimates, in at most `budget` evaluations, or the default number for 0.
 // While tracking, `ISAC_ERROR_INVALID` means that the estimate was made but the track was lost;
@@ -274,6 +459,24 @@ IsacCode isac_link_receive(IsacSensor *sensor, uint8_t byte, const uint8_t **rep
 // Gives the bytes of a plan that the host has just made the running one, to store, or else none.
 IsacCode isac_link_committed_plan(IsacSensor *sensor, const uint8_t **plan, size_t *length);
 
+// `isac_link_accept` for firmware with a detector, which serves a host's raw frames too. Those borrow the
+// detector while it is idle, and need room for one push's symbols and samples beyond `isac_detector_bytes`.
+// The host starts and stops the detector's tracks.
+IsacCode isac_link_accept_raw(IsacSensor *sensor,
+                              IsacDetector *detector,
+                              uint8_t byte,
+                              const uint8_t **reply,
+                              size_t *length);
+
+// Does so many steps of any detection that the host waits for, and sets `*busy` while more is to do.
+// Transmit the reply as for `isac_link_accept`.
+IsacCode isac_link_work_raw(IsacSensor *sensor,
+                            IsacDetector *detector,
+                            uint32_t steps,
+                            bool *busy,
+                            const uint8_t **reply,
+                            size_t *length);
+
 // Starts a sensor with an encoded plan. The bytes are not needed afterwards.
 IsacCode isac_init(IsacSensor *sensor, const uint8_t *plan, size_t length);
 
@@ -282,6 +485,10 @@ IsacCode isac_load_plan(IsacSensor *sensor, const uint8_t *plan, size_t length);
 
 // Describes the running plan.
 IsacCode isac_plan_info(IsacSensor *sensor, IsacPlanInfo *info);
+
+// Describes the running plan's frames of raw samples. A plan for snapshots alone is `ISAC_ERROR_INVALID`.
+IsacCode isac_plan_waveform(IsacSensor *sensor,
+                            IsacWaveform *waveform);
 
 // Forms one snapshot's sample for each element, from its symbol for each stream.
 IsacCode isac_transmit(IsacSensor *sensor,

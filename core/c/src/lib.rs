@@ -8,6 +8,8 @@
 /// cbindgen:ignore
 mod capacities;
 mod cells;
+pub mod detections;
+mod detectors;
 mod estimates;
 mod frames;
 mod link;

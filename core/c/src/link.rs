@@ -1,5 +1,6 @@
 //! The link to a host.
 
+use crate::detectors::{IsacDetector, detector};
 use crate::state::*;
 use crate::types::*;
 
@@ -85,4 +86,47 @@ pub unsafe extern "C" fn isac_link_committed_plan(
 ) -> IsacCode {
     // SAFETY: see the crate's note.
     unsafe { giving_bytes(sensor, (plan, length), |it| Ok(it.endpoint.committed_plan())) }
+}
+
+/// `isac_link_accept` for firmware with a detector, which serves a host's raw frames too. Those borrow the
+/// detector while it is idle, and need room for one push's symbols and samples beyond `isac_detector_bytes`.
+/// The host starts and stops the detector's tracks.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn isac_link_accept_raw(
+    sensor: *mut IsacSensor,
+    detector: *mut IsacDetector,
+    byte: u8,
+    reply: *mut *const u8,
+    length: *mut usize,
+) -> IsacCode {
+    // SAFETY: see the crate's note.
+    unsafe {
+        giving_bytes(sensor, (reply, length), |it| {
+            let IsacDetector { detector, tracks } = self::detector(detector)?;
+            Ok(it.endpoint.accept_raw(byte, &mut it.plan, &mut it.frame, detector, tracks))
+        })
+    }
+}
+
+/// Does so many steps of any detection that the host waits for, and sets `*busy` while more is to do.
+/// Transmit the reply as for `isac_link_accept`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn isac_link_work_raw(
+    sensor: *mut IsacSensor,
+    detector: *mut IsacDetector,
+    steps: u32,
+    busy: *mut bool,
+    reply: *mut *const u8,
+    length: *mut usize,
+) -> IsacCode {
+    // SAFETY: see the crate's note.
+    unsafe {
+        giving_bytes(sensor, (reply, length), |it| {
+            let (IsacDetector { detector, tracks }, busy) = (self::detector(detector)?, checked(busy)?);
+            let was_busy = it.endpoint.is_detecting();
+            let reply = it.endpoint.work_raw(detector, tracks, steps);
+            busy.write(was_busy && reply.is_none());
+            Ok(reply)
+        })
+    }
 }

@@ -1,5 +1,6 @@
 //! The running plan, and transmitting by it.
 
+use crate::detections::IsacWaveform;
 use crate::state::*;
 use crate::types::*;
 use core::array::from_fn;
@@ -52,6 +53,30 @@ pub unsafe extern "C" fn isac_plan_info(sensor: *mut IsacSensor, info: *mut Isac
     };
     // SAFETY: see the crate's note.
     unsafe { with(sensor, |it| checked(info).map(|info| info.write(describe(&it.plan)))) }
+}
+
+/// Describes the running plan's frames of raw samples. A plan for snapshots alone is `ISAC_ERROR_INVALID`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn isac_plan_waveform(
+    sensor: *mut IsacSensor,
+    waveform: *mut IsacWaveform,
+) -> IsacCode {
+    let describe = |plan: &RunningPlan| {
+        let samples = plan.chirps().map(|it| it.samples).or(plan.waveform().map(|it| it.subcarriers))?;
+        Some(IsacWaveform {
+            samples,
+            pushes: plan.snapshots().checked_div(samples)?,
+            frame_period: plan.frame_period().unwrap_or(0.0),
+            is_chirps: plan.chirps().is_some(),
+        })
+    };
+    // SAFETY: see the crate's note.
+    unsafe {
+        with(sensor, |it| {
+            checked(waveform)?.write(describe(&it.plan).ok_or(ISAC_ERROR_INVALID)?);
+            Ok(())
+        })
+    }
 }
 
 /// Forms one snapshot's sample for each element, from its symbol for each stream.

@@ -58,3 +58,23 @@ def test_a_frame_with_no_target_has_empty_columns():
     noise = model.complex_normal(np.random.default_rng(0), 128, 4, 256)
     [found] = isac.detect(isac.Scenario.example("chirps"), noise)
     assert len(found.targets) == 0 and found.targets.distance_m.shape == (0,)
+
+
+def test_a_recordings_walkers_are_tracked_and_all_frames_have_the_same_columns(tmp_path):
+    truth = np.array(json.loads(run(sys.executable, ROOT / "tests/python/write_ramps.py", tmp_path, "walkers", 4)))
+    echo = np.load(tmp_path / "echo.npy")
+    echo[3] = np.random.default_rng(0).normal(0, 7, echo[3].shape)
+    found = isac.detect(isac.Scenario.load(tmp_path / "s.toml"), echo, track=True)
+    assert [len(frame.targets) for frame in found] == [8, 8, 8, 0] and found[0].warnings == ()
+    assert len({frame.targets.dtype for frame in found}) == len({frame.tracks.dtype for frame in found}) == 1
+    np.testing.assert_allclose(np.hypot(found[2].tracks.x_m, found[2].tracks.y_m), truth[2, :, 0], atol=0.05)
+    assert list(found[2].targets.track_id) == list(range(1, 9)) and list(found[3].tracks.misses) == [1] * 8
+
+
+def test_chirps_are_simulated_and_a_faulty_radio_is_warned_of():
+    radar = isac.Scenario.example("chirps")
+    frames = isac.simulate_frames(radar, isac.plan(radar))
+    [found] = isac.detect(radar, frames.echo)
+    np.testing.assert_allclose(np.sort(found.targets.distance_m), np.sort(frames.distances_m[0]), atol=0.1)
+    with pytest.warns(isac.IsacWarning, match="dead"):
+        assert isac.detect(radar, frames.echo * [[1], [0], [1], [1]])[0].warnings == ("dead-receiver",)

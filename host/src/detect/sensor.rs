@@ -15,7 +15,6 @@ pub(super) type Detector = isac_core::Detector<Vec<u32>, VectorFft, MAX_ELEMENTS
 
 /// A radar's detectors that no thread is using.
 #[derive(Clone, Default)]
-#[expect(clippy::vec_box, reason = "a detector is a quarter of a megabyte, and moves in and out")]
 pub(super) struct Idle(Arc<Mutex<Vec<Box<Detector>>>>);
 
 impl fmt::Debug for Idle {

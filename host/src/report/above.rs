@@ -48,7 +48,9 @@ pub(super) fn targets_from_above(targets: &[Detection]) -> Chart {
 
 /// Each track's path, with a marker where it was last.
 pub(super) fn tracks_from_above(points: &[TrailPoint]) -> Chart {
-    let mut by_id = BTreeMap::<usize, (f64, Vec<(f64, f64)>)>::new();
+    /// A track's highest SNR, and its places.
+    type Trail = (f64, Vec<(f64, f64)>);
+    let mut by_id = BTreeMap::<usize, Trail>::new();
     for point in points {
         let (snr_db, path) = by_id.entry(point.id).or_insert((f64::MIN, Vec::new()));
         *snr_db = snr_db.max(point.snr_db);
@@ -57,7 +59,7 @@ pub(super) fn tracks_from_above(points: &[TrailPoint]) -> Chart {
     let mut tracks: Vec<_> = by_id.into_iter().collect();
     tracks.sort_by(|(_, (a, _)), (_, (b, _))| b.total_cmp(a));
     let least_strong = tracks.first().map_or(0.0, |(_, (snr_db, _))| snr_db - STRONG_DB);
-    let drawn = |(rank, (id, (snr_db, path))): (usize, (usize, (f64, Vec<(f64, f64)>)))| {
+    let drawn = |(rank, (id, (snr_db, path))): (usize, (usize, Trail))| {
         let label =
             if rank < NAMED_STYLES.len() { format!("track {id}, {snr_db:.0} dB") } else { String::new() };
         let (style, is_strong) =

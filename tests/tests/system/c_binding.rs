@@ -1,9 +1,12 @@
-use crate::support::{Scratch, assert_close, numbers};
+use crate::ramps::{list, scene};
+use crate::raw_frames::assert_same_targets;
+use crate::support::{Scratch, assert_close, number, numbers};
 use isac_host::{Scenario, Search, Simulator, load_plan};
 use isac_tests::emulator::{Emulator, Uart};
 use isac_tests::firmware::Machine;
 use isac_tests::tape::{Converter, Tape};
 use isac_tests::{output_of, root};
+use serde_json::Value;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -83,7 +86,7 @@ fn the_c_example_matches_the_host_and_takes_a_plan() {
 fn run_example(scratch: &Scratch, elf: &Path, tape: &Tape) {
     let mut emulator = Emulator::start(Machine::M4f, elf, tape, Uart::Tcp).unwrap();
     let mut degrees = |key: &str| {
-        let line: serde_json::Value = serde_json::from_str(&emulator.expect("{").unwrap()).unwrap();
+        let line: Value = serde_json::from_str(&emulator.expect("{").unwrap()).unwrap();
         numbers(&line[key]).iter().map(|micro| (micro * 1e-6).to_degrees()).collect::<Vec<_>>()
     };
     let bound = degrees("root_bcrb_urad");
@@ -101,17 +104,15 @@ fn run_example(scratch: &Scratch, elf: &Path, tape: &Tape) {
     crate::firmware::assert_same_estimates(&replayed, &scratch.json_lines(&format!("estimate {frames}")));
 }
 
-/// Builds `tests/data/c-project` and the second release's program, copied out of the tree, with these options.
-fn build_with_cmake(scratch: &Scratch, options: &[String]) -> PathBuf {
+/// Builds `tests/data/c-project` and a program of `tests/data`, copied out of the tree, with these options.
+fn build_with_cmake(scratch: &Scratch, program: &str, options: &[String]) -> PathBuf {
     output_of(Command::new(root("firmware-example/packages.sh")).args([
         "cmake=cmake",
         "make=make",
         "arm-none-eabi-gcc=gcc-arm-none-eabi",
     ]))
     .unwrap();
-    for (from, name) in
-        [("c-project/CMakeLists.txt", "CMakeLists.txt"), ("released/v2-c/every-call.c", "main.c")]
-    {
+    for (from, name) in [("c-project/CMakeLists.txt", "CMakeLists.txt"), (program, "main.c")] {
         std::fs::copy(root("tests/data").join(from), scratch.path(name)).unwrap();
     }
     let cmake = || {
@@ -134,10 +135,11 @@ fn a_cmake_project_outside_the_tree_uses_every_call_on_a_panel() {
     }
     let build = build_with_cmake(
         &scratch,
+        "released/v2-c/every-call.c",
         &["-DISAC_MAX_ELEMENTS=64", "-DISAC_MAX_SCATTERERS=8", "-DISAC_MAX_STREAMS=3"].map(String::from),
     );
     assert_exports_only_its_own("nm", &build.join("isac/libisac.a"));
-    let printed: serde_json::Value = serde_json::from_str(
+    let printed: Value = serde_json::from_str(
         &output_of(Command::new(build.join("radar")).arg(scratch.path("plan"))).unwrap(),
     )
     .unwrap();
@@ -163,8 +165,30 @@ fn cmake_builds_the_example_for_a_cortex_m() {
         "ISAC_MAX_SCATTERERS=3".into(),
     ];
     let scratch = Scratch::new();
-    let elf = build_with_cmake(&scratch, &options.map(|option: String| format!("-D{option}"))).join("radar");
+    let elf = build_with_cmake(
+        &scratch,
+        "released/v2-c/every-call.c",
+        &options.map(|option: String| format!("-D{option}")),
+    )
+    .join("radar");
     let mut emulator = Emulator::start(Machine::M4f, &elf, &Tape::default(), Uart::Tcp).unwrap();
     assert!(emulator.expect("{").unwrap().contains("root_bcrb_urad"));
     assert_eq!(emulator.connect().unwrap().greet().unwrap().elements, 24);
+}
+
+#[test]
+fn a_c_program_pushes_chirps_in_each_form_and_gets_the_hosts_targets_and_tracks() {
+    let (scratch, _) = scene("walkers", 4);
+    scratch.run("plan s.toml -o plan", 0);
+    let build = build_with_cmake(&scratch, "c-project/detect.c", &["-DISAC_MAX_TARGETS=10".into()]);
+    let printed =
+        output_of(Command::new(build.join("radar")).args(["plan", "echo.npy"]).current_dir(scratch.path("")));
+    let lines: Vec<Value> =
+        printed.unwrap().lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    assert_eq!(Vec::from_iter(lines.iter().map(|line| number(&line["faults"]))), [0.0, 0.0, 0.0, 1.0]);
+    for (line, host) in lines.iter().zip(scratch.json_lines("detect plan --echo echo.npy --track")) {
+        assert_same_targets(list(line, "targets"), list(&host, "targets"));
+        let lefts: Vec<_> = list(&host, "tracks").iter().map(|it| number(&it["y_m"])).collect();
+        assert_close(&numbers(&line["tracks"]), &lefts, 0.01);
+    }
 }

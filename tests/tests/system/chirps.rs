@@ -70,7 +70,8 @@ fn a_point_is_one_target_and_a_spread_mover_a_few_in_every_format() {
     );
     scratch.refuses("detect s.toml --echo turned.npy", 2, &["4 × 128 × 256", "expected 128 × 4 × 256"]);
     scratch.refuses("detect s.toml --echo complex.npy --targets s.toml", 2, &["overwritten"]);
-    scratch.refuses("plan s.toml", 2, &["nothing to plan"]);
+    scratch.run("plan s.toml -o plan", 0);
+    assert!(scratch.json_lines("detect plan --echo complex.npy") == expected);
 }
 
 #[test]

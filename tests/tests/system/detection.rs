@@ -1,5 +1,6 @@
 //! From OFDM samples to targets, and the plans that search.
 
+use crate::ramps::list;
 use crate::support::{Scratch, assert_close, assert_opens_with_the_array, edited, number, numbers};
 use isac_core::{Complex, Direction, Role};
 use isac_tests::emulator::{Emulator, Uart, field};
@@ -203,5 +204,25 @@ fn a_device_finds_the_angles_of_a_cell_with_no_prior() {
         found.sort_by(|a, b| b.total_cmp(a));
         assert_close(&found, angles, 0.02);
         assert!(field(&line, "instructions").unwrap()[0] < most, "{line}");
+    }
+}
+
+#[test]
+fn a_car_is_a_few_reports_and_does_not_hide_the_cyclist_beside_it() {
+    let scratch = Scratch::with_case("search");
+    plan(&scratch, "--partition transmit-ends");
+    let truths = scenes::street(&scratch.path(""), 2, None).unwrap();
+    for (line, truth) in scratch.json_lines(DETECT).iter().zip(truths) {
+        let targets = list(line, "targets");
+        let near = |[distance, velocity, azimuth, _]: [f64; 4]| {
+            let offs =
+                [("distance_m", distance, 3.0), ("velocity_mps", velocity, 2.0), ("angle_deg", azimuth, 4.0)];
+            targets
+                .iter()
+                .filter(|it| offs.iter().all(|(key, truth, most)| (number(&it[key]) - truth).abs() < *most))
+                .count()
+        };
+        assert!((1..=3).contains(&near(truth[0])) && near(truth[1]) == 1 && targets.len() <= 5, "{line}");
+        assert!(list(line, "warnings").is_empty(), "{line}");
     }
 }

@@ -14,6 +14,8 @@ mod manual;
 mod matrices;
 mod outputs;
 mod planning;
+mod ramps;
+mod raw_frames;
 mod realtime;
 mod recordings;
 mod released;

@@ -19,7 +19,7 @@ fn pages() -> Vec<PathBuf> {
 fn every_isac_command_in_the_manual_runs() {
     let firmware = Machine::M4f.build("roomy").unwrap();
     let (emulator, mut commands) =
-        (Emulator::start(Machine::M4f, &firmware, &Tape::default(), Uart::Tcp).unwrap(), 0);
+        (Emulator::start(Machine::M4f, &firmware, &Tape::default(), Uart::Bypassed).unwrap(), 0);
     for page in pages() {
         let (text, scratch) = (fs::read_to_string(&page).unwrap(), Scratch::new());
 

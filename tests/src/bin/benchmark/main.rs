@@ -1,5 +1,7 @@
 //! The host's benchmarks. Each prints a Markdown table.
 
+mod detection;
+
 use anyhow::{Context, Result, ensure};
 use clap::{Parser, ValueEnum};
 use isac_core::{Complex, Frame};
@@ -7,11 +9,11 @@ use isac_host::{
     Criterion, Method, Options, Scenario, Search, Simulator, estimate, export_frames, plan, simulate,
 };
 use isac_tests::scenarios::{case, check_random_hardware, plan_by, plan_fixed, random, sized};
-use isac_tests::{output_of, python, root, scenes};
+use isac_tests::{output_of, python, root};
 use serde_json::Value;
 use std::fs;
 use std::hint::black_box;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 use tempfile::TempDir;
@@ -30,7 +32,7 @@ enum Benchmark {
     Accuracy,
     /// 1,000 random scenarios with limits, each plan checked by the Python model
     Limits,
-    /// Detection beside a NumPy detector, and on a full 5G frame
+    /// Detection in OFDM and in chirps, beside NumPy and SciPy
     Detection,
     /// A batch of frames through the Python package, beside the same in Rust
     Python,
@@ -40,17 +42,21 @@ enum Benchmark {
 struct Arguments {
     #[arg(value_enum, required = true)]
     benchmarks: Vec<Benchmark>,
+    /// For `detection`, a folder with chirps.npy and street/cars.npz; see docs/performance.md
+    #[arg(long, value_name = "FOLDER")]
+    data: Option<PathBuf>,
 }
 
 fn main() -> Result<()> {
-    Arguments::parse().benchmarks.into_iter().try_for_each(|benchmark| match benchmark {
+    let Arguments { benchmarks, data } = Arguments::parse();
+    benchmarks.into_iter().try_for_each(|benchmark| match benchmark {
         Benchmark::Kernels => kernels(),
         Benchmark::Speed => speed(),
         Benchmark::Quality => quality(),
         Benchmark::Scaling => scaling(),
         Benchmark::Accuracy => accuracy(),
         Benchmark::Limits => limits(),
-        Benchmark::Detection => detection(),
+        Benchmark::Detection => detection::run(data.as_deref()),
         Benchmark::Python => python_package(),
     })
 }
@@ -94,7 +100,7 @@ fn run_isac(folder: &Path, arguments: &str) -> Result<(f64, f64, Value)> {
             .lines()
             .find_map(|line| line.strip_prefix("VmHWM:")?.split_whitespace().next()?.parse().ok());
         kilobytes = peak.unwrap_or(kilobytes);
-        std::thread::sleep(Duration::from_millis(3));
+        std::thread::sleep(Duration::from_millis(1));
     }
     let seconds = start.elapsed().as_secs_f64();
     ensure!(child.wait()?.success(), "isac {arguments} failed");
@@ -194,47 +200,6 @@ fn quality() -> Result<()> {
             100.0 * own().fold(0.0, f64::max)
         );
     }
-    Ok(())
-}
-
-fn detection() -> Result<()> {
-    const DETECT: &str = "detect plan --echo f.npz --symbols f.npz";
-    let (folder, text) = (TempDir::new()?, fs::read_to_string(case("search"))?);
-    let (folder, path) = (folder.path(), |name: &str| folder.path().join(name));
-    let prepare = |text: &str, frames: usize| {
-        fs::write(path("s.toml"), text)?;
-        fs::write(path("plan.json"), run_isac(folder, "plan s.toml -o plan")?.2.to_string())?;
-        scenes::write(folder, frames, None)
-    };
-    let truths = prepare(&text, 60)?;
-    let (_, megabytes, _) = run_isac(folder, DETECT)?;
-    let lines: Vec<Value> =
-        fs::read_to_string(path("out"))?.lines().map(serde_json::from_str).collect::<Result<_, _>>()?;
-    let score = scenes::score(&truths, &lines)?;
-    header(&["Frames", "Targets found", "False alarms", "Error over deviation", "Peak MB"]);
-    println!(
-        "| {} | {} of {} | {} | {:.2?} | {megabytes:.0} |",
-        truths.len(),
-        score.found,
-        score.targets,
-        score.false_alarms,
-        score.error_over_std
-    );
-
-    header(&["One frame", "Seconds", "Peak MB"]);
-    scenes::write(folder, 1, None)?;
-    let mut runs: Vec<_> = (0..5).map(|_| run_isac(folder, DETECT)).collect::<Result<_>>()?;
-    runs.sort_by(|a, b| a.0.total_cmp(&b.0));
-    println!("| 792 × 64 | {:.3} | {:.0} |", runs[2].0, runs[2].1);
-    let start = Instant::now();
-    output_of(python("baseline_detect.py").args(["s.toml", "plan.json", "f.npz"].map(path)))?;
-    println!("| The same in NumPy | {:.2} | |", start.elapsed().as_secs_f64());
-    prepare(
-        &text.replace("subcarriers = 792", "subcarriers = 3276").replace("symbols = 64", "symbols = 256"),
-        1,
-    )?;
-    let (seconds, megabytes, _) = run_isac(folder, DETECT)?;
-    println!("| 3,276 × 256 | {seconds:.1} | {megabytes:.0} |");
     Ok(())
 }
 

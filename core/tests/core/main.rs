@@ -3,6 +3,7 @@
 mod detector;
 mod estimator;
 mod fisher;
+mod flash;
 mod format;
 mod geometry;
 mod link;

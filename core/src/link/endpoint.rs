@@ -13,7 +13,7 @@ use crate::plan::Plan;
 ///
 /// Pass each byte from the line to [`Self::accept`], and call [`Self::work`] while
 /// [`Self::is_busy`]. A plan is collected aside, and replaces the running one only once it has been
-/// checked whole; that drops the frame under way.
+/// checked whole. That drops the frame under way, unless the plan is the same.
 ///
 /// A host's replay borrows the caller's [`Frame`] while that is empty. The caller's own snapshots
 /// always come first and never mix with it: the replay is refused, and the host starts it again.

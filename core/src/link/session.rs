@@ -217,9 +217,12 @@ impl<const S: usize, const B: usize> Session<S, B> {
             return Err(Error::OutOfOrder);
         }
         self.transfer = Transfer::None;
+        let before = plan.id();
         plan.load(self.staged.first(length))?;
         self.transfer = Transfer::Committed;
-        frame.clear();
+        if plan.id() != before {
+            frame.clear();
+        }
         // A track goes on under a new plan for the same targets.
         self.tracker.take_if(|tracker| plan.check_prior(tracker.prior()).is_err());
         Ok(())

@@ -204,3 +204,15 @@ fn a_byte_starts_no_search_and_slices_give_the_same_reply() {
     assert!(slices > Some(10) && !endpoint.is_busy());
     assert_eq!(bench.feed(&request), Some(whole));
 }
+
+#[test]
+fn sending_the_running_plan_again_keeps_the_live_frame_and_another_plan_drops_it() {
+    let mut bench = Bench::new();
+    bench.frame.push(&bench.plan, &[Complex::ONE; 2], &[Complex::ONE; 10]).unwrap();
+    for (seed, snapshots) in [(0, 1), (1, 0)] {
+        let bytes = Scene::new(seed, false, 1.0).bytes();
+        bench.transfer(Request::BeginPlan(bytes.len() as u32), &bytes);
+        assert!(matches!(bench.ask(Request::CommitPlan), Reply::Greeting(_)));
+        assert_eq!(bench.frame.snapshots(), snapshots);
+    }
+}

@@ -157,6 +157,26 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         self.bound_at(prior.angles(), prior.rcs(), prior)
     }
 
+    /// [`Self::bound`], unless an RCS has a mean of zero, at which there is no echo and that bound is only the
+    /// prior. Such an RCS is taken at its root-mean-square size, and a point target's bound is then averaged over
+    /// Rayleigh's fading. That is close to the host's `averaged` criterion, which averages over the angles too.
+    pub fn faded_bound(&self, prior: &Prior<T, S>) -> Result<Bound<T, S>, Error> {
+        let (fades, mut rcs) = (|s: usize| prior.rcs[s] == Complex::default(), prior.rcs);
+        for s in (0..prior.scatterers.min(S)).filter(|&s| fades(s)) {
+            rcs[s] = prior.rcs_covariance(s, s).re.sqrt().into();
+        }
+        let mut bound = self.bound_at(prior.angles(), rcs.first(prior.scatterers), prior)?;
+        for (p, &weight) in self.weights().iter().enumerate() {
+            if self.offsets().is_none() && fades(p % prior.scatterers.max(1)) {
+                let steady = bound.covariance(p, p);
+                let faded = mean_under_fading(steady, prior.angle_covariance(p, p));
+                bound.covariance[p][p] = faded;
+                bound.objective += weight * (faded - steady);
+            }
+        }
+        Ok(bound)
+    }
+
     /// How many times larger the plan's objective is with the targets at `angles` than where it
     /// was designed for. Above about 1.5, a new plan pays.
     ///
@@ -194,4 +214,15 @@ impl<T: Real + defmt::Format, const S: usize> defmt::Format for Bound<T, S> {
             roots.get(..parameters).unwrap_or_default()
         );
     }
+}
+
+/// The mean of 1 / (x J + 1 / prior) over an exponential x, given its value at x = 1. The nodes are even in ln x.
+fn mean_under_fading<T: Real>(steady: T, prior: T) -> T {
+    let from_echo = (steady.recip() - prior.recip()).max(T::zero());
+    let (sum, total) = (0..48).fold((T::zero(), T::zero()), |(sum, total), node| {
+        let power = (T::of(3.0) - T::of(0.5) * T::count(node)).exp();
+        let weight = power * (-power).exp();
+        (sum + weight / (power * from_echo + prior.recip()), total + weight)
+    });
+    sum / total
 }

@@ -1,10 +1,11 @@
 //! What a plan holds, in people's units.
 
+use crate::capacities::Capacities;
 use crate::model::{Grid, SearchSector, Sector, Waveform};
 use crate::planner::beamformer;
 use crate::reading::split_degrees;
 use crate::units::{degrees, to_db};
-use crate::{Bounds, C64, Plan, Result, rows};
+use crate::{Bounds, C64, Criteria, Plan, Result, rows};
 use serde::Serialize;
 
 /// The object that `isac inspect --json` prints.
@@ -16,6 +17,8 @@ pub struct Contents {
     beamformer: Vec<Vec<C64>>,
     #[serde(flatten)]
     at_mean: Bounds,
+    criteria: Criteria,
+    capacities: Capacities,
     sinr_db: Vec<f64>,
     required_sinr_db: Vec<f64>,
     power_w: f64,
@@ -42,7 +45,8 @@ pub struct Contents {
 impl Contents {
     /// Fails only if the plan's Fisher information is singular.
     pub fn of(plan: &Plan) -> Result<Self> {
-        let (prior, at_mean) = (plan.prior(), Bounds::of_stored(plan)?);
+        let criteria = Criteria::of_stored(plan)?;
+        let (prior, at_mean) = (plan.prior(), criteria.at_mean.clone());
         let (means, has_targets) =
             (&prior.angles()[..at_mean.root_bcrb_deg.len()], !at_mean.root_bcrb_deg.is_empty());
         let stds: Vec<_> = (0..means.len()).map(|p| prior.angle_covariance(p, p).sqrt()).collect();
@@ -55,6 +59,8 @@ impl Contents {
             partition: plan.partition().to_string(),
             beamformer: rows(&beamformer(plan)),
             at_mean,
+            criteria,
+            capacities: Capacities::of(plan),
             sinr_db: plan.users().iter().map(|user| to_db(user.planned_sinr)).collect(),
             required_sinr_db: plan.users().iter().map(|user| to_db(user.required_sinr)).collect(),
             power_w: plan.power(),

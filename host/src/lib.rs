@@ -5,6 +5,7 @@
 
 #[doc(hidden)]
 pub mod binding;
+mod capacities;
 #[cfg(feature = "cli")]
 mod cli;
 mod contain;

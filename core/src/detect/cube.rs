@@ -58,6 +58,7 @@ fn transpose<V>(
         let mut factors = [0.0; BLOCK];
         eight_times!(m => factors[m] = factor(weights[m], scales[m]));
         let mut place = square;
+        #[expect(clippy::needless_range_loop, reason = "it indexes the inner arrays")]
         for row in 0..BLOCK {
             let Some(to) = runs.get_mut(place) else { break };
             place += squares.len();

@@ -171,6 +171,12 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         self.streams
     }
 
+    /// The least `N`, `S` and `R` that hold it.
+    pub fn capacities(&self) -> [usize; 3] {
+        let scatterers = self.prior.scatterers.max(self.prior.parameters);
+        [self.partition.elements(), scatterers, self.streams.max(self.interference_rank)]
+    }
+
     /// The users, in the order of their streams.
     pub fn users(&self) -> &[User<T>] {
         self.users.first(self.user_count)

@@ -82,3 +82,17 @@ fn applies_the_partition() {
     assert_eq!(plan.transmit(&symbols[..1], &mut samples), Err(Error::WrongLength(Field::Streams)));
     assert_eq!(Partition::<4>::from_letters("TTTT"), Err(Error::Invalid(Field::Elements)));
 }
+
+/// Where the echo tells as much as the prior, the mean of 1 / (1 + x) over an exponential x is Gompertz's constant.
+#[test]
+fn an_rcs_of_zero_mean_has_a_bound_under_fading_and_not_just_its_prior() {
+    let plan = crate::ramps::plan_with(|_| ()).unwrap();
+    let prior = |variance: f32, mean: f32| {
+        isac_core::Prior::new(&[0.0], &[variance], &[mean.into()], &[1f32.into()]).unwrap()
+    };
+    let variance = plan.bound(&prior(1e6, 1.0)).unwrap().objective();
+    let [at_mean, faded] = [plan.bound(&prior(variance, 0.0)), plan.faded_bound(&prior(variance, 0.0))]
+        .map(|bound| bound.unwrap().covariance(0, 0) / variance);
+    assert!((at_mean - 1.0).abs() < 1e-3 && (faded - 0.596_347).abs() < 1e-3, "{at_mean} {faded}");
+    assert_eq!(plan.faded_bound(&prior(1e6, 1.0)).unwrap().objective(), variance);
+}

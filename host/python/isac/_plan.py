@@ -8,6 +8,7 @@ from ._arguments import Path, path_of
 from ._errors import bad_value
 from ._report import Report, Reported
 from ._results import Complexes, Floats, build
+from ._score import Criteria
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -23,6 +24,8 @@ class Plan(Reported):
         beamformer: W in √W, elements × streams, with the users' streams first.
         objective_deg2: The weighted sum of the angles' Bayesian Cramér-Rao bounds (BCRB), at the prior mean.
         root_bcrb_deg: Each angle's bound there as a deviation: the azimuths, then any elevations.
+        criteria: The bound in all three forms. For an RCS of zero mean, only the averaged ones say anything.
+        capacities: The least elements, scatterers, streams and plan_bytes that firmware needs for it.
         sinr_db, required_sinr_db: Each user's signal-to-interference-plus-noise ratio, and its need.
         power_w, power_budget_w, noise_w: What the array sends, what it may send, and a receiver's noise.
         streams, snapshots: The rows and the columns of a frame's symbols.
@@ -37,6 +40,8 @@ class Plan(Reported):
     beamformer: Complexes
     objective_deg2: float
     root_bcrb_deg: Floats
+    criteria: Criteria
+    capacities: dict[str, int]
     sinr_db: Floats
     required_sinr_db: Floats
     power_w: float
@@ -68,7 +73,7 @@ class Plan(Reported):
         return self._native.encode()
 
     def save(self, path: Path) -> None:
-        """Writes the plan file, whole or not at all."""
+        """Writes the plan file, whole or not at all, and never over a scenario or data that have been read."""
         self._native.save(path_of(path))
 
     def __eq__(self, other: object) -> bool:

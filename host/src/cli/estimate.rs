@@ -188,7 +188,7 @@ fn start(arguments: &SendArguments, plan: &Plan) -> Result<(Device, serde_json::
     let (objective, roots) =
         bound.map_or((0.0, Vec::new()), |it| (f64::from(it.objective) * DEG2, degrees(it.roots())));
     let mut summary = format!("The device runs plan {plan_id:08x}.");
-    if !roots.is_empty() {
+    if !roots.is_empty() && !crate::planner::has_zero_mean(plan) {
         summary += &format!(
             " By its own FIM at the prior mean: {} deg², root-BCRB {}°.",
             number(objective),

@@ -15,7 +15,7 @@ const MAX_DETECTOR_BYTES: usize = 1 << 30;
 /// Clutter removal takes one loop or symbol of each stream, and the window another.
 const LEAST_LOOPS: usize = 4;
 
-pub(super) type DevicePlan = isac_core::Plan<f32, MAX_ELEMENTS, MAX_SCATTERERS, MAX_STREAMS>;
+pub(crate) type DevicePlan = isac_core::Plan<f32, MAX_ELEMENTS, MAX_SCATTERERS, MAX_STREAMS>;
 
 /// An array with its beams and its waveform.
 #[derive(Clone, Debug)]
@@ -25,7 +25,7 @@ pub struct Radar {
     pub(crate) array: Aperture,
     pub(crate) beams: Matrix,
     pub(crate) sector: Option<[[f64; 2]; 2]>,
-    pub(super) plan: Arc<DevicePlan>,
+    pub(crate) plan: Arc<DevicePlan>,
     /// Detectors that have done a frame, and keep their memory and tables for the next.
     pub(super) idle: Idle,
 }

@@ -1,7 +1,7 @@
 //! The checked targets: scatterers, the angle parameters that place them, and the prior of both.
 
 use crate::random::{Rng, complex_normal, normal};
-use crate::{C64, Matrix, Prior, Result};
+use crate::{C64, Matrix, Plan, Prior, Result};
 use isac_core::Direction;
 use nalgebra::{DMatrix, DVector};
 
@@ -33,6 +33,25 @@ pub(crate) struct Truth {
 }
 
 impl Scatterers {
+    /// What a plan knows of them, which is all but their distance.
+    pub fn of_plan(plan: &Plan) -> Option<Self> {
+        let (prior, count) = (plan.prior().clone(), plan.gains().len());
+        let (parameters, known) = (prior.angles().len(), if plan.estimates_elevations() { 0 } else { count });
+        Some(Self {
+            known_elevations: plan.known_elevations().map_or(vec![0.0; known], <[f64]>::to_vec),
+            offsets: plan.offsets().map(<[f64]>::to_vec),
+            gains: plan.gains().to_vec(),
+            weights: plan.weights().to_vec(),
+            stands_in_for: None,
+            distance: 0.0,
+            angle_root: DMatrix::from_fn(parameters, parameters, |p, q| prior.angle_covariance(p, q))
+                .cholesky()?
+                .l(),
+            rcs_root: Matrix::from_fn(count, count, |i, j| prior.rcs_covariance(i, j)).cholesky()?.l(),
+            prior,
+        })
+    }
+
     pub fn parameters(&self) -> usize {
         self.prior.angles().len()
     }

@@ -2,10 +2,10 @@
 
 use super::fading::Fading;
 use super::problem::dense;
-use crate::model::{Scatterers, Truth};
+use crate::model::{Scatterers, Sector, Truth};
 use crate::random::{self, Purpose, complex_normal, normal};
 use crate::units::DEG2;
-use crate::{PlanOf, Result};
+use crate::{Error, Plan, PlanOf, Result, workers};
 use nalgebra::{DMatrix, DVector, Matrix2};
 use serde::Serialize;
 
@@ -23,15 +23,6 @@ pub struct Bounds {
 }
 
 impl Bounds {
-    /// What a plan file shows: the bound at the mean, or none if the plan only searches.
-    pub(crate) fn of_stored(plan: &crate::Plan) -> Result<Self> {
-        if crate::model::Sector::stands_in_for(plan) {
-            Ok(Criteria::none().at_mean)
-        } else {
-            Self::at_mean(plan)
-        }
-    }
-
     pub(crate) fn at_mean<const STREAMS: usize>(plan: &PlanOf<STREAMS>) -> Result<Self> {
         let bound = plan.bound(plan.prior())?;
         let root_bcrb_deg = (0..plan.weights().len()).map(|p| bound.root(p).to_degrees()).collect();
@@ -94,6 +85,15 @@ impl Criteria {
         Self { at_mean: none.clone(), expected: none.clone(), averaged: none }
     }
 
+    /// What a plan file alone shows, which is nothing if the plan only searches.
+    pub(crate) fn of_stored(plan: &Plan) -> Result<Self> {
+        if Sector::stands_in_for(plan) {
+            return Ok(Self::none());
+        }
+        let singular = || Error::input("the plan's prior is singular; plan again");
+        workers::run(|| Self::new(plan, &Scatterers::of_plan(plan).ok_or_else(singular)?))
+    }
+
     pub(crate) fn new<const STREAMS: usize>(plan: &PlanOf<STREAMS>, targets: &Scatterers) -> Result<Self> {
         let (prior, parameters) = (&targets.prior, targets.parameters());
         let bounds = |variances: &[f64]| Bounds {
@@ -134,4 +134,9 @@ impl Criteria {
         });
         Ok(Self { at_mean: Bounds::at_mean(plan)?, expected: bounds(&expected), averaged: bounds(&averaged) })
     }
+}
+
+/// Whether some RCS has a mean of zero. There is no echo at that mean, so its bound there is only the prior.
+pub(crate) fn has_zero_mean(plan: &Plan) -> bool {
+    plan.prior().rcs().contains(&Default::default())
 }

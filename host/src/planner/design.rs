@@ -9,6 +9,7 @@ use super::options::Criterion;
 use super::problem::{Candidate, Problem, letters};
 use super::score::{broken_limits, given_beams};
 use super::stored::{assemble, assemble_unrounded, beamformer, encode, rounded};
+use crate::capacities::Capacities;
 use crate::units::to_db;
 use crate::{C64, Error, ErrorKind, MAX_ELEMENTS, MAX_STREAMS, Matrix, Plan, Result, Scenario, rows};
 use isac_core::Role;
@@ -28,6 +29,7 @@ pub struct Design {
     pub(crate) power_w: f64,
     pub(crate) criteria: Criteria,
     pub(crate) hardware: Loads,
+    capacities: Capacities,
     #[serde(skip_serializing_if = "Option::is_none")]
     sector: Option<Coverage>,
     #[serde(flatten)]
@@ -238,6 +240,7 @@ impl Design {
             root_bcrb_deg: at_mean.root_bcrb_deg.clone(),
             sinr_db: exact.users().iter().map(|user| to_db(user.planned_sinr)).collect(),
             power_w: exact.power(),
+            capacities: Capacities::of(exact),
             plan: Arc::new(Plan::decode(&bytes)?),
             criteria,
             sector,

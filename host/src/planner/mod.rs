@@ -23,6 +23,7 @@ mod stored;
 mod tests;
 
 pub use coverage::Coverage;
+pub(crate) use criteria::has_zero_mean;
 pub use criteria::{Bounds, Criteria};
 pub use design::{Certificate, Contender, Design};
 pub use loads::{Loads, Noise};

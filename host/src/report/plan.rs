@@ -3,18 +3,31 @@
 use super::axis::Axis;
 use super::chart::{Chart, Series};
 use super::{Report, Section, Table, array, hardware, number, numbers, pattern};
+use crate::capacities::Capacities;
 use crate::model::{Grid, parameter_names};
-use crate::planner::{Criteria, Iteration};
+use crate::planner::{Criteria, Iteration, has_zero_mean};
 use crate::units::{mean, to_db, to_dbm};
-use crate::{Bounds, Criterion, Design, Plan, Result, Scenario, workers};
+use crate::{Criterion, Design, Plan, Result, Scenario};
 
 /// What a plan file holds, and the bound that it gives.
 pub fn stored_plan(plan: &Plan) -> Result<Report> {
-    let (roots, mut report) = (workers::run(|| Bounds::of_stored(plan))?.root_bcrb_deg, Report::default());
+    let (criteria, mut report) = (Criteria::of_stored(plan)?, Report::default());
+    let roots =
+        if has_zero_mean(plan) { criteria.averaged.root_bcrb_deg } else { criteria.at_mean.root_bcrb_deg };
     add_summary(&mut report, plan, &roots);
     add_signal(&mut report, plan);
+    if has_zero_mean(plan) && !roots.is_empty() {
+        report.text("The bounds are averaged over the prior, since an RCS has a mean of zero.");
+    }
     add_tables(&mut report, plan, &roots);
+    add_capacities(&mut report, plan);
     Ok(report)
+}
+
+fn add_capacities(report: &mut Report, plan: &Plan) {
+    report
+        .text("Firmware needs at least these capacities:")
+        .push(Section::Strip(Capacities::of(plan).to_string()));
 }
 
 /// The waveform and the sector, where the plan has them.
@@ -116,6 +129,7 @@ pub fn design(scenario: &Scenario, design: &Design) -> Report {
     }
     report.heading("Beam patterns");
     pattern::add_all(&mut report, scenario, plan);
+    add_capacities(report.heading("On a device"), plan);
     report
 }
 

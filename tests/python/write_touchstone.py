@@ -19,3 +19,15 @@ for ports in (2, 6):
         network.frequency.unit = unit
         network.write_touchstone(f"{form}-{unit}.s{ports}p", form=form)
         network.write_touchstone(f"{form}-{unit}-{ports}.ts", form=form, version="2.0")
+
+    # The same network at other impedances: one for all ports, one for each, and a solver's complex ones.
+    each = np.linspace(20, 120, ports)
+    for name, z0, waves in [("377", 377, "power"), ("each", each, "power")] + [
+        (waves, np.outer(hertz / 3.5e9, each + 30j), waves) for waves in ("power", "pseudo", "traveling")
+    ]:
+        other = network.copy()
+        other.renormalize(z0, waves)
+        if name == "each":
+            other.write_touchstone(f"each-{ports}.ts", version="2.0")
+        else:
+            other.write_touchstone(f"{name}.s{ports}p", write_z0=name != "377")

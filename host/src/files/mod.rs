@@ -9,6 +9,7 @@ mod frame_reader;
 mod frames;
 mod input;
 mod layout;
+mod length_units;
 mod matrix;
 mod memory;
 mod output;
@@ -24,14 +25,16 @@ mod variable;
 #[cfg(feature = "cli")]
 pub use export::check_export_path;
 pub use formats::open_array;
+pub use formats::table::values_of_table;
 #[cfg(feature = "cli")]
 pub use frames::check_frames_path;
 pub use frames::{export_frames, simulated_frames};
 pub use input::{Input, SampleKind};
 #[cfg(feature = "cli")]
 pub use output::guarding_inputs;
-pub use output::{check_outputs, create_folder, write};
+pub use output::{check_outputs, create_folder, guard_inputs, write};
 pub use plan::{decode_plan, export_plan, load_plan};
+pub use positions::positions_of_table;
 pub use raw_frames::{CaptureLayout, RawOptions, RawRecording};
 pub use recording::{Recording, RecordingOptions};
 pub use scenario::{example_text, scenario_from_keys};

@@ -1,32 +1,57 @@
 //! Writing files: whole or not at all, and never over an input.
 
 use crate::{Error, Result};
+use std::collections::BTreeMap;
 use std::fs::{self, File};
-use std::io::Write;
+use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-/// Every file that has been opened for reading, while a command runs. A library's caller decides for
-/// itself what it overwrites, so nothing is kept otherwise.
-static INPUTS: Mutex<Option<Vec<PathBuf>>> = Mutex::new(None);
+/// The files that have been read. A Rust caller decides for itself what it overwrites, so by default none are kept.
+static INPUTS: Mutex<Option<Inputs>> = Mutex::new(None);
 
-fn inputs() -> MutexGuard<'static, Option<Vec<PathBuf>>> {
+#[derive(Default)]
+struct Inputs {
+    /// Each file's real path, and the one that it was given by.
+    paths: BTreeMap<PathBuf, PathBuf>,
+    /// A Python session may replace a plan that it once loaded.
+    frees_plans: bool,
+}
+
+fn inputs() -> MutexGuard<'static, Option<Inputs>> {
     INPUTS.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// Runs a command during which no output may replace a file that has been read.
 #[cfg(feature = "cli")]
 pub fn guarding_inputs<T>(command: impl FnOnce() -> T) -> T {
-    *inputs() = Some(Vec::new());
+    let before = inputs().replace(Inputs::default());
     let result = command();
-    *inputs() = None;
+    *inputs() = before;
     result
 }
 
+/// From now on, no output may replace a file that has been read, unless that is a plan.
+pub fn guard_inputs() {
+    inputs().get_or_insert(Inputs { frees_plans: true, ..Inputs::default() });
+}
+
 pub(super) fn note_input(path: &Path) {
-    if let Some(inputs) = inputs().as_mut().filter(|inputs| !inputs.iter().any(|known| known == path)) {
-        inputs.push(path.into());
+    if let Some(inputs) = inputs().as_mut() {
+        inputs
+            .paths
+            .entry(fs::canonicalize(path).unwrap_or_else(|_| path.into()))
+            .or_insert_with(|| path.into());
     }
+}
+
+fn input_at(path: &Path) -> Option<PathBuf> {
+    let mut magic = [0; 4];
+    let mut is_plan =
+        || File::open(path).and_then(|mut file| file.read_exact(&mut magic)).is_ok() && magic == *b"ISAC";
+    let inputs = inputs();
+    let guarded = inputs.as_ref().filter(|it| path.is_file() && !(it.frees_plans && is_plan()))?;
+    guarded.paths.iter().find(|(real, _)| is_same_file(real, path)).map(|(_, given)| given.clone())
 }
 
 /// Whether both paths lead to one ordinary file, or will once it has been written.
@@ -45,12 +70,11 @@ pub fn check_outputs<P: AsRef<Path>>(outputs: impl IntoIterator<Item = P>) -> Re
     let mut earlier = Vec::<P>::new();
     for output in outputs {
         let path = output.as_ref();
-        let input = inputs().iter().flatten().find(|input| is_same_file(input, path)).cloned();
         let problem = if path.is_dir() {
             "is a folder; name a file".into()
         } else if !folder_of(path).is_dir() {
             "its folder does not exist; create it first".into()
-        } else if let Some(input) = input {
+        } else if let Some(input) = input_at(path) {
             format!(
                 "is the input {}, which would be overwritten; choose another name for the output",
                 input.display()

@@ -3,91 +3,128 @@
 use super::array::show_shape;
 use super::formats::columns::has_word;
 use super::formats::table::Table;
-use super::{extension, open_array};
+use super::length_units::{self, Scale, Unit};
+use super::{extension, open_array, read_text};
 use crate::units::LIGHT_SPEED;
 use crate::{C64, Error, MAX_ELEMENTS, Result};
+use std::ops::RangeInclusive;
 use std::path::Path;
 
 const AXES: [[&str; 2]; 3] = [["right", "x"], ["up", "y"], ["forward", "z"]];
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum Unit {
-    Wavelengths,
-    Metres,
-}
+/// The wavelengths between the nearest two elements of a usual array.
+const USUAL_SPACINGS: RangeInclusive<f64> = 0.3..=0.8;
+const NAME_THE_UNIT: &str = "head a table right_wavelengths,up_wavelengths or right_mm and so on, \
+    or save the array in a .npz or .mat as positions_wavelengths or positions_mm";
 
 pub struct Positions {
     pub positions: Vec<[f64; 3]>,
-    pub unit: Unit,
-    pub doubt: Option<&'static str>,
+    pub unit: Option<Unit>,
+    pub doubts: Vec<String>,
 }
 
-/// The unit that a column's or a variable's name gives, and the factor that leads to it.
-fn unit_of(name: &str) -> Option<(Unit, f64)> {
-    let units: [(&[&str], _); 4] = [
-        (&["wavelength", "wavelengths", "lambda", "λ"], (Unit::Wavelengths, 1.0)),
-        (&["m", "metre", "metres", "meter", "meters"], (Unit::Metres, 1.0)),
-        (&["cm"], (Unit::Metres, 1e-2)),
-        (&["mm"], (Unit::Metres, 1e-3)),
-    ];
-    units.into_iter().find(|(words, _)| has_word(name, words)).map(|(_, unit)| unit)
+fn axis_of(name: &str) -> Option<usize> {
+    AXES.iter().position(|words| has_word(name, words))
 }
 
-/// A row for each element: right, and perhaps up and forward. They are in wavelengths unless their names say otherwise.
+/// A row for each element: right, and perhaps up and forward. With no unit they are in wavelengths, unless they
+/// could as well be in another.
 pub fn read(path: &Path, carrier_hz: Option<f64>) -> Result<Positions> {
-    let refuse = |problem: &str| Error::at(path.display(), problem);
-    let axis_of = |name: &String| AXES.iter().position(|words| has_word(name, words));
-    let (columns, names, label) = if matches!(&*extension(path), "csv" | "tsv" | "txt") {
-        let table = Table::read(path, |names| names.iter().all(|name| axis_of(name).is_some()))?;
-        let label = table.preamble.join(" ");
-        (table.columns, table.names, label)
+    let name = path.display().to_string();
+    let mut read = if matches!(&*extension(path), "csv" | "tsv" | "txt") {
+        from_table(&name, &read_text(path)?)?
     } else {
         let (columns, variable) = array_columns(path)?;
-        (columns, None, variable)
+        let scale = length_units::of_name(&variable);
+        scale
+            .and_then(|scale| from_columns(&columns, None, scale))
+            .map_err(|problem| Error::at(&name, problem))?
     };
-    if !(1..=3).contains(&columns.len()) || columns.iter().flatten().any(|value| value.im != 0.0) {
-        return Err(refuse("give each element a row of one to three real numbers: right, up and forward"));
+    if read.unit.is_none() {
+        if let Some(other) = carrier_hz.and_then(|hertz| rival_unit(&read.positions, LIGHT_SPEED / hertz)) {
+            return Err(Error::at(name, format!("names no unit, and fits {other} too; {NAME_THE_UNIT}")));
+        }
+        read.doubts
+            .push(format!("names no unit, so it is read in wavelengths; to confirm that, {NAME_THE_UNIT}"));
     }
-    let axes: Vec<_> = match names.as_deref().filter(|names| names.len() > 1 || axis_of(&names[0]).is_some())
-    {
+    Ok(read)
+}
+
+/// The positions in a table's text, for a scenario's key in metres or in wavelengths, and any doubts about them.
+pub fn positions_of_table(name: &str, text: &str, in_metres: bool) -> Result<(Vec<[f64; 3]>, Vec<String>)> {
+    let Positions { positions, unit, doubts } = from_table(name, text)?;
+    if unit.is_some_and(|unit| (unit == Unit::Metres) != in_metres) {
+        let key = if in_metres { "positions_wavelengths" } else { "positions_m" };
+        return Err(Error::at(name, format!("its columns name another unit than its key; give it as {key}")));
+    }
+    Ok((positions, doubts))
+}
+
+fn from_table(name: &str, text: &str) -> Result<Positions> {
+    let table = Table::parse(name, text, |names| names.iter().all(|name| axis_of(name).is_some()))?;
+    let is_heading = |line: &&String| {
+        let first = line.split(|letter: char| !letter.is_alphabetic()).next();
+        table.columns.len() == 1 && first.and_then(axis_of).is_some()
+    };
+    let names = table.names.clone().filter(|names| names.len() > 1 || axis_of(&names[0]).is_some());
+    let names = names.or_else(|| table.preamble.last().filter(is_heading).map(|line| vec![line.clone()]));
+    let own = names.iter().flatten().map(|name| length_units::of_column(name)).collect::<Result<Vec<_>, _>>();
+    let scale = own.and_then(|own| match own.iter().find_map(|scale| *scale) {
+        Some(first) if own.iter().flatten().any(|other| *other != first) => {
+            Err("its columns have different units; give them all one".into())
+        }
+        None => length_units::of_remark(&table.preamble.join(" ")),
+        stated => Ok(stated),
+    });
+    scale
+        .and_then(|scale| from_columns(&table.columns, names.as_deref(), scale))
+        .map_err(|problem| Error::at(name, problem))
+}
+
+fn from_columns(
+    columns: &[Vec<C64>],
+    names: Option<&[String]>,
+    scale: Option<Scale>,
+) -> Result<Positions, String> {
+    if !(1..=3).contains(&columns.len()) || columns.iter().flatten().any(|value| value.im != 0.0) {
+        return Err("give each element a row of one to three real numbers: right, up and forward".into());
+    }
+    let axes: Vec<_> = match names {
         None => (0..columns.len()).collect(),
-        Some(names) => names.iter().filter_map(axis_of).collect(),
+        Some(names) => names.iter().filter_map(|name| axis_of(name)).collect(),
     };
     if (0..3).filter(|axis| axes.contains(axis)).count() != columns.len() {
-        return Err(refuse(
-            "its header must call the columns right, up and forward, as in right_m,up_m or right_wavelengths",
-        ));
+        return Err(
+            "its header must call the columns right, up and forward, as in right_m,up_m or right_wavelengths"
+                .into(),
+        );
     }
-    let stated: Vec<_> = (0..columns.len())
-        .map(|k| names.as_ref().and_then(|names| unit_of(&names[k])).or(unit_of(&label)))
-        .collect();
-    if stated.iter().any(|unit| *unit != stated[0]) {
-        return Err(refuse("its columns have different units; give them all one"));
-    }
-    let (unit, factor) = stated[0].unwrap_or((Unit::Wavelengths, 1.0));
-    let mut positions = vec![[0.0; 3]; columns[0].len()];
+    let (mut positions, factor) = (vec![[0.0; 3]; columns[0].len()], scale.map_or(1.0, |(_, factor)| factor));
     for (column, axis) in columns.iter().zip(axes) {
         positions.iter_mut().zip(column).for_each(|(position, value)| position[axis] = value.re * factor);
     }
-    if stated[0].is_none() && carrier_hz.is_some_and(|hz| may_be_metres(&positions, LIGHT_SPEED / hz)) {
-        return Err(refuse(
-            "names no unit, and fits metres too; head a table right_m,up_m,forward_m or right_wavelengths and so on, \
-             or save the array in a .npz or .mat as positions_m or positions_wavelengths",
-        ));
-    }
-    let lettered = names.iter().flatten().any(|name| has_word(name, &["y", "z"]));
-    let doubt = lettered.then_some("x, y and z are taken as right, up and forward, seen from behind the array; call the columns so to confirm it");
-    Ok(Positions { positions, unit, doubt })
+    let lettered = names.into_iter().flatten().any(|name| has_word(name, &["y", "z"]));
+    let doubt = "x, y and z are taken as right, up and forward, seen from behind the array; call the columns so to confirm it";
+    Ok(Positions {
+        positions,
+        unit: scale.map(|(unit, _)| unit),
+        doubts: lettered.then(|| doubt.into()).into_iter().collect(),
+    })
 }
 
-/// Whether the nearest two elements would be a usual distance apart if the numbers were metres.
-fn may_be_metres(positions: &[[f64; 3]], wavelength: f64) -> bool {
+/// A unit in which the nearest two elements would be a usual distance apart. Only metres can rival a reading in
+/// wavelengths that is usual itself.
+fn rival_unit(positions: &[[f64; 3]], wavelength: f64) -> Option<&'static str> {
     let apart =
         |a: &[f64; 3], b: &[f64; 3]| (0..3).map(|axis| (a[axis] - b[axis]).powi(2)).sum::<f64>().sqrt();
     let positions = &positions[..positions.len().min(MAX_ELEMENTS)];
     let pairs =
         positions.iter().enumerate().flat_map(|(n, a)| positions[..n].iter().map(move |b| apart(a, b)));
-    (0.1..=2.0).contains(&(pairs.fold(f64::INFINITY, f64::min) / wavelength))
+    let spacing = pairs.fold(f64::INFINITY, f64::min);
+    let fits = |(_, metres): &(&str, f64)| USUAL_SPACINGS.contains(&(spacing * metres / wavelength));
+    let others = [("millimetres", 1e-3), ("centimetres", 1e-2), ("inches", 0.0254), ("mils", 2.54e-5)];
+    let other =
+        others.into_iter().find(fits).filter(|_| !(0.25..=1.0).contains(&spacing)).map(|(name, _)| name);
+    (0.1..=2.0).contains(&(spacing / wavelength)).then_some("metres").or(other)
 }
 
 /// The columns of an array, and the name of its variable.

@@ -75,3 +75,32 @@ fn what_a_geometry_cannot_tell_apart_gets_a_message() {
     let on_a_row = edited("panel", &[("rows = 4", "rows = 1"), ("columns = 8", "columns = 32")]);
     on_a_row.refuses("plan s.toml --partition even", 0, &["warning", "elevation"]);
 }
+
+#[test]
+fn a_positions_unit_is_understood_or_refused() {
+    let (scratch, row) =
+        (Scratch::new(), sized(4, 0, 1).replace("snapshots", "carrier_hz = 77e9\nsnapshots"));
+    scratch.write("s.toml", row.replace("elements = 4", "positions_file = 'places.csv'"));
+    let load = |head: &str, step: f64| {
+        scratch.write("places.csv", format!("{head}\n0.0\n{step}\n{}\n{}\n", 2.0 * step, 3.0 * step));
+        let loaded = isac_host::Scenario::load(scratch.path("s.toml")).map_err(|error| error.to_string());
+        loaded.map(|it| {
+            (it.positions()[1][0] - it.positions()[0][0], it.warnings().concat().contains("no unit"))
+        })
+    };
+    for (head, step, is_doubted) in [
+        ("# positions in mm, half-wavelength spacing", 1.947, false),
+        ("right (lambda/2)", 1.0, false),
+        ("right_inch", 0.0766, false),
+        ("x [um]", 1947.0, false),
+        ("# half-wavelength spacing", 0.5, true),
+    ] {
+        let (spacing, doubted) = load(head, step).unwrap();
+        assert!((spacing - 0.5).abs() < 1e-3 && doubted == is_doubted, "{head}: {spacing}");
+    }
+    for (head, step, words) in
+        [("", 1.947, "fits millimetres"), ("right (px)", 0.5, "`px`"), ("# cm or mm", 0.5, "more than one")]
+    {
+        assert!(load(head, step).unwrap_err().contains(words), "{head}");
+    }
+}

@@ -18,9 +18,21 @@ pub struct Table {
 
 /// The table as complex values, read as its header says.
 pub fn open(path: &Path) -> Result<Array<'static>> {
+    let (columns, complex) = values_of_table(&path.display().to_string(), &read_text(path)?)?;
+    let rows = columns.first().map_or(0, Vec::len);
+    Ok(Array::in_memory(
+        path.display().to_string(),
+        (vec![rows, columns.len()], Order::Fortran),
+        complex,
+        columns.concat(),
+    ))
+}
+
+/// The columns of a table's text, and whether they are complex. Errors name it as `name`.
+pub fn values_of_table(name: &str, text: &str) -> Result<(Vec<Vec<C64>>, bool)> {
     let Table { names, mut columns, mut complex, preamble } =
-        Table::read(path, |names| meanings(names).iter().any(|meaning| *meaning != Meaning::Unknown))?;
-    let refuse = |problem: String| Error::at(path.display(), problem);
+        Table::parse(name, text, |names| meanings(names).iter().any(|meaning| *meaning != Meaning::Unknown))?;
+    let refuse = |problem: String| Error::at(name, problem);
     // A remark that could not be matched to the columns may still say that they are not what we would take them for.
     let width = columns.len();
     let says_more = |line: &&String| {
@@ -54,19 +66,12 @@ pub fn open(path: &Path) -> Result<Array<'static>> {
                 .into(),
         ));
     }
-    let rows = columns.first().map_or(0, Vec::len);
-    Ok(Array::in_memory(
-        path.display().to_string(),
-        (vec![rows, columns.len()], Order::Fortran),
-        complex,
-        columns.concat(),
-    ))
+    Ok((columns, complex))
 }
 
 impl Table {
     /// Of several lines that could be the header, the last that `is_known` is taken.
-    pub fn read(path: &Path, is_known: impl Fn(&[String]) -> bool) -> Result<Self> {
-        let text = read_text(path)?;
+    pub fn parse(name: &str, text: &str, is_known: impl Fn(&[String]) -> bool) -> Result<Self> {
         let lines: Vec<_> =
             (1..).zip(text.lines()).filter(|(_, line)| line.chars().any(char::is_alphanumeric)).collect();
         let last = lines.iter().rfind(|(_, line)| !is_comment(line)).map_or("", |(_, line)| line);
@@ -75,7 +80,7 @@ impl Table {
         let mut table = Self { names: None, columns: Vec::new(), complex: false, preamble: Vec::new() };
         let mut maybe_decimal_commas = delimiter == Some(b',');
         for (number, line) in lines {
-            let place = format!("{}:{number}", path.display());
+            let place = format!("{name}:{number}");
             let cells = split(line, delimiter).map_err(|error| Error::at(&place, error))?;
             // Under a line of names, pandas' header could only be a row that lacks its first number.
             let is_named = || {
@@ -101,9 +106,9 @@ impl Table {
         {
             let message =
                 "rows such as 1,5 may be one number or two; write decimal points, as in 1.5 or 1.0,5.0";
-            return Err(Error::at(path.display(), message));
+            return Err(Error::at(name, message));
         }
-        table.apply_index().map_err(|problem| Error::at(path.display(), problem))?;
+        table.apply_index().map_err(|problem| Error::at(name, problem))?;
         Ok(table)
     }
 

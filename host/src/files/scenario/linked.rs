@@ -1,7 +1,7 @@
 //! The keys that name other files.
 
-use crate::files::positions::{self, Unit};
-use crate::files::{open_array, touchstone};
+use crate::files::length_units::Unit;
+use crate::files::{open_array, positions, touchstone};
 use crate::model::Setup;
 use crate::{Error, Result, rows};
 use std::path::{Path, PathBuf};
@@ -11,7 +11,8 @@ use toml::Value;
 enum Kind {
     Positions,
     Calibration,
-    Coupling,
+    /// With the radio's impedance, to which S-parameters are referred.
+    Coupling(f64),
     Channel(usize),
 }
 
@@ -21,6 +22,23 @@ struct Link {
     path: PathBuf,
     /// The field of the setup that the file fills.
     field: String,
+}
+
+const USUAL_OHMS: f64 = 50.0;
+
+fn take_impedance(table: Option<&mut Value>) -> Result<f64> {
+    let Some(table) = table.and_then(Value::as_table_mut) else { return Ok(USUAL_OHMS) };
+    let Some(given) = table.remove("impedance_ohm") else { return Ok(USUAL_OHMS) };
+    let is_used = table
+        .get("file")
+        .and_then(Value::as_str)
+        .is_some_and(|path| touchstone::is_touchstone(path.as_ref()));
+    let ohms = given
+        .as_float()
+        .or(given.as_integer().map(|it| it as f64))
+        .filter(|it| is_used && (1.0..=1e4).contains(it));
+    let problem = "give a number from 1 to 10000, and only with a Touchstone `file`";
+    ohms.ok_or_else(|| Error::in_field("self_interference.impedance_ohm", problem))
 }
 
 pub struct Linked(Vec<Link>);
@@ -46,7 +64,8 @@ impl Linked {
         // The positions come first, since they give the number of elements.
         take(keys.get_mut("array"), "array", ["positions_file", "positions"], Kind::Positions)?;
         take(keys.get_mut("array"), "array", ["calibration_file", "calibration"], Kind::Calibration)?;
-        take(keys.get_mut("self_interference"), "self_interference", ["file", "matrix"], Kind::Coupling)?;
+        let coupling = Kind::Coupling(take_impedance(keys.get_mut("self_interference"))?);
+        take(keys.get_mut("self_interference"), "self_interference", ["file", "matrix"], coupling)?;
         for (k, user) in keys.get_mut("users").and_then(Value::as_array_mut).into_iter().flatten().enumerate()
         {
             take(Some(user), &format!("users[{k}]"), ["channel_file", "channel"], Kind::Channel(k))?;
@@ -72,24 +91,24 @@ impl Linked {
                 Kind::Positions => {
                     let read = positions::read(path, setup.radio.carrier_hz).map_err(in_key)?;
                     let array = &mut setup.array;
-                    *if read.unit == Unit::Metres {
+                    *if read.unit == Some(Unit::Metres) {
                         &mut array.positions_m
                     } else {
                         &mut array.positions_wavelengths
                     } = Some(read.positions);
-                    doubts.extend(read.doubt.map(|doubt| (key.clone(), doubt.into())));
+                    doubts.extend(read.doubts.into_iter().map(|doubt| (key.clone(), doubt)));
                 }
                 Kind::Calibration => setup.array.calibration = vector("calibration")?,
                 Kind::Channel(k) => setup.users[k].channel = vector("channel")?,
-                Kind::Coupling if touchstone::is_touchstone(path) => {
+                Kind::Coupling(ohms) if touchstone::is_touchstone(path) => {
                     let (matrix, doubt) =
-                        touchstone::read(path, elements()?, setup.radio.carrier_hz).map_err(in_key)?;
+                        touchstone::read(path, elements()?, setup.radio.carrier_hz, ohms).map_err(in_key)?;
                     // S-parameters have our sign convention whatever the other files have, so this undoes the switch.
                     setup.self_interference.matrix =
                         Some(rows(&if setup.conjugate_inputs { matrix.conjugate() } else { matrix }));
                     doubts.extend(doubt.map(|doubt| (key.clone(), doubt)));
                 }
-                Kind::Coupling => {
+                Kind::Coupling(_) => {
                     setup.self_interference.matrix = Some(rows(&load("self_interference", elements()?)?))
                 }
             }

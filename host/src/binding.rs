@@ -4,7 +4,10 @@
 #[cfg(feature = "cli")]
 pub use crate::cli::run_with;
 pub use crate::contents::Contents;
-pub use crate::files::{Values, Variable, decode_plan, scenario_from_keys, simulated_frames, write};
+pub use crate::files::{
+    Values, Variable, decode_plan, guard_inputs, positions_of_table, scenario_from_keys, simulated_frames,
+    values_of_table, write,
+};
 pub use crate::planner::encode;
 pub use crate::workers::{STACK_BYTES, set_threads};
 

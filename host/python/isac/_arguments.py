@@ -3,12 +3,14 @@
 import numbers
 import os
 from collections.abc import Mapping
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._errors import bad_value
+from . import _native
+from ._errors import bad_value, warn
+from ._results import from_pairs
 
 Path: TypeAlias = str | os.PathLike[str]
 Samples: TypeAlias = ArrayLike | Path
@@ -39,10 +41,39 @@ def path_of(value: Path, field: str = "path") -> str:
         raise bad_value(field, f"give a file's path, not {type(value).__name__}") from None
 
 
+def _table_text(value: Any) -> str | None:
+    """A DataFrame or a Series of real numbers as CSV, if it has names that could say what they are."""
+    if not hasattr(value, "to_csv") or not hasattr(value, "dtypes"):
+        return None
+    names = list(value.columns) if hasattr(value, "columns") else [value.name]
+    is_named = all(isinstance(name, str) for name in names) and np.asarray(value).dtype.kind != "c"
+    return str(value.to_csv(index=False, na_rep="nan")) if is_named else None
+
+
+def _as_headed(value: object, field: str) -> object:
+    """Named columns mean what they do in a CSV file. Integers stay integers, since those need a scale."""
+    if (text := _table_text(value)) is None:
+        return value
+    pairs, is_complex = _native.table_values(field, text)
+    values = from_pairs(pairs).T if is_complex else from_pairs(pairs).T.real
+    if np.asarray(value).dtype.kind not in "iu" or (values != values.round()).any():
+        return values
+    return np.rec.fromarrays([values.real.astype(int), values.imag.astype(int)], dtype=[("re", int), ("im", int)])
+
+
+def _unmasked(value: object, depth: int = 0) -> object:
+    """NumPy drops the masks of the arrays in a list."""
+    if isinstance(value, np.ma.MaskedArray) and value.dtype.names is None and np.ma.is_masked(value):
+        return np.where(np.ma.getmaskarray(value), np.nan, np.ma.getdata(value))
+    if isinstance(value, (list, tuple)) and depth < _MAX_DEPTH:
+        return [item if isinstance(item, numbers.Number) else _unmasked(item, depth + 1) for item in value]
+    return value
+
+
 def numeric(value: object, field: str) -> tuple[NDArray[Any], bool]:
     """The value as an array of numbers, and whether those were integers. A masked number becomes NaN."""
     try:
-        array = np.asarray(value)
+        array = np.asarray(_unmasked(value))
         if array.dtype == object and all(isinstance(item, numbers.Number) for item in array.flat):
             array = np.array(array.tolist())
     except (TypeError, ValueError, RuntimeError) as error:
@@ -54,8 +85,8 @@ def numeric(value: object, field: str) -> tuple[NDArray[Any], bool]:
         raise bad_value(field, f"give an array of numbers, not {type(value).__name__} of dtype {array.dtype}")
     if pair:
         array = pair[0] + np.multiply(pair[1], 1j, dtype=np.complex128)
-    elif isinstance(value, np.ma.MaskedArray) and value.mask.any():
-        array = np.where(value.mask, np.nan, array)
+        if isinstance(value, np.ma.MaskedArray):
+            array[np.ma.getmaskarray(value).astype(value.dtype) != np.zeros((), value.dtype)] = np.nan
     return array, kinds <= {*"iu"}
 
 
@@ -73,7 +104,7 @@ def _small(value: object, field: str) -> NDArray[Any]:
 
 def complex_array(value: object, field: str, axes: int) -> NDArray[np.complex128]:
     """A complex number, vector or matrix, which may be real, or have [re, im] on one more axis."""
-    array = _small(value, field)
+    array = _small(_as_headed(value, field), field)
     if not np.iscomplexobj(array) and array.shape[axes:] == (2,):
         array = array[..., 0] + np.multiply(array[..., 1], 1j, dtype=np.complex128)
     shape = array.shape
@@ -90,7 +121,7 @@ def samples(value: Samples, field: str) -> NativeSamples:
     """A path, or an array with whether it was complex and whether it held integers."""
     if isinstance(value, (str, os.PathLike)):
         return path_of(value, field)
-    array, is_integer = numeric(value, field)
+    array, is_integer = numeric(_as_headed(value, field), field)
     dtype = np.complex64 if np.can_cast(array.dtype, np.complex64) else np.complex128
     return _packed(array, dtype), (np.iscomplexobj(array), is_integer)
 
@@ -158,7 +189,13 @@ def plain(value: object, field: str, depth: int = 0) -> Any:
 
 def _keyed(key: object, value: object, field: str, depth: int) -> Any:
     if key in ("targets", "users") and hasattr(value, "to_dict") and hasattr(value, "columns"):
-        return plain(value.to_dict("records"), field, depth)
+        table = cast(Any, value)
+        # A blank cell is a key that is left out.
+        return plain(table.astype(object).where(table.notna(), None).to_dict("records"), field, depth)
+    if key in ("positions_m", "positions_wavelengths") and (text := _table_text(value)) is not None:
+        positions, doubts = _native.table_positions(field, text)
+        warn(f"{field}: {doubt}" for doubt in doubts)
+        return positions
     if not isinstance(key, str) or key not in COMPLEX_KEYS:
         return plain(value, field, depth)
     array = complex_array(value, field, COMPLEX_KEYS[key])

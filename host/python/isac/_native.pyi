@@ -30,6 +30,8 @@ __all__ = [
     "simulate_detection",
     "simulate_frames",
     "sweep",
+    "table_positions",
+    "table_values",
     "track",
 ]
 
@@ -82,6 +84,8 @@ class Device:
     def close(self) -> None: ...
 
 def run_program(arguments: Sequence[str]) -> int: ...
+def table_values(field: str, text: str) -> tuple[list[list[list[float]]], bool]: ...
+def table_positions(field: str, text: str) -> tuple[list[list[float]], list[str]]: ...
 def set_threads(settings: _Values) -> None: ...
 def plan(
     scenario: Scenario, beamformer: _Complexes | None, start: Plan | None, settings: _Values, progress: _Progress

@@ -11,6 +11,7 @@ mod recordings;
 mod report;
 mod scenario;
 mod settings;
+mod tables;
 mod waiting;
 
 use pyo3::prelude::*;
@@ -25,11 +26,18 @@ mod _native {
         recordings::{calibrate, detect, estimate},
         report::Report,
         scenario::Scenario,
+        tables::{table_positions, table_values},
     };
     use pyo3::prelude::*;
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+    #[pymodule_init]
+    fn start(_module: &Bound<PyModule>) -> PyResult<()> {
+        isac_host::binding::guard_inputs();
+        Ok(())
+    }
 
     #[pyfunction]
     fn run_program(py: Python, arguments: Vec<std::ffi::OsString>) -> u8 {

@@ -1,7 +1,20 @@
+import faulthandler
+import signal
+import sys
+
 import pytest
 from support import case, model_frames
 
 import isac
+
+
+@pytest.fixture(autouse=True)
+def limited():
+    """A script's background job starts with Ctrl-C ignored. And a test that hangs must end the run, and say where."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    faulthandler.dump_traceback_later(600, exit=True, file=sys.__stderr__)
+    yield
+    faulthandler.cancel_dump_traceback_later()
 
 
 @pytest.fixture(scope="session")

@@ -17,13 +17,27 @@ pub struct Journal {
     state: Mutex<(Option<File>, HashMap<u64, Cell>)>,
 }
 
+/// Each line starts with a bracket, a key and a brace. The first may have been torn anywhere.
+fn may_be_journal(start: &[u8]) -> bool {
+    let line = start.split(|&byte| byte == b'\n').next().unwrap_or_default();
+    let Some(rest) = line.strip_prefix(b"[") else { return start.is_empty() };
+    let digits = rest.iter().take_while(|byte| byte.is_ascii_digit()).count();
+    rest[digits..].iter().zip(b",{").all(|(found, wanted)| found == wanted)
+}
+
 impl Journal {
     /// Without a file, it remembers only for as long as it lives.
     pub fn open(path: Option<&Path>) -> Result<Self> {
         let Some(path) = path.map(PathBuf::from) else {
             return Ok(Self { path: PathBuf::new(), state: Mutex::default() });
         };
-        let mut bytes = Vec::new();
+        let (mut bytes, mut start) = (Vec::new(), Vec::new());
+        // Whatever cannot be read here cannot be opened below.
+        let _ = File::open(&path).and_then(|file| file.take(64).read_to_end(&mut start));
+        if !may_be_journal(&start) {
+            let problem = "is not a sweep's journal, and would be overwritten in part; choose another name";
+            return Err(Error::at(path.display(), problem));
+        }
         let file = OpenOptions::new().read(true).append(true).create(true).open(&path);
         let file = file.and_then(|mut file| {
             file.read_to_end(&mut bytes)?;

@@ -166,3 +166,15 @@ fn target(angle: f64, distance: f64, variance: f64) -> String {
 fn user(angle: f64, sinr_db: f64) -> String {
     format!("[[users]]\nsinr_db = {sinr_db}\nangle_deg = {angle}\ndistance_m = 100\n")
 }
+
+/// These of the tutorial's pieces of a scenario, joined.
+pub fn tutorial(names: &[&str]) -> Result<String> {
+    let page = std::fs::read_to_string(root("docs/tutorial.md"))?;
+    let piece =
+        |name: &&str| page.split("```toml\n# ").find_map(|it| it.strip_prefix(name)?.split("```").next());
+    names
+        .iter()
+        .map(piece)
+        .collect::<Option<_>>()
+        .ok_or(anyhow::anyhow!("the tutorial lacks one of {names:?}"))
+}

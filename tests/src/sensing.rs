@@ -3,9 +3,9 @@
 use crate::cycles::{self, Span};
 use crate::emulator::{Emulator, Uart, field};
 use crate::firmware::{Machine, sizes};
-use crate::scenarios::plan_by;
+use crate::scenarios::{plan_by, tutorial};
+use crate::scenes;
 use crate::tape::{Converter, Tape};
-use crate::{root, scenes};
 use anyhow::{Context, Result, bail, ensure};
 use clap::ValueEnum;
 use isac_core::Complex;
@@ -50,15 +50,9 @@ fn walkers(frames: usize) -> Result<(Design, Tape, Vec<Vec<f64>>)> {
 }
 
 fn cars(frames: usize) -> Result<(Design, Tape, Vec<Vec<f64>>)> {
-    let tutorial = fs::read_to_string(root("docs/tutorial.md"))?;
-    let part =
-        |name: &str| tutorial.split("```toml\n# ").find_map(|it| it.strip_prefix(name)?.split("```").next());
-    let text = |names: &[&str]| {
-        names.iter().map(|name| part(name)).collect::<Option<String>>().context("no scenario")
-    };
-    let design = plan_by(&Scenario::parse(&text(&["station.toml", "street.toml"])?)?, Method::default())?;
+    let design = plan_by(&Scenario::parse(&tutorial(&["station.toml", "street.toml"])?)?, Method::default())?;
     let (scene, plan) =
-        (Scenario::parse(&text(&["station.toml", "street.toml", "cars.toml"])?)?, design.plan());
+        (Scenario::parse(&tutorial(&["station.toml", "street.toml", "cars.toml"])?)?, design.plan());
     let (variables, mut tape) =
         (simulated_frames(&scene, plan, frames, &Control::default())?, Tape::default());
     let named = |name: &str| variables.iter().find(|it| it.name == name).context("no such array");

@@ -22,4 +22,5 @@ capacities!(
     ISAC_SEARCH_WORDS = 448
 );
 
+pub const ISAC_FRAME_WORDS: usize = (ISAC_MAX_ELEMENTS + ISAC_MAX_STREAMS) * ISAC_MAX_STREAMS + 12;
 pub const ISAC_MASK_WORDS: usize = ISAC_MAX_ELEMENTS.div_ceil(32);

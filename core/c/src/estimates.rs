@@ -98,12 +98,13 @@ pub unsafe extern "C" fn isac_search_result(
     to_code(read())
 }
 
-/// Evaluates the FIM and the bound for the next frame.
+/// Evaluates the FIM and the bound for the next frame: at the prior's mean, or for an RCS of zero mean averaged
+/// over its fading.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn isac_bound(sensor: *mut IsacSensor, bound: *mut IsacBound) -> IsacCode {
     let evaluate = |it: &Sensor| {
         let prior = it.knowledge.prior(&it.plan);
-        let found = it.plan.bound(prior)?;
+        let found = it.plan.faded_bound(prior)?;
         let staleness =
             if let Knowledge::Planned = it.knowledge { 1.0 } else { it.plan.staleness(prior.angles())? };
         Ok(IsacBound { objective: found.objective(), staleness, roots: from_fn(|p| found.root(p)) })

@@ -15,6 +15,7 @@ mod frames;
 mod link;
 mod plans;
 mod state;
+mod store;
 pub mod types;
 
 /// Required of a static library, though no input makes it panic.

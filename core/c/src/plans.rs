@@ -14,9 +14,11 @@ pub unsafe extern "C" fn isac_init(sensor: *mut IsacSensor, plan: *const u8, len
     // SAFETY: see the crate's note; the storage is large enough, by the assertion above.
     let start = |sensor: *mut Sensor| unsafe {
         (&raw mut (*sensor).mark).write(0);
-        (&raw mut (*sensor).plan).write(Plan::decode(values(plan, length)?).map_err(code)?);
-        (&raw mut (*sensor).frame).write(Frame::new());
-        (&raw mut (*sensor).endpoint).write(Endpoint::new());
+        // Constants are written in place, where a call's result would first be built on the stack.
+        (&raw mut (*sensor).plan).write(const { Plan::empty() });
+        (*sensor).plan.load(values(plan, length)?).map_err(code)?;
+        (&raw mut (*sensor).frame).write(const { Frame::new() });
+        (&raw mut (*sensor).endpoint).write(const { Endpoint::new() });
         (&raw mut (*sensor).knowledge).write(Knowledge::Planned);
         (&raw mut (*sensor).mark).write(INITIALISED);
         Ok(())

@@ -27,6 +27,13 @@ pub(crate) struct Slices {
     pub searching: Searching<f32, ISAC_MAX_SCATTERERS>,
 }
 
+#[repr(C)]
+pub(crate) struct Spare {
+    pub mark: u32,
+    pub frame: Frame<f32, ISAC_MAX_ELEMENTS, ISAC_MAX_STREAMS>,
+}
+
+const _: () = assert!(size_of::<Spare>() <= size_of::<IsacFrame>());
 const _: () = assert!(size_of::<Sensor>() <= size_of::<IsacSensor>(), "raise ISAC_SENSOR_WORDS");
 const _: () = assert!(size_of::<Slices>() <= size_of::<IsacSearch>(), "raise ISAC_SEARCH_WORDS");
 
@@ -97,6 +104,13 @@ unsafe fn marked<'a, Storage, State>(storage: *mut Storage) -> Outcome<&'a mut S
 pub(crate) unsafe fn slices<'a>(search: *mut IsacSearch) -> Outcome<&'a mut Slices> {
     // SAFETY: only `isac_search_begin` marks this storage.
     unsafe { marked(search) }
+}
+
+pub(crate) unsafe fn spare<'a>(
+    frame: *mut IsacFrame,
+) -> Outcome<&'a mut Frame<f32, ISAC_MAX_ELEMENTS, ISAC_MAX_STREAMS>> {
+    // SAFETY: only `isac_frame_init` marks this storage.
+    unsafe { marked::<_, Spare>(frame) }.map(|spare| &mut spare.frame)
 }
 
 /// Runs `action` on a sensor that `isac_init` has marked.

@@ -10,7 +10,7 @@ pub type IsacCode = i32;
 pub const ISAC_OK: IsacCode = 0;
 /// A pointer is null or misaligned.
 pub const ISAC_ERROR_POINTER: IsacCode = -1;
-/// `isac_init` has not succeeded on this sensor, or `isac_search_begin` on this search.
+/// `isac_init` has not succeeded on this sensor, `isac_search_begin` on this search, or `isac_frame_init` on this frame.
 pub const ISAC_ERROR_NOT_INITIALISED: IsacCode = -2;
 /// The bytes are not a plan.
 pub const ISAC_ERROR_NOT_A_PLAN: IsacCode = -3;
@@ -29,6 +29,8 @@ pub const ISAC_ERROR_INVALID: IsacCode = -9;
 
 /// A push or a new plan came between the slices of a search, or the search has not taken a step.
 pub const ISAC_ERROR_OUT_OF_ORDER: IsacCode = -10;
+/// The flash failed, or does not hold what was written.
+pub const ISAC_ERROR_FLASH: IsacCode = -11;
 
 /// At a minimum of the cost.
 pub const ISAC_STATUS_CONVERGED: u32 = 0;
@@ -66,6 +68,12 @@ pub struct IsacSensor {
 #[repr(C)]
 pub struct IsacSearch {
     opaque: [u64; ISAC_SEARCH_WORDS],
+}
+
+/// A second frame of snapshots. The caller owns it, and leaves its contents alone.
+#[repr(C)]
+pub struct IsacFrame {
+    opaque: [u64; ISAC_FRAME_WORDS],
 }
 
 /// A sample or a symbol.

@@ -6,6 +6,7 @@
 #define UART ((volatile uint32_t *)0x40004000)
 enum { DATA, STATE, CONTROL, INTERRUPTS, DIVIDER };
 enum { TRANSMIT_FULL = 1, RECEIVE_FULL = 2 };
+enum { PAINT = 0x4CCCCCCC, WATCHED_WORDS = 8192, LIVE_WORDS = 32 };
 enum { SYS_WRITE0 = 0x04, SYS_EXIT_EXTENDED = 0x20, APPLICATION_EXIT = 0x20026 };
 
 __asm__(".section .rodata\n"
@@ -14,7 +15,9 @@ __asm__(".section .rodata\n"
         "built_in_plan_end:\n"
         ".text\n");
 
-extern uint32_t stack_top[], bss_start[], bss_end[];
+extern uint32_t stack_end[], bss_start[], bss_end[];
+/* The stack lies below this symbol, where the compiler would take an index for a mistake. */
+static uint32_t *volatile const stack_top = stack_end;
 int main(void);
 
 void reset(void) {
@@ -22,6 +25,9 @@ void reset(void) {
     __asm__ volatile("dsb\nisb" ::: "memory");
     for (volatile uint32_t *word = bss_start; word < bss_end; word++) {
         *word = 0;
+    }
+    for (volatile uint32_t *word = stack_top - WATCHED_WORDS; word < stack_top - LIVE_WORDS; word++) {
+        *word = PAINT;
     }
     UART[DIVIDER] = 16;
     UART[CONTROL] = 3;
@@ -34,7 +40,7 @@ static void fault(void) { board_exit(2); }
 __attribute__((section(".vectors"), used)) static const struct {
     uint32_t *stack;
     void (*handlers[3])(void);
-} vectors = {stack_top, {reset, fault, fault}};
+} vectors = {stack_end, {reset, fault, fault}};
 
 static void semihost(uint32_t operation, const void *argument) {
     register uint32_t r0 __asm__("r0") = operation;
@@ -50,6 +56,14 @@ const Capture *board_next_capture(const Capture *last) {
         next = (const void *)((const uint32_t *)board_echo(last) + last->sample_count * (last->scale == 0.0f ? 2 : 1));
     }
     return next->symbol_count > 0 ? next : NULL;
+}
+
+uint32_t board_stack_bytes(void) {
+    const volatile uint32_t *word = stack_top - WATCHED_WORDS;
+    while (*word == PAINT) {
+        word++;
+    }
+    return 4 * (uint32_t)(stack_top - word);
 }
 
 uint8_t board_read_byte(void) {

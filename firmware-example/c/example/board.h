@@ -19,6 +19,8 @@ extern const uint8_t built_in_plan[], built_in_plan_end[];
 /* The frame after `last`, the first one for NULL, or NULL at the end. */
 const Capture *board_next_capture(const Capture *last);
 const void *board_echo(const Capture *capture);
+/* The most bytes that the stack has held. */
+uint32_t board_stack_bytes(void);
 uint8_t board_read_byte(void);
 void board_write(const uint8_t *bytes, size_t length);
 void board_print(const char *text);

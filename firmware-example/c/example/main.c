@@ -1,4 +1,5 @@
-/* Runs the built-in plan on recorded frames, then serves the link. Prints one JSON object a line. */
+/* Runs the built-in plan on recorded frames, then serves the link. Prints one JSON object a line.
+   With DETECTOR_BYTES defined, it takes a host's raw frames too. */
 #include "board.h"
 #include "isac.h"
 
@@ -53,6 +54,32 @@ static void run_frame(const IsacPlanInfo *plan, const Capture *capture) {
     }
 }
 
+static void serve_link(void) {
+#ifdef DETECTOR_BYTES
+    static uint64_t memory[DETECTOR_BYTES / 8];
+    IsacDetector *detector;
+    check(isac_detector_init(memory, sizeof memory, NULL, &detector), ISAC_OK);
+#endif
+    check(isac_search_begin(&search, false, 0), ISAC_OK);
+    for (;;) {
+        const uint8_t *reply;
+        size_t length;
+#ifdef DETECTOR_BYTES
+        check(isac_link_accept_raw(&sensor, detector, board_read_byte(), &reply, &length), ISAC_OK);
+        board_write(reply, length);
+        for (bool busy = true; busy; board_write(reply, length)) {
+            check(isac_link_work_raw(&sensor, detector, SLICE, &busy, &reply, &length), ISAC_OK);
+        }
+#else
+        check(isac_link_accept(&sensor, board_read_byte(), &reply, &length), ISAC_OK);
+        board_write(reply, length);
+#endif
+        for (bool busy = true; busy; board_write(reply, length)) {
+            check(isac_link_work(&sensor, &search, SLICE, &busy, &reply, &length), ISAC_OK);
+        }
+    }
+}
+
 int main(void) {
     IsacPlanInfo plan;
     IsacBound bound;
@@ -78,14 +105,8 @@ int main(void) {
     check(isac_bound(&sensor, &bound), ISAC_OK);
     print_microradians("coasted_root_bcrb_urad", bound.roots, plan.parameters);
 
-    check(isac_search_begin(&search, false, 0), ISAC_OK);
-    for (;;) {
-        const uint8_t *reply;
-        check(isac_link_accept(&sensor, board_read_byte(), &reply, &length), ISAC_OK);
-        board_write(reply, length);
-        for (bool busy = true; busy;) {
-            check(isac_link_work(&sensor, &search, SLICE, &busy, &reply, &length), ISAC_OK);
-            board_write(reply, length);
-        }
-    }
+    board_print("{\"stack_bytes\": ");
+    board_print_number((int32_t)board_stack_bytes());
+    board_print("}\n");
+    serve_link();
 }

@@ -3,7 +3,8 @@ use crate::raw_frames::assert_same_targets;
 use crate::support::{Scratch, assert_close, number, numbers};
 use isac_host::{Scenario, Search, Simulator, load_plan};
 use isac_tests::emulator::{Emulator, Uart};
-use isac_tests::firmware::Machine;
+use isac_tests::firmware::{Machine, sizes};
+use isac_tests::scenarios::tutorial;
 use isac_tests::tape::{Converter, Tape};
 use isac_tests::{output_of, root};
 use serde_json::Value;
@@ -71,19 +72,40 @@ fn the_c_example_matches_the_host_and_takes_a_plan() {
         PathBuf::from(output_of(&mut Command::new(root("firmware-example/c/build.sh"))).unwrap().trim());
     let library = elf.with_file_name("libisac.a");
     assert_exports_only_its_own("arm-none-eabi-nm", &library);
-    run_example(&scratch, &elf, &tape);
-    // Each release's program, with its header, against today's library.
-    for release in ["v1-c", "v2-c"].map(|name| root("tests/data/released").join(name)) {
+    let emulator = run_example(&scratch, &elf, &tape);
+    assert_takes_the_tutorials_plan_and_raw_frames(&emulator.port);
+    // Each release's program, with its header, against today's library. Then today's, with no detector.
+    let releases = ["v1-c", "v2-c"].map(|name| root("tests/data/released").join(name));
+    let programs = releases.map(|it| [it.join("main.c"), it]).into_iter();
+    let mut last = None;
+    for [main, headers] in programs.chain([["firmware-example/c/example/main.c", "core/c/include"].map(root)])
+    {
         let mut compiler = Command::new("arm-none-eabi-gcc");
         compiler.current_dir(root("firmware-example")).args(M4F_FLAGS.split(' '));
         compiler.args(["-O2", "-ffreestanding", "-nostdlib", "-Tc/example/link.ld", "-Ic/example", "-I"]);
-        compiler.arg(&release).arg(release.join("main.c")).arg("c/example/board.c").arg(&library);
-        output_of(compiler.args(["-Wl,--gc-sections", "-lgcc", "-o"]).arg(scratch.path("released"))).unwrap();
-        run_example(&scratch, &scratch.path("released"), &tape);
+        compiler.arg(headers).arg(main).arg("c/example/board.c").arg(&library);
+        output_of(compiler.args(["-Wl,--gc-sections", "-lgcc", "-o"]).arg(scratch.path("program"))).unwrap();
+        last = Some(run_example(&scratch, &scratch.path("program"), &tape));
     }
+    let stack: Value = serde_json::from_str(&last.unwrap().expect("{\"stack").unwrap()).unwrap();
+    let ((flash, state), stack) =
+        (sizes(&scratch.path("program")).unwrap(), number(&stack["stack_bytes"]) as u64);
+    println!("C's own figures: {flash} bytes of flash, {state} of static RAM and {stack} of stack");
+    assert!(flash < 64 << 10 && stack < 6 << 10 && state + stack < 18 << 10);
 }
 
-fn run_example(scratch: &Scratch, elf: &Path, tape: &Tape) {
+fn assert_takes_the_tutorials_plan_and_raw_frames(port: &str) {
+    let (scratch, _) = scene("slow-leakage", 1);
+    scratch.write("search.toml", tutorial(&["station.toml", "street.toml"]).unwrap());
+    scratch.run("plan search.toml --partition TTTRRRRRRRRRRTTT -o search.isac", 0);
+    scratch.run(&format!("send search.isac --retries 30 --port {port}"), 0);
+    scratch.run("plan s.toml -o plan", 0);
+    let [there, here] = [format!("send --retries 30 --port {port}"), "detect".into()]
+        .map(|command| scratch.json(&format!("{command} plan --echo echo.npy --keep-static")));
+    assert_same_targets(list(&there, "targets"), list(&here, "targets"));
+}
+
+fn run_example(scratch: &Scratch, elf: &Path, tape: &Tape) -> Emulator {
     let mut emulator = Emulator::start(Machine::M4f, elf, tape, Uart::Tcp).unwrap();
     let mut degrees = |key: &str| {
         let line: Value = serde_json::from_str(&emulator.expect("{").unwrap()).unwrap();
@@ -102,18 +124,15 @@ fn run_example(scratch: &Scratch, elf: &Path, tape: &Tape) {
     let frames = "plan --echo f.npz --symbols f.npz";
     let replayed = scratch.json_lines(&format!("send {frames} --port {} --retries 30", emulator.port));
     crate::firmware::assert_same_estimates(&replayed, &scratch.json_lines(&format!("estimate {frames}")));
+    emulator
 }
 
-/// Builds `tests/data/c-project` and a program of `tests/data`, copied out of the tree, with these options.
-fn build_with_cmake(scratch: &Scratch, program: &str, options: &[String]) -> PathBuf {
-    output_of(Command::new(root("firmware-example/packages.sh")).args([
-        "cmake=cmake",
-        "make=make",
-        "arm-none-eabi-gcc=gcc-arm-none-eabi",
-    ]))
-    .unwrap();
-    for (from, name) in [("c-project/CMakeLists.txt", "CMakeLists.txt"), (program, "main.c")] {
-        std::fs::copy(root("tests/data").join(from), scratch.path(name)).unwrap();
+/// Builds `tests/data/c-project` with these programs of `tests/data`, copied out of the tree.
+fn build_with_cmake(scratch: &Scratch, programs: &[&str], options: &[&str]) -> PathBuf {
+    output_of(Command::new(root("firmware-example/packages.sh")).args(["cmake=cmake", "make=make"])).unwrap();
+    for from in programs.iter().chain(&["c-project/CMakeLists.txt"]).map(|name| root("tests/data").join(name))
+    {
+        std::fs::copy(&from, scratch.path("").join(from.file_name().unwrap())).unwrap();
     }
     let cmake = || {
         let mut command = Command::new("cmake");
@@ -133,14 +152,11 @@ fn a_cmake_project_outside_the_tree_uses_every_call_on_a_panel() {
     for export in ["frames.h", "f.npz"] {
         scratch.run(&format!("simulate s.toml --plan plan --trials 1 --export {export}"), 0);
     }
-    let build = build_with_cmake(
-        &scratch,
-        "released/v2-c/every-call.c",
-        &["-DISAC_MAX_ELEMENTS=64", "-DISAC_MAX_SCATTERERS=8", "-DISAC_MAX_STREAMS=3"].map(String::from),
-    );
+    let options = ["-DISAC_MAX_ELEMENTS=64", "-DISAC_MAX_SCATTERERS=8", "-DISAC_MAX_STREAMS=3"];
+    let build = build_with_cmake(&scratch, &["released/v2-c/every-call.c"], &options);
     assert_exports_only_its_own("nm", &build.join("isac/libisac.a"));
     let printed: Value = serde_json::from_str(
-        &output_of(Command::new(build.join("radar")).arg(scratch.path("plan"))).unwrap(),
+        &output_of(Command::new(build.join("every-call")).arg(scratch.path("plan"))).unwrap(),
     )
     .unwrap();
     let host = scratch.json("estimate plan --echo f.npz --symbols f.npz");
@@ -153,42 +169,40 @@ fn a_cmake_project_outside_the_tree_uses_every_call_on_a_panel() {
 }
 
 #[test]
-fn cmake_builds_the_example_for_a_cortex_m() {
-    let options = [
-        "CMAKE_SYSTEM_NAME=Generic".into(),
-        "CMAKE_C_COMPILER=arm-none-eabi-gcc".into(),
-        "CMAKE_TRY_COMPILE_TARGET_TYPE=STATIC_LIBRARY".into(),
-        format!("CMAKE_C_FLAGS={M4F_FLAGS}"),
-        "ISAC_RUST_TARGET=thumbv7em-none-eabihf".into(),
-        format!("ISAC_CARGO_BUILD={};build", root("firmware-example/cargo.sh").display()),
-        "ISAC_MAX_ELEMENTS=24".into(),
-        "ISAC_MAX_SCATTERERS=3".into(),
-    ];
-    let scratch = Scratch::new();
-    let elf = build_with_cmake(
-        &scratch,
-        "released/v2-c/every-call.c",
-        &options.map(|option: String| format!("-D{option}")),
-    )
-    .join("radar");
-    let mut emulator = Emulator::start(Machine::M4f, &elf, &Tape::default(), Uart::Tcp).unwrap();
-    assert!(emulator.expect("{").unwrap().contains("root_bcrb_urad"));
-    assert_eq!(emulator.connect().unwrap().greet().unwrap().elements, 24);
-}
-
-#[test]
-fn a_c_program_pushes_chirps_in_each_form_and_gets_the_hosts_targets_and_tracks() {
+fn c_programs_detect_in_chirps_keep_plans_in_flash_and_fill_a_second_frame() {
     let (scratch, _) = scene("walkers", 4);
-    scratch.run("plan s.toml -o plan", 0);
-    let build = build_with_cmake(&scratch, "c-project/detect.c", &["-DISAC_MAX_TARGETS=10".into()]);
-    let printed =
-        output_of(Command::new(build.join("radar")).args(["plan", "echo.npy"]).current_dir(scratch.path("")));
-    let lines: Vec<Value> =
-        printed.unwrap().lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    scratch.run("plan s.toml -o chirps", 0);
+    std::fs::copy(isac_tests::scenarios::case("unknown-phase"), scratch.path("s.toml")).unwrap();
+    let design = scratch.json("plan s.toml --partition transmit-ends -o plan");
+    for export in ["frames.h", "f.npz"] {
+        scratch.run(&format!("simulate s.toml --plan plan --trials 2 --export {export}"), 0);
+    }
+    let build =
+        build_with_cmake(&scratch, &["c-project/detect.c", "c-project/store.c"], &["-DISAC_MAX_TARGETS=10"]);
+    let run = |program: &str, arguments: [&str; 2]| -> Vec<Value> {
+        let printed =
+            output_of(Command::new(build.join(program)).args(arguments).current_dir(scratch.path("")));
+        printed.unwrap().lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+    };
+
+    let lines = run("detect", ["chirps", "echo.npy"]);
     assert_eq!(Vec::from_iter(lines.iter().map(|line| number(&line["faults"]))), [0.0, 0.0, 0.0, 1.0]);
-    for (line, host) in lines.iter().zip(scratch.json_lines("detect plan --echo echo.npy --track")) {
+    for (line, host) in lines.iter().zip(scratch.json_lines("detect chirps --echo echo.npy --track")) {
         assert_same_targets(list(line, "targets"), list(&host, "targets"));
         let lefts: Vec<_> = list(&host, "tracks").iter().map(|it| number(&it["y_m"])).collect();
         assert_close(&numbers(&line["tracks"]), &lefts, 0.01);
     }
+
+    let (printed, host) = (
+        &run("store", ["plan", "chirps"])[0],
+        scratch.json_lines("estimate plan --echo f.npz --symbols f.npz"),
+    );
+    let angles: Vec<_> = host.iter().map(|line| number(&line["angles_deg"]).to_radians()).collect();
+    assert_close(&numbers(&printed["angles"]), &angles, 2e-4);
+    // The RCS has a mean of zero, so the bound at the mean is only the prior.
+    let averaged = |it: &Value| number(&it["criteria"]["averaged"]["root_bcrb_deg"]);
+    assert!(averaged(&design) < 0.5 * number(&design["root_bcrb_deg"]));
+    assert_close(&[averaged(&scratch.json("inspect plan")) / averaged(&design)], &[1.0], 1e-3);
+    assert!(scratch.run("inspect plan", 0).0.contains("averaged over the prior"));
+    assert_close(&[number(&printed["root_bcrb"]).to_degrees() / averaged(&design)], &[1.0], 0.25);
 }

@@ -12,6 +12,7 @@ mod library;
 mod line_faults;
 mod manual;
 mod matrices;
+mod minimal;
 mod outputs;
 mod planning;
 mod ramps;

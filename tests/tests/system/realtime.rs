@@ -1,12 +1,12 @@
-//! The RTIC firmware and the minimal one, under QEMU.
+//! The RTIC firmware, under QEMU.
 
-use crate::support::{Scratch, assert_close};
+use crate::support::assert_close;
 use isac_host::Scenario;
 use isac_tests::emulator::{Emulator, Uart, field};
 use isac_tests::firmware::Machine;
 use isac_tests::scenarios::{plan_fixed, sized};
 use isac_tests::tape::Tape;
-use isac_tests::{output_of, root, strays};
+use isac_tests::{output_of, strays};
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -72,22 +72,4 @@ fn slices_lose_no_sample_and_no_byte_and_a_plan_survives_a_reset() {
     )
     .unwrap();
     assert!(field(play(&elf).0.last().unwrap(), "lost_snapshots").unwrap()[0] > 0.0);
-}
-
-#[test]
-fn the_minimal_firmware_finds_the_angles_of_an_exported_frame() {
-    let scratch = Scratch::with_case("paper-point");
-    std::fs::copy(root("firmware-example/paper-point.isac"), scratch.path("plan")).unwrap();
-    scratch.run("simulate s.toml --plan plan --trials 1 --export frames.rs", 0);
-    assert!(
-        scratch.read("frames.rs")
-            == std::fs::read_to_string(root("firmware-example/src/bin/minimal/frames.rs")).unwrap()
-    );
-
-    let mut emulator =
-        Emulator::start(Machine::M4f, &Machine::M4f.build("minimal").unwrap(), &Tape::default(), Uart::Tcp)
-            .unwrap();
-    let [estimate, truth] = ["estimate:", "truth:"].map(|prefix| emulator.expect(prefix).unwrap());
-    assert_close(&field(&estimate, "angles_rad").unwrap(), &field(&truth, "angles_rad").unwrap(), 0.003);
-    assert!(estimate.contains("trusted=true"));
 }

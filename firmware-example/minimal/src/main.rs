@@ -8,11 +8,11 @@ use isac_core::{Frame, Plan, Role, Search};
 /// From `isac simulate site.toml --plan site.isac --trials 1 --export frames.rs`. Yours come from the ADC.
 mod frames;
 
-/// Room for 24 elements, 3 scatterers and 4 streams.
-type MyPlan = Plan<f32, 24, 3, 4>;
+/// Room for 32 elements, 5 scatterers and 16 streams. `isac inspect site.isac` prints what a plan needs.
+type MyPlan = Plan<f32, 32, 5, 16>;
 
 fn run() -> Result<(), isac_core::Error> {
-    let plan = MyPlan::decode(include_bytes!("../../../paper-point.isac"))?;
+    let plan = MyPlan::decode(include_bytes!("../site.isac"))?;
     defmt::info!("set the switches: transmit={:#x}", plan.partition().mask(Role::Transmit, 0));
 
     let mut frame = Frame::new();

@@ -5,6 +5,7 @@ use crate::emulator::{Emulator, Uart, field};
 use crate::firmware::{Machine, sizes};
 use crate::strays;
 use crate::tape::{Converter, Tape};
+use crate::worst_cases::{self, Steps};
 use anyhow::{Context, Result, ensure};
 use isac_core::Motion;
 use isac_host::{Plan, Scenario, Search, Simulator};
@@ -83,13 +84,8 @@ pub fn measure(machine: Machine, name: &str, scenario: &Scenario, plan: &Plan) -
     let agreeing = local.angles_deg.iter().zip(&dense.angles_deg).filter(agree).count();
     ensure!(agreeing >= 90, "the dense baseline finds the same angles in only {agreeing} of {FRAMES} frames");
     let (flash, state) = sizes(&elf)?;
-    // A search costs at most what its first two evaluations did, and the dearest mean for each further one.
-    let misfits = misfits(machine, scenario, plan)?;
+    let (misfits, steps) = (misfits(machine, scenario, plan)?, Steps::measure(machine, scenario, plan)?);
     let fixed = misfits.iter().filter(|[budget, ..]| *budget == 2).map(|[.., cost]| *cost).max().unwrap_or(0);
-    let further = misfits
-        .iter()
-        .filter(|[_, count, _]| *count > 2)
-        .map(|[_, count, cost]| cost.saturating_sub(fixed).div_ceil(count - 2));
     ensure!(misfits.iter().all(|[budget, count, _]| count <= budget), "a search overspent its budget");
     let traced = if machine == Machine::M4f {
         trace(scenario, plan, Search::LOCAL, TRACED_FRAMES)?
@@ -114,7 +110,9 @@ pub fn measure(machine: Machine, name: &str, scenario: &Scenario, plan: &Plan) -
         "estimate_modelled_cycles": per_instruction.is_finite().then(|| (per_instruction * local.mean() as f64) as u64),
         "glitch_instructions": misfits[0][2],
         "shortest_search_worst_instructions": fixed,
-        "evaluation_worst_instructions": further.max(),
+        "push_worst_instructions": steps.push,
+        "slice_worst_instructions": steps.slice,
+        "evaluation_worst_instructions": steps.evaluation,
         "misfit_worst_instructions": misfits.iter().map(|[.., cost]| cost).max(),
     }))
 }
@@ -132,18 +130,16 @@ pub fn misfits(machine: Machine, scenario: &Scenario, plan: &Plan) -> Result<Vec
     let searches = [Search::GLOBAL, Search::LOCAL]
         .into_iter()
         .flat_map(|it| [it, it.with_budget(2), it.with_budget(9), it.with_budget(40), it.with_budget(300)]);
-    let (mut tape, mut budgets) = (Tape::default(), Vec::new());
-    for (search, samples) in searches.flat_map(|search| frames.iter().map(move |samples| (search, samples))) {
-        tape.record(plan, samples, Converter::Float, search);
-        budgets.push(search.budget());
-    }
-    let mut emulator = Emulator::start(machine, &machine.build("isac-firmware")?, &tape, Uart::Tcp)?;
-    emulator.connect()?.send_plan(plan)?;
-    let cost = |budget: u32| {
-        let line = emulator.expect("estimate:")?;
-        Ok([budget.into(), field(&line, "evaluations")?[0] as u64, field(&line, "instructions")?[0] as u64])
+    let searches: Vec<_> = searches.collect();
+    let budgets = searches.iter().flat_map(|search| frames.iter().map(|_| search.budget()));
+    let cost = |(line, budget): (&String, u32)| {
+        Ok([budget.into(), field(line, "evaluations")?[0] as u64, field(line, "instructions")?[0] as u64])
     };
-    budgets.into_iter().map(cost).collect()
+    worst_cases::play(machine, "isac-firmware", plan, &frames, &searches)?
+        .iter()
+        .zip(budgets)
+        .map(cost)
+        .collect()
 }
 
 /// Traces the first frames on Cortex-M4F, and returns what each took.

@@ -42,8 +42,8 @@ impl Machine {
     /// Builds one of the firmware's programs, and returns its ELF file.
     pub fn build(self, program: &str) -> Result<PathBuf> {
         let features = match program {
-            "roomy" => "roomy",
-            "realtime" | "minimal" => "cortex-m-only",
+            "roomy" | "cell" => "roomy",
+            "realtime" => "cortex-m-only",
             _ => "",
         };
         output_of(self.cargo_build().args(["--bin", program, "--features", features]))?;

@@ -10,8 +10,10 @@ pub mod scenes;
 pub mod sensing;
 pub mod strays;
 pub mod tape;
+pub mod waiting;
+pub mod worst_cases;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -22,7 +24,7 @@ pub fn root(path: &str) -> PathBuf {
 
 /// Runs a command that must succeed, and returns what it printed.
 pub fn output_of(command: &mut Command) -> Result<String> {
-    let output = command.output().with_context(|| format!("{command:?} did not start"))?;
+    let output = waiting::run(command)?;
     let (printed, errors) =
         (String::from_utf8_lossy(&output.stdout), String::from_utf8_lossy(&output.stderr));
     ensure!(output.status.success(), "{command:?} failed:\n{printed}{errors}");

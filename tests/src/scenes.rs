@@ -1,7 +1,7 @@
 //! Raw frames from the Python models, and how detections of them score.
 
 use crate::{output_of, python};
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use serde_json::Value;
 use std::path::Path;
 
@@ -40,6 +40,7 @@ pub struct Score {
 }
 
 /// A target is found if a detection is within six of its own deviations of it in every respect.
+/// Each detection counts for one target at most.
 pub fn score(truths: &[Vec<[f64; 4]>], lines: &[Value]) -> Result<Score> {
     const KEYS: [[&str; 2]; 4] = [
         ["distance_m", "distance_std_m"],
@@ -47,9 +48,10 @@ pub fn score(truths: &[Vec<[f64; 4]>], lines: &[Value]) -> Result<Score> {
         ["angle_deg", "angle_std_deg"],
         ["elevation_deg", "elevation_std_deg"],
     ];
+    ensure!(truths.len() == lines.len(), "{} frames have {} lines", truths.len(), lines.len());
     let (mut errors, mut detections) = (Vec::<Vec<f64>>::new(), 0);
     for (movers, line) in truths.iter().zip(lines) {
-        let found = line["targets"].as_array().context("no targets")?;
+        let mut found: Vec<_> = line["targets"].as_array().context("no targets")?.iter().collect();
         detections += found.len();
         for mover in movers {
             let error = |it: &Value| {
@@ -58,7 +60,11 @@ pub fn score(truths: &[Vec<[f64; 4]>], lines: &[Value]) -> Result<Score> {
                     .filter_map(|([key, std], truth)| Some((it[key].as_f64()? - truth) / it[std].as_f64()?))
                     .collect::<Vec<_>>()
             };
-            errors.extend(found.iter().map(error).find(|error| error.iter().all(|it| it.abs() < 6.0)));
+            let size = |it: &Value| error(it).iter().fold(0.0, |most: f64, it| most.max(it.abs()));
+            let nearest = (0..found.len()).min_by(|&a, &b| size(found[a]).total_cmp(&size(found[b])));
+            errors.extend(
+                nearest.filter(|&own| size(found[own]) < 6.0).map(|own| error(found.swap_remove(own))),
+            );
         }
     }
     let rms = |axis: usize| {
@@ -67,7 +73,17 @@ pub fn score(truths: &[Vec<[f64; 4]>], lines: &[Value]) -> Result<Score> {
     Ok(Score {
         targets: truths.iter().map(Vec::len).sum(),
         found: errors.len(),
-        false_alarms: detections.saturating_sub(errors.len()),
+        false_alarms: detections - errors.len(),
         error_over_std: (0..errors.first().map_or(0, Vec::len)).map(rms).collect(),
     })
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn one_detection_is_not_two_targets() {
+        let line = serde_json::json!({ "targets": [{ "distance_m": 5.0, "distance_std_m": 1.0 }] });
+        let score = super::score(&[vec![[5.0; 4], [5.5; 4]]], &[line]).unwrap();
+        assert_eq!([score.targets, score.found, score.false_alarms], [2, 1, 0]);
+    }
 }

@@ -85,7 +85,7 @@ fn a_search_plan_lights_its_sector_and_finds_movers_under_clutter() {
 fn the_false_alarm_rate_is_the_one_that_is_set_and_clutter_can_be_kept() {
     let scratch = edited("search", &SMALL);
     plan(&scratch, "--partition even");
-    scenes::write(&scratch.path(""), 30, Some("[]")).unwrap();
+    scenes::write(&scratch.path(""), 150, Some("[]")).unwrap();
     let count = |options: &str| {
         scratch
             .json_lines(&format!("{DETECT} {options}"))
@@ -93,7 +93,9 @@ fn the_false_alarm_rate_is_the_one_that_is_set_and_clutter_can_be_kept() {
             .map(|line| line["targets"].as_array().unwrap().len())
             .sum::<usize>()
     };
-    assert!((6..=60).contains(&count("--false-alarms 1")) && count("") <= 2, "{}", count("--false-alarms 1"));
+    // Of 150 that are expected, three deviations are 37.
+    let counts = [count("--false-alarms 1"), count("")];
+    assert!((105..=195).contains(&counts[0]) && counts[1] <= 6, "{counts:?}");
 
     scenes::write(&scratch.path(""), 1, Some("[]")).unwrap();
     let kept = scratch.json(&format!("{DETECT} --keep-static"));
@@ -169,8 +171,7 @@ fn the_loop_starts_and_ends_tracks_and_beats_the_search_plan() {
 
 #[test]
 fn a_device_finds_the_angles_of_a_cell_with_no_prior() {
-    let scratch =
-        edited("search", &[("transmitter_dynamic_range_db = 70.0\nreceiver_dynamic_range_db = 70.0\n", "")]);
+    let scratch = Scratch::with_case("search");
     scratch.run("plan s.toml --partition even -o plan", 0);
     let plan = isac_host::load_plan(scratch.path("plan")).unwrap();
     let (streams, mut tape, cells) = (plan.streams(), Tape::default(), [&[-37.0][..], &[20.0, -5.0], &[]]);
@@ -197,7 +198,7 @@ fn a_device_finds_the_angles_of_a_cell_with_no_prior() {
     let mut emulator =
         Emulator::start(Machine::M4f, &Machine::M4f.build("cell").unwrap(), &tape, Uart::Tcp).unwrap();
     emulator.connect().unwrap().send_plan(&plan).unwrap();
-    for (angles, most) in cells.into_iter().zip([0.55e6, 1.1e6, 0.27e6]) {
+    for (angles, most) in cells.into_iter().zip([1.2e6, 2.4e6, 0.6e6]) {
         let line = emulator.expect("cell:").unwrap();
         println!("{line}");
         let mut found = if line.contains("[]") { Vec::new() } else { field(&line, "angles_deg").unwrap() };

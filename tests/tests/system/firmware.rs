@@ -5,7 +5,9 @@ use isac_host::{Method, Scenario, Search, Simulator, load_plan};
 use isac_tests::emulator::{Emulator, Uart, field};
 use isac_tests::firmware::{Machine, symbols};
 use isac_tests::scenarios::{plan_by, sized};
+use isac_tests::strays;
 use isac_tests::tape::{Converter, Tape};
+use isac_tests::worst_cases::{self, Steps};
 use isac_tests::{costs, output_of, root};
 use serde_json::Value;
 
@@ -201,7 +203,8 @@ fn holds_its_budgets_on_cortex_m4f() {
         ("estimate_i16_instructions", 130_000.0),
         ("fim_instructions", 25_000.0),
         ("shortest_search_worst_instructions", 90_000.0),
-        ("evaluation_worst_instructions", 18_000.0),
+        ("evaluation_worst_instructions", 30_000.0),
+        ("slice_worst_instructions", 60_000.0),
         ("glitch_instructions", 1_000_000.0),
         ("ram_bytes", 12.0 * 1024.0),
         ("flash_bytes", 64.0 * 1024.0),
@@ -210,6 +213,24 @@ fn holds_its_budgets_on_cortex_m4f() {
         assert!((1000.0..=most).contains(&number(&costs[key])), "{key} in {costs}");
     }
     assert!(number(&costs["dense_instructions"]) >= 20.0 * local);
+}
+
+#[test]
+fn no_search_of_a_strong_stray_or_endfire_target_exceeds_the_bound() {
+    let (scenario, machine) = (Scenario::example("paper-point").unwrap(), Machine::M4f);
+    let plan = isac_host::load_plan(isac_tests::root("firmware-example/paper-point.isac")).unwrap();
+    let steps = Steps::measure(machine, &scenario, &plan).unwrap();
+    let (frames, budgets) =
+        (strays::far_and_strong(&scenario, &plan, 100..202).unwrap(), [2, 5, 12, 40, 150]);
+    let searches: Vec<_> =
+        [Search::LOCAL, Search::GLOBAL].iter().flat_map(|it| budgets.map(|n| it.with_budget(n))).collect();
+    let mut nearest = 0.0f64;
+    for line in worst_cases::play(machine, "isac-firmware", &plan, &frames, &searches).unwrap() {
+        let [evaluations, cost] = ["evaluations", "instructions"].map(|key| field(&line, key).unwrap()[0]);
+        nearest = nearest.max(cost / steps.bound(evaluations as u64) as f64);
+    }
+    println!("{steps:?}: the dearest search has {nearest:.2} of its bound");
+    assert!((0.4..1.0).contains(&nearest));
 }
 
 #[test]

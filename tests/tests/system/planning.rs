@@ -150,7 +150,8 @@ fn an_interrupt_writes_the_best_plan_so_far() {
     errors.read_line(&mut String::new()).unwrap();
     std::thread::sleep(std::time::Duration::from_secs(1));
     output_of(Command::new("bash").args(["-c", &format!("kill -INT {}", child.id())])).unwrap();
-    let design: Value = serde_json::from_slice(&child.wait_with_output().unwrap().stdout).unwrap();
+    let output = isac_tests::waiting::finish(child, std::time::Duration::from_secs(300)).unwrap();
+    let design: Value = serde_json::from_slice(&output.stdout).unwrap();
     assert!(
         design["stopped_early"] == true && design["warnings"].to_string().contains("Algorithm 1 was skipped")
     );

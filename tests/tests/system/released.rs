@@ -13,7 +13,7 @@ fn with_files_of(version: &str) -> Scratch {
     scratch
 }
 
-/// Every key of `shape` must be in `value`, with the same type. An empty list and a null show no type.
+/// Every key of `shape` must be in `value`, with the same type. A list may not have become empty.
 fn assert_has_shape(value: &Value, shape: &Value, place: &str) {
     match (value, shape) {
         (Value::Object(now), Value::Object(before)) => {
@@ -26,10 +26,17 @@ fn assert_has_shape(value: &Value, shape: &Value, place: &str) {
             });
         }
         (Value::Array(now), Value::Array(before)) => {
+            assert!(before.is_empty() || !now.is_empty(), "{place} is now empty");
             now.iter().zip(before).for_each(|(now, shape)| assert_has_shape(now, shape, place))
         }
         _ => assert!(shape.is_null() || discriminant(value) == discriminant(shape), "{place} is now {value}"),
     }
+}
+
+#[test]
+#[should_panic(expected = "is now empty")]
+fn an_emptied_list_has_lost_its_shape() {
+    assert_has_shape(&serde_json::json!({ "a": [] }), &serde_json::json!({ "a": [1] }), "");
 }
 
 #[test]

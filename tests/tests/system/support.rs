@@ -1,7 +1,7 @@
 //! Running the program in a scratch folder.
 
 use isac_tests::scenarios::case;
-use isac_tests::{output_of, python, root};
+use isac_tests::{output_of, python, root, waiting};
 use serde_json::Value;
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -45,7 +45,7 @@ impl Scratch {
     /// Runs to this exit status, and returns standard output and standard error.
     #[track_caller]
     pub fn run(&self, arguments: &str, status: i32) -> (String, String) {
-        let Output { status: got, stdout, stderr } = self.command(arguments).output().unwrap();
+        let Output { status: got, stdout, stderr } = waiting::run(&mut self.command(arguments)).unwrap();
         let [stdout, stderr] = [stdout, stderr].map(|bytes| String::from_utf8(bytes).unwrap());
         assert_eq!(got.code(), Some(status), "isac {arguments}\n{stdout}{stderr}");
         (stdout, stderr)

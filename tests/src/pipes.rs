@@ -3,7 +3,7 @@
 use crate::output_of;
 use anyhow::Result;
 use std::fs::File;
-use std::io::{self, Read, Write};
+use std::io::{Read, Write};
 use std::net::{TcpListener, TcpStream};
 use std::path::Path;
 use std::process::Command;
@@ -21,8 +21,12 @@ pub fn serve(folder: &Path) -> Result<String> {
     thread::spawn(move || {
         for mut host in listener.incoming().flatten() {
             sender.send(host.try_clone()?)?;
-            // A host may hang up at any time.
-            let _ = host.set_nodelay(true).and_then(|()| io::copy(&mut host, &mut requests));
+            host.set_nodelay(true)?;
+            // `io::copy` would splice, which locks the pipe against its reader until the next request.
+            let mut bytes = [0; 1024];
+            while let Ok(count @ 1..) = host.read(&mut bytes) {
+                requests.write_all(&bytes[..count])?;
+            }
         }
         anyhow::Ok(())
     });

@@ -25,6 +25,8 @@
 #define ISAC_MAX_TARGETS 32
 #endif
 
+#define ISAC_FRAME_WORDS ((ISAC_MAX_ELEMENTS + ISAC_MAX_STREAMS) * ISAC_MAX_STREAMS + 12)
+
 // The words of a mask of the elements.
 #define ISAC_MASK_WORDS ((ISAC_MAX_ELEMENTS + 31) / 32)
 
@@ -118,7 +120,7 @@ typedef struct {
   uint32_t budget;
   // Report static echoes too.
   bool keep_static;
-  // Keep the cube in floats, for echoes more than 80 dB apart. That doubles the memory.
+  // Keep the cube in floats, for echoes more than 75 dB apart. That doubles the memory.
   bool wide;
 } IsacDetectorSettings;
 
@@ -219,6 +221,11 @@ typedef struct {
   float roots[ISAC_MAX_SCATTERERS];
 } IsacBound;
 
+// A second frame of snapshots. The caller owns it, and leaves its contents alone.
+typedef struct {
+  uint64_t opaque[ISAC_FRAME_WORDS];
+} IsacFrame;
+
 // The running plan's sizes and switch settings.
 typedef struct {
   // Changes when the plan does.
@@ -245,13 +252,29 @@ typedef struct {
   bool is_chirps;
 } IsacWaveform;
 
+// The flash that plans are kept in, and its driver. Each function returns whether it succeeded, and is given
+// multiples of 32 bytes, or for `erase` of whole pages. On flash with ECC, `read` must catch the fault of a word
+// whose write was cut short, and return false.
+typedef struct {
+  // The store's first address, and the one after its last: two or more whole pages. Nothing else is touched.
+  uint32_t start;
+  uint32_t end;
+  // Of one erase page.
+  uint32_t page_bytes;
+  // It is passed to each function.
+  void *context;
+  bool (*read)(void *context, uint32_t address, uint8_t *bytes, size_t length);
+  bool (*write)(void *context, uint32_t address, const uint8_t *bytes, size_t length);
+  bool (*erase)(void *context, uint32_t address, size_t length);
+} IsacFlash;
+
 // Done.
 #define ISAC_OK 0
 
 // A pointer is null or misaligned.
 #define ISAC_ERROR_POINTER -1
 
-// `isac_init` has not succeeded on this sensor, or `isac_search_begin` on this search.
+// `isac_init` has not succeeded on this sensor, `isac_search_begin` on this search, or `isac_frame_init` on this frame.
 #define ISAC_ERROR_NOT_INITIALISED -2
 
 // The bytes are not a plan.
@@ -277,6 +300,9 @@ typedef struct {
 
 // A push or a new plan came between the slices of a search, or the search has not taken a step.
 #define ISAC_ERROR_OUT_OF_ORDER -10
+
+// The flash failed, or does not hold what was written.
+#define ISAC_ERROR_FLASH -11
 
 #ifdef __cplusplus
 extern "C" {
@@ -398,8 +424,10 @@ IsacCode isac_search_step(IsacSensor *sensor,
 // finished. `details` may be null.
 IsacCode isac_search_result(IsacSearch *search, IsacEstimate *estimate, IsacDetails *details);
 
-// Evaluates the FIM and the bound for the next frame.
-IsacCode isac_bound(IsacSensor *sensor, IsacBound *bound);
+// Evaluates the FIM and the bound for the next frame: at the prior's mean, or for an RCS of zero mean averaged
+// over its fading.
+IsacCode isac_bound(IsacSensor *sensor,
+                    IsacBound *bound);
 
 // Sets the prior of the frames to come, and ends any track. The counts are the plan's, the angles are in
 // radians, and each covariance is square, row by row. Null `angles` go back to the plan's prior.
@@ -439,6 +467,31 @@ IsacCode isac_clear_frame(IsacSensor *sensor);
 
 // Marks the frame under way as clipped. Only the full scale of 16 bits is noticed without this.
 IsacCode isac_mark_clipped(IsacSensor *sensor);
+
+// Makes a second frame ready, which takes snapshots between the slices of a search of the sensor's own.
+IsacCode isac_frame_init(IsacFrame *frame);
+
+// `isac_push` into that frame. A frame that was begun under another plan is `ISAC_ERROR_OUT_OF_ORDER`, until
+// `isac_frame_init` has emptied it.
+IsacCode isac_frame_push(IsacSensor *sensor,
+                         IsacFrame *frame,
+                         const IsacComplex *symbols,
+                         size_t symbol_count,
+                         const IsacComplex *echo,
+                         size_t sample_count);
+
+// `isac_push_iq` into that frame.
+IsacCode isac_frame_push_iq(IsacSensor *sensor,
+                            IsacFrame *frame,
+                            const IsacComplex *symbols,
+                            size_t symbol_count,
+                            const int16_t *echo,
+                            size_t sample_count,
+                            float scale);
+
+// Makes that frame the sensor's own, to be marked or estimated, and leaves it empty. This ends any search.
+IsacCode isac_frame_submit(IsacSensor *sensor,
+                           IsacFrame *frame);
 
 // Takes a byte from the serial line, and never searches. Transmit the `*length` bytes at `*reply`,
 // often none, before the next call. The plan may have changed: compare its id.
@@ -496,6 +549,20 @@ IsacCode isac_transmit(IsacSensor *sensor,
                        size_t streams,
                        IsacComplex *samples,
                        size_t elements);
+
+// Makes the newest sound plan in flash the running one, and sets `*found`. If there is none, the running plan
+// stays. `buffer` has `room` for the longest plan, and is not needed afterwards.
+IsacCode isac_store_load(IsacSensor *sensor,
+                         const IsacFlash *flash,
+                         uint8_t *buffer,
+                         size_t room,
+                         bool *found);
+
+// Stores an encoded plan, such as `isac_link_committed_plan` gives. Wherever the power fails, the old plan or
+// the new one loads. Half of the store must hold 32 bytes more than the plan.
+IsacCode isac_store_save(const IsacFlash *flash,
+                         const uint8_t *plan,
+                         size_t length);
 
 #ifdef __cplusplus
 }  // extern "C"

@@ -54,7 +54,7 @@ static void run_frame(const IsacPlanInfo *plan, const Capture *capture) {
     }
 }
 
-static void serve_link(void) {
+_Noreturn static void serve_link(void) {
 #ifdef DETECTOR_BYTES
     static uint64_t memory[DETECTOR_BYTES / 8];
     IsacDetector *detector;

@@ -74,13 +74,20 @@ fn mentions(tokens: &[String]) -> Vec<Mention> {
             _ if token(back(1)) == "quarter" => (Some(0.25), back(2)),
             _ => (None, back(1)),
         };
-        let over = if ["/", "over"].contains(&token(place + 1)) { number(place + 2) } else { None };
-        let over = over.or((token(place + 1) == "half").then_some(2.0));
-        let introduction = token(if token(before) == "of" { before.wrapping_sub(1) } else { before });
+        let is_divided = unit == Unit::Wavelengths && ["/", "over"].contains(&token(place + 1));
+        let over = number(place + 2).filter(|_| is_divided);
+        let is_measured = times.is_some() || over.is_some();
+        let is_about_spacing =
+            ["spacing", "spaced", "pitch", "apart"].contains(&token(place + if is_divided { 3 } else { 1 }));
+        let is_declared = match token(if token(before) == "of" { before.wrapping_sub(1) } else { before }) {
+            "unit" | "units" | "multiples" => true,
+            "in" => !is_measured || unit == Unit::Wavelengths && !is_about_spacing,
+            other => other == "(" && !is_measured,
+        };
         Some(Mention {
             scale: (unit, size * times.unwrap_or(1.0) / over.unwrap_or(1.0)),
-            is_declared: ["in", "(", "unit", "units", "multiples"].contains(&introduction),
-            is_measured: times.is_some() || over.is_some(),
+            is_declared,
+            is_measured,
         })
     };
     (0..tokens.len()).filter_map(mention).collect()
@@ -144,6 +151,7 @@ mod tests {
             [Ok(None), Ok(None)]
         );
         assert_eq!(of_remark("# positions in mm, half-wavelength spacing"), Ok(Some((Metres, 1e-3))));
+        assert_eq!(of_remark("# a row (lambda/2 spacing), measured in 3 m chamber"), Ok(None));
         assert_eq!(of_remark("% in units of lambda/2"), Ok(Some((Wavelengths, 0.5))));
         assert!(
             of_column("x (px)").is_err()

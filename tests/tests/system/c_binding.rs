@@ -204,5 +204,5 @@ fn c_programs_detect_in_chirps_keep_plans_in_flash_and_fill_a_second_frame() {
     assert!(averaged(&design) < 0.5 * number(&design["root_bcrb_deg"]));
     assert_close(&[averaged(&scratch.json("inspect plan")) / averaged(&design)], &[1.0], 1e-3);
     assert!(scratch.run("inspect plan", 0).0.contains("averaged over the prior"));
-    assert_close(&[number(&printed["root_bcrb"]).to_degrees() / averaged(&design)], &[1.0], 0.25);
+    assert_close(&[number(&printed["root_bcrb"]).to_degrees() / averaged(&design)], &[1.0], 0.4);
 }

@@ -198,7 +198,7 @@ fn a_device_finds_the_angles_of_a_cell_with_no_prior() {
     let mut emulator =
         Emulator::start(Machine::M4f, &Machine::M4f.build("cell").unwrap(), &tape, Uart::Tcp).unwrap();
     emulator.connect().unwrap().send_plan(&plan).unwrap();
-    for (angles, most) in cells.into_iter().zip([1.2e6, 2.4e6, 0.6e6]) {
+    for (angles, most) in cells.into_iter().zip([0.75e6, 1.65e6, 0.07e6]) {
         let line = emulator.expect("cell:").unwrap();
         println!("{line}");
         let mut found = if line.contains("[]") { Vec::new() } else { field(&line, "angles_deg").unwrap() };

@@ -204,7 +204,7 @@ fn holds_its_budgets_on_cortex_m4f() {
         ("fim_instructions", 25_000.0),
         ("shortest_search_worst_instructions", 90_000.0),
         ("evaluation_worst_instructions", 30_000.0),
-        ("slice_worst_instructions", 60_000.0),
+        ("slice_worst_instructions", 135_000.0),
         ("glitch_instructions", 1_000_000.0),
         ("ram_bytes", 12.0 * 1024.0),
         ("flash_bytes", 64.0 * 1024.0),

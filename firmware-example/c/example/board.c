@@ -15,9 +15,9 @@ __asm__(".section .rodata\n"
         "built_in_plan_end:\n"
         ".text\n");
 
-extern uint32_t stack_end[], bss_start[], bss_end[];
-/* The stack lies below this symbol, where the compiler would take an index for a mistake. */
-static uint32_t *volatile const stack_top = stack_end;
+extern uint32_t stack_top[], bss_start[], bss_end[];
+/* The stack lies below that symbol, where the compiler would take an index for a mistake. */
+#define STACK_WORD(depth) ((volatile uint32_t *)((uintptr_t)stack_top - 4 * (depth)))
 int main(void);
 
 void reset(void) {
@@ -26,7 +26,7 @@ void reset(void) {
     for (volatile uint32_t *word = bss_start; word < bss_end; word++) {
         *word = 0;
     }
-    for (volatile uint32_t *word = stack_top - WATCHED_WORDS; word < stack_top - LIVE_WORDS; word++) {
+    for (volatile uint32_t *word = STACK_WORD(WATCHED_WORDS); word < STACK_WORD(LIVE_WORDS); word++) {
         *word = PAINT;
     }
     UART[DIVIDER] = 16;
@@ -40,7 +40,7 @@ static void fault(void) { board_exit(2); }
 __attribute__((section(".vectors"), used)) static const struct {
     uint32_t *stack;
     void (*handlers[3])(void);
-} vectors = {stack_end, {reset, fault, fault}};
+} vectors = {stack_top, {reset, fault, fault}};
 
 static void semihost(uint32_t operation, const void *argument) {
     register uint32_t r0 __asm__("r0") = operation;
@@ -59,11 +59,11 @@ const Capture *board_next_capture(const Capture *last) {
 }
 
 uint32_t board_stack_bytes(void) {
-    const volatile uint32_t *word = stack_top - WATCHED_WORDS;
+    const volatile uint32_t *word = STACK_WORD(WATCHED_WORDS);
     while (*word == PAINT) {
         word++;
     }
-    return 4 * (uint32_t)(stack_top - word);
+    return 4 * (uint32_t)(STACK_WORD(0) - word);
 }
 
 uint8_t board_read_byte(void) {

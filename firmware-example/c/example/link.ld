@@ -5,7 +5,7 @@ MEMORY
 }
 
 ENTRY(reset)
-stack_end = ORIGIN(RAM) + LENGTH(RAM);
+stack_top = ORIGIN(RAM) + LENGTH(RAM);
 
 SECTIONS
 {

@@ -85,7 +85,7 @@ fn run_isac(folder: &Path, arguments: &str) -> Result<(f64, f64, Value)> {
     output_of(
         Command::new(env!("CARGO"))
             .current_dir(root(""))
-            .args("build --release --package isac-tests --bin isac-under-test".split(' ')),
+            .args("build --release --workspace --bin isac-under-test".split(' ')),
     )?;
     let mut command = Command::new(std::env::current_exe()?.with_file_name("isac-under-test"));
     command

@@ -85,6 +85,7 @@ class Design(Reported):
         sinr_db: Each user's signal-to-interference-plus-noise ratio.
         power_w, hardware: What the array sends in all, and what each element bears.
         criteria, criterion: The bound in all three forms, and the one that was minimised.
+        capacities: The least that firmware needs for it, as in `Plan`.
         stages, fixed_partitions, winner: What each reached, and which first reached the chosen partition.
         certificate: How far it is from the best that can be proved possible.
         sector: With a sector to search, how well that is covered.
@@ -105,6 +106,7 @@ class Design(Reported):
     hardware: Loads
     criteria: Criteria
     criterion: str
+    capacities: dict[str, int]
     stages: list[Contender]
     fixed_partitions: list[Contender]
     winner: str

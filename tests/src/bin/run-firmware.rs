@@ -15,7 +15,7 @@ use std::collections::BTreeMap;
 #[derive(Parser)]
 #[command(name = "run.sh")]
 struct Arguments {
-    /// The core to emulate [default: mps2-an386, and all for --bench and --detect]
+    /// The core to emulate [default: mps2-an386, and all for --bench]
     #[arg(long, value_enum)]
     machine: Option<Machine>,
     /// Print instruction counts and sizes, one JSON line for each case and machine
@@ -41,16 +41,16 @@ struct Arguments {
 
 fn main() -> Result<()> {
     let arguments = Arguments::parse();
-    let machines = arguments.machine.map_or(Machine::ALL.to_vec(), |machine| vec![machine]);
     if arguments.bench {
-        return bench(&machines);
+        return bench(&arguments.machine.map_or(Machine::ALL.to_vec(), |machine| vec![machine]));
     }
     if arguments.detect {
-        let mut cases =
-            Radar::value_variants().iter().flat_map(|&radar| machines.iter().map(move |&it| (it, radar)));
-        return cases.try_for_each(|(machine, radar)| {
-            sensing::measure(machine, radar).map(|line| println!("{line}"))
-        });
+        let machine = arguments.machine.unwrap_or(Machine::M4f);
+        // With no FPU, an OFDM frame outlasts the emulated timer.
+        let radars = if machine == Machine::M3 { &[Radar::ChirpRadar] } else { Radar::value_variants() };
+        return radars
+            .iter()
+            .try_for_each(|&it| sensing::measure(machine, it).map(|line| println!("{line}")));
     }
     if let Some(case) = &arguments.profile {
         return profile(case);

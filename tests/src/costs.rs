@@ -86,6 +86,10 @@ pub fn measure(machine: Machine, name: &str, scenario: &Scenario, plan: &Plan) -
     let (flash, state) = sizes(&elf)?;
     let (misfits, steps) = (misfits(machine, scenario, plan)?, Steps::measure(machine, scenario, plan)?);
     let fixed = misfits.iter().filter(|[budget, ..]| *budget == 2).map(|[.., cost]| *cost).max().unwrap_or(0);
+    let further = misfits
+        .iter()
+        .filter(|[_, count, _]| *count > 2)
+        .map(|[_, count, cost]| cost.saturating_sub(fixed).div_ceil(count - 2));
     ensure!(misfits.iter().all(|[budget, count, _]| count <= budget), "a search overspent its budget");
     let traced = if machine == Machine::M4f {
         trace(scenario, plan, Search::LOCAL, TRACED_FRAMES)?
@@ -110,6 +114,7 @@ pub fn measure(machine: Machine, name: &str, scenario: &Scenario, plan: &Plan) -
         "estimate_modelled_cycles": per_instruction.is_finite().then(|| (per_instruction * local.mean() as f64) as u64),
         "glitch_instructions": misfits[0][2],
         "shortest_search_worst_instructions": fixed,
+        "evaluation_mean_instructions": further.max(),
         "push_worst_instructions": steps.push,
         "slice_worst_instructions": steps.slice,
         "evaluation_worst_instructions": steps.evaluation,

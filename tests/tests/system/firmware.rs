@@ -203,6 +203,7 @@ fn holds_its_budgets_on_cortex_m4f() {
         ("estimate_i16_instructions", 130_000.0),
         ("fim_instructions", 25_000.0),
         ("shortest_search_worst_instructions", 90_000.0),
+        ("evaluation_mean_instructions", 18_000.0),
         ("evaluation_worst_instructions", 30_000.0),
         ("slice_worst_instructions", 135_000.0),
         ("glitch_instructions", 1_000_000.0),

@@ -27,12 +27,12 @@ static void plain_dft(IsacComplex *values, size_t length) {
   for (size_t bin = 0; bin < length; bin++) values[bin] = sums[bin];
 }
 
-// The ways of handing in a chirp: as counts, as floats, or as an accelerator's spectra.
+// The ways of handing in a chirp: as counts, as floats, or as an accelerator's spectra in either form.
 static bool push(IsacDetector *detector, int way, const int16_t *counts, size_t count, size_t samples) {
   bool full;
   IsacComplex values[count];
   for (size_t k = 0; k < count; k++) {
-    double root = way == 2 ? cos(M_PI * (k % samples - samples / 2.0) / samples) : 1;
+    double root = way >= 2 ? cos(M_PI * (k % samples - samples / 2.0) / samples) : 1;
     values[k] = (IsacComplex){counts[2 * k] * root * root, counts[2 * k + 1] * root * root};
   }
   if (way == 0) {
@@ -41,7 +41,10 @@ static bool push(IsacDetector *detector, int way, const int16_t *counts, size_t 
     CHECK(isac_detector_push(detector, NULL, 0, values, count, 1, &full));
   } else {
     for (size_t first = 0; first < count; first += samples) plain_dft(values + first, samples);
-    CHECK(isac_detector_push_spectra(detector, values, count, &full));
+    int16_t parts[2 * count];
+    for (size_t k = 0; k < count; k++) parts[2 * k] = lrintf(values[k].re), parts[2 * k + 1] = lrintf(values[k].im);
+    CHECK(way == 2 ? isac_detector_push_spectra(detector, values, count, &full)
+                   : isac_detector_push_spectra_iq(detector, parts, count, &full));
   }
   return full;
 }
@@ -88,9 +91,18 @@ int main(int count, char **arguments) {
   size_t values = info.receivers * waveform.samples;
   int16_t counts[2 * values];
   for (int frame = 0; fread(counts, sizeof counts, 1, echo);) {
-    if (!push(detector, frame % 3, counts, values, waveform.samples)) continue;
+    if (!push(detector, frame % 4, counts, values, waveform.samples)) continue;
     if (++frame == 4) CHECK(isac_detector_mark_clipped(detector));
     for (bool finished = false; !finished;) CHECK(isac_detector_work(detector, 4, &finished));
     print(detector);
   }
+
+  // A frame that is given up has no targets, and counts as a miss.
+  IsacTarget target;
+  IsacTrack track;
+  size_t room = 1;
+  CHECK(isac_detector_drop_frame(detector));
+  EXPECT(isac_detector_targets(detector, &target, &room, NULL), ISAC_ERROR_OUT_OF_ORDER);
+  CHECK(isac_detector_tracks(detector, &track, &room));
+  EXPECT(room == 1 && track.misses == 1, true);
 }

@@ -2,6 +2,7 @@
 // usage: store PLAN OTHER_PLAN, built with the frames.h of PLAN
 #include "frames.h"
 #include <isac.h>
+#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -56,6 +57,22 @@ static void keep_plans(char **paths) {
   EXPECT(isac_store_save(&flash, chip, 100), ISAC_ERROR_INVALID);
 }
 
+// The second frame again, as a converter's counts.
+static float angle_from_counts(const IsacPlanInfo *plan) {
+  size_t count = plan->snapshots * plan->receivers;
+  const IsacComplex *echo = ISAC_ECHO[1];
+  int16_t counts[2 * count];
+  float scale = 0;
+  IsacEstimate estimate;
+  for (size_t k = 0; k < count; k++) scale = fmaxf(scale, hypotf(echo[k].re, echo[k].im) / 16384);
+  for (size_t k = 0; k < count; k++)
+    counts[2 * k] = lrintf(echo[k].re / scale), counts[2 * k + 1] = lrintf(echo[k].im / scale);
+  CHECK(isac_frame_push_iq(&sensor, &next, ISAC_SYMBOLS[1], plan->snapshots * plan->streams, counts, count, scale));
+  CHECK(isac_frame_submit(&sensor, &next));
+  CHECK(isac_estimate(&sensor, true, 0, &estimate));
+  return estimate.angles[0];
+}
+
 int main(int count, char **arguments) {
   EXPECT(count, 3);
   keep_plans(arguments + 1);
@@ -80,4 +97,5 @@ int main(int count, char **arguments) {
   CHECK(isac_frame_submit(&sensor, &next));
   CHECK(isac_estimate(&sensor, true, 0, &estimate));
   printf("%f]}\n", estimate.angles[0]);
+  EXPECT(fabsf(angle_from_counts(&plan) - estimate.angles[0]) < 1e-4f, true);
 }

@@ -15,7 +15,7 @@ def parameters(function):
     return [[it.name for it in given if (it.kind is it.KEYWORD_ONLY) == by_keyword] for by_keyword in (False, True)]
 
 
-@pytest.mark.parametrize("version", ["v2"])
+@pytest.mark.parametrize("version", ["v2", "v3"])
 def test_the_released_names_and_arguments_are_all_there(version):
     released = json.loads((ROOT / f"tests/data/released/{version}-python.json").read_text())
     for name, members in released["classes"].items():

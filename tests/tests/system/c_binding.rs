@@ -50,10 +50,12 @@ fn declarations(header: &Path) -> Vec<String> {
 #[test]
 fn the_header_keeps_every_released_constant_structure_and_function() {
     let now = declarations(&root("core/c/include/isac.h"));
-    let released = declarations(&root("tests/data/released/v2-c/isac.h"));
-    assert!(released.len() > 60);
-    for declaration in released {
-        assert!(now.contains(&declaration), "gone or changed: {declaration}");
+    for version in ["v2-c", "v3-c"] {
+        let released = declarations(&root("tests/data/released").join(version).join("isac.h"));
+        assert!(released.len() > 60);
+        for declaration in released {
+            assert!(now.contains(&declaration), "gone or changed since {version}: {declaration}");
+        }
     }
 }
 
@@ -75,7 +77,7 @@ fn the_c_example_matches_the_host_and_takes_a_plan() {
     let emulator = run_example(&scratch, &elf, &tape);
     assert_takes_the_tutorials_plan_and_raw_frames(&emulator.port);
     // Each release's program, with its header, against today's library. Then today's, with no detector.
-    let releases = ["v1-c", "v2-c"].map(|name| root("tests/data/released").join(name));
+    let releases = ["v1-c", "v2-c", "v3-c"].map(|name| root("tests/data/released").join(name));
     let programs = releases.map(|it| [it.join("main.c"), it]).into_iter();
     let mut last = None;
     for [main, headers] in programs.chain([["firmware-example/c/example/main.c", "core/c/include"].map(root)])

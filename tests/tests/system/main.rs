@@ -25,6 +25,7 @@ mod recordings;
 mod released;
 mod released_api;
 mod released_api_v2;
+mod released_api_v3;
 mod scenario_files;
 mod stations;
 mod support;

@@ -41,7 +41,7 @@ fn an_emptied_list_has_lost_its_shape() {
 
 #[test]
 fn the_released_flags_and_json_keys_are_all_there() {
-    ["v1", "v2"].into_iter().for_each(check_program_of);
+    ["v1", "v2", "v3"].into_iter().for_each(check_program_of);
 }
 
 /// Each release's file lists what that release added.

@@ -22,6 +22,11 @@ pub fn to_dbm(watts: f64) -> f64 {
     to_db(watts) + 30.0
 }
 
+/// The chance that a normal variable lies over so many deviations.
+pub fn normal_tail(deviations: f64) -> f64 {
+    0.5 * libm::erfc(deviations * std::f64::consts::FRAC_1_SQRT_2)
+}
+
 pub fn degrees<T: Copy + Into<f64>>(radians: &[T]) -> Vec<f64> {
     radians.iter().map(|&angle| angle.into().to_degrees()).collect()
 }

@@ -54,12 +54,14 @@ pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
             &arguments.detection.options(arguments.search.budget, false),
             &output::progress(),
         )?;
+        output::warn(&errors.warnings);
         let report = report::detection_errors(&scenario, &plan, &errors);
         return output::write_page(arguments.report.as_deref(), &title, &report)
             .and_then(|()| output.result(&errors, report));
     }
     output::warn_of_unused(arguments.detection.given(), false);
     let errors = simulate_with(&scenario, &plan, trials, arguments.search.search(), &output::progress())?;
+    output::warn(&errors.warnings);
     let report = report::simulation(&scenario, &plan, &errors);
     output::write_page(arguments.report.as_deref(), &title, &report)?;
     let (partition, root_bcrb_deg) = (plan.partition().to_string(), &errors.criteria.at_mean.root_bcrb_deg);

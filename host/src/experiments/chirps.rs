@@ -24,6 +24,15 @@ impl Simulator<'_> {
     /// A frame of raw samples in √W.
     pub(super) fn record_chirps(&self, grid: &Grid, points: &[Point], rng: &mut Rng) -> RawFrame {
         let (errors, seed): (_, u64) = (self.element_errors(rng), rng.random());
+        let (leaked, turns) = (self.leaked(rng), self.beams.ncols());
+        // For each sample of a chirp, receivers × streams.
+        let swept = |sample: usize| {
+            grid.spacing_hz.signum() * ((2 * sample + 1) as f64 / grid.subcarriers as f64 - 1.0)
+        };
+        let direct: Vec<_> = leaked
+            .iter()
+            .flat_map(|it| (0..grid.subcarriers).map(|sample| it.symbols_at(swept(sample))))
+            .collect();
         let heard = |point: &Point| Point {
             amplitude: point.amplitude * self.scenario.array.element_gain(point.angles),
             ..point.clone()
@@ -32,7 +41,10 @@ impl Simulator<'_> {
         let one = |number: usize| {
             let rng = &mut random::stream(seed, Purpose::Frame, number as u64);
             let mut noise = self.thermal_noise(grid.subcarriers, rng);
-            self.add_distortion(&mut noise, rng);
+            leaked.iter().for_each(|it| it.add_distortion(&mut noise, rng));
+            for (mut sample, direct) in noise.column_iter_mut().zip(&direct) {
+                sample += direct.column(number % turns).scale((turns as f64).sqrt()).conjugate();
+            }
             let mut push = Push { grid, number, echo: noise.transpose() };
             self.add_chirp(&mut push, points, &errors);
             Vec::from_iter(push.echo.iter().map(|it| Complex32::new(it.re as f32, it.im as f32)))
@@ -51,12 +63,7 @@ impl Simulator<'_> {
             (0..self.beams.nrows()).filter(|&n| self.beams[(n, stream)] != C64::ZERO).collect();
         let (slope, middle) = (grid.spacing_hz * grid.sample_rate_hz, (length as f64 - 1.0) / 2.0);
         let start_s = (push.number as f64 - (grid.symbols as f64 - 1.0) / 2.0) * grid.period_s;
-        for (place, (&receiver, row)) in
-            self.receivers.iter().zip(push.echo.as_mut_slice().chunks_exact_mut(length)).enumerate()
-        {
-            let leaked =
-                self.leaked_symbols().map_or(C64::ZERO, |leaked| leaked[(place, stream)] * turns.sqrt());
-            row.iter_mut().for_each(|value| *value += leaked.conj());
+        for (&receiver, row) in self.receivers.iter().zip(push.echo.as_mut_slice().chunks_exact_mut(length)) {
             for (point, &transmitter) in
                 points.iter().flat_map(|point| transmitters.iter().map(move |n| (point, n)))
             {

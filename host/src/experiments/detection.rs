@@ -3,6 +3,7 @@
 use super::pass_mark::{self, Outcome, PassMark, Tally};
 use super::scene::{Point, Scene};
 use super::simulate::check_trials;
+use crate::planner::overload_warning;
 use crate::{Control, DetectOptions, Detection, Plan, Result, Scenario, workers};
 use rayon::prelude::*;
 use serde::Serialize;
@@ -32,6 +33,8 @@ pub struct DetectionErrors {
     /// 3GPP's table, where the scenario has drops or a target with a class.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub pass_mark: Option<PassMark>,
+    /// What the frames leave out, such as a receiver that is over its limit.
+    pub warnings: Vec<String>,
     /// Half the width of the 95% interval of the azimuths' root-mean-square error.
     #[serde(skip)]
     pub(crate) angle_rmse_ci95_deg: f64,
@@ -131,6 +134,7 @@ pub fn simulate_detection(
             rmse: rms(false),
             error_over_std: rms(true),
             pass_mark: tally.map(PassMark::new),
+            warnings: Vec::from_iter(overload_warning(scenario, plan)),
         })
     })
 }

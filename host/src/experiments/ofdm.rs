@@ -71,19 +71,22 @@ impl<'a> OfdmFrame<'a> {
             vec![Complex32::ZERO; receivers * streams * grid.subcarriers],
             Matrix::zeros(receivers, receivers),
         );
-        let mut add = |gains: &Matrix, distance_m: f64| {
-            let ramp = frame.ramp(distance_m, 1.0.into());
+        for point in &clutter {
+            let (heard, sent, kept) = frame.path(point);
+            let (gains, ramp) =
+                ((&heard * sent.transpose()).scale(kept), frame.ramp(point.distance_m, 1.0.into()));
             for (channel, gain) in channels.chunks_exact_mut(grid.subcarriers).zip(gains.transpose().iter()) {
                 add_scaled(channel, gain / frame.unit, &ramp);
             }
-        };
-        for point in &clutter {
-            let (heard, sent, kept) = frame.path(point);
-            add(&(&heard * sent.transpose()).scale(kept), point.distance_m);
             shared += (&heard * heard.adjoint()).scale(sent.norm_squared() * (1.0 - kept * kept));
         }
-        if let Some([symbols, of_transmitters, of_receivers]) = &simulator.leaked {
-            add(symbols, 0.0);
+        if let Some(leaked) = simulator.leaked(rng) {
+            for (k, turn) in frame.ramp(0.0, 1.0.into()).into_iter().enumerate() {
+                let gains = leaked.symbols_at((2 * k + 1) as f64 / grid.subcarriers as f64 - 1.0).transpose();
+                let own = channels[k..].iter_mut().step_by(grid.subcarriers);
+                own.zip(&gains).for_each(|(sum, gain)| *sum += turn * single(gain / frame.unit));
+            }
+            let [of_transmitters, of_receivers] = &leaked.distortions;
             shared += of_transmitters * of_transmitters.adjoint();
             let rows = of_receivers.row_iter().map(|row| row.norm_squared());
             frame.own_noise.iter_mut().zip(rows).for_each(|(sum, more)| *sum += more);

@@ -266,7 +266,8 @@ fn plan_for(
     let mut setup = Setup { targets, prior: Default::default(), ..scenario.setup().clone() };
     setup.waveform.iter_mut().for_each(|it| it.plan_lifetime_s = it.plan_lifetime_s.or(Some(lifetime_s)));
     // The coupling must not change with the targets, as one given against the first of them would.
-    if let Some(coupling) = scenario.leakage.as_ref().filter(|_| setup.self_interference.ratio_db.is_some()) {
+    if let Some(coupling) = scenario.coupling.as_ref().filter(|_| setup.self_interference.ratio_db.is_some())
+    {
         let it = &mut setup.self_interference;
         it.roughness_db = None;
         (it.model, it.ratio_db, it.matrix) = (

@@ -63,8 +63,7 @@ pub(crate) struct Scene<'a> {
 impl<'a> Scene<'a> {
     pub fn new(scenario: &'a Scenario, plan: &Plan) -> Result<Self> {
         let (simulator, radar) = (Simulator::of_array(scenario, plan)?, Radar::from_plan(plan)?);
-        let thermal = Matrix::identity(radar.receivers(), radar.receivers()).scale(scenario.noise_power);
-        let covariance = simulator.distortions().fold(thermal, |sum, factor| sum + factor * factor.adjoint());
+        let covariance = simulator.noise_covariance();
         let singular =
             || Error::at(&scenario.name, "its noise is singular to rounding; raise radio.noise_dbm");
         Ok(Self { noise_root: covariance.cholesky().ok_or_else(singular)?.l(), simulator, radar })

@@ -1,6 +1,7 @@
 //! The estimator's errors over many simulated frames.
 
 use super::simulator::Simulator;
+use crate::planner::overload_warning;
 use crate::samples::Frame;
 use crate::units::mean;
 use crate::{Control, Criteria, Error, Estimate, Plan, Result, Scenario, workers};
@@ -47,6 +48,8 @@ pub struct Simulation {
     pub mean_evaluations: f64,
     /// The plan's bounds in this scenario.
     pub criteria: Criteria,
+    /// What the frames leave out, such as a receiver that is over its limit.
+    pub warnings: Vec<String>,
     /// For each parameter, every frame's error.
     #[serde(skip)]
     pub(crate) errors_deg: Vec<Vec<f64>>,
@@ -96,7 +99,8 @@ pub fn simulate_with(
     workers::run(|| {
         let results: Vec<_> =
             (0..trials).into_par_iter().map_init(Box::default, trial).collect::<Result<_>>()?;
-        Ok(summarise(&results, Criteria::new(plan, &scenario.targets)?))
+        let warnings = Vec::from_iter(overload_warning(scenario, plan));
+        Ok(Simulation { warnings, ..summarise(&results, Criteria::new(plan, &scenario.targets)?) })
     })
 }
 
@@ -181,6 +185,7 @@ fn summarise(trials: &[Trial], criteria: Criteria) -> Simulation {
         converged,
         trusted,
         criteria,
+        warnings: Vec::new(),
         matched_rmse_deg: rmse(2),
         ambiguous,
         misfit,

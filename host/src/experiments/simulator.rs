@@ -1,7 +1,7 @@
 //! A plan at work on a scenario's real array: its errors, its leakage and its noise. Frames of snapshots are
 //! made here, and those of a waveform in [`super::ofdm`] and [`super::chirps`].
 
-use crate::model::{Grid, Truth};
+use crate::model::{Grid, Hardware, Leakage, Truth};
 use crate::planner::beamformer;
 use crate::random::{self, Purpose, Rng, complex_normal, normal, qpsk};
 use crate::units::LIGHT_SPEED;
@@ -18,9 +18,31 @@ pub struct Simulator<'a> {
     pub(super) scenario: &'a Scenario,
     pub(super) receivers: Vec<usize>,
     pub(super) beams: Matrix,
-    /// What the leaked symbols, the transmitters' noise and the receivers' noise bring to the receivers.
-    pub(super) leaked: Option<[Matrix; 3]>,
+    /// The coupling into the receivers.
+    leakage: Option<Leakage>,
     delay: usize,
+}
+
+/// What one frame's coupling brings to the receivers.
+pub(super) struct Leaked {
+    leakage: Leakage,
+    /// For each of its terms, receivers × streams, after cancellation.
+    symbols: Vec<Matrix>,
+    /// The factors of the transmitters' noise, and of the receivers'.
+    pub distortions: [Matrix; 2],
+}
+
+impl Leaked {
+    /// Receivers × streams, at a place in the band from −1 to 1.
+    pub fn symbols_at(&self, place: f64) -> Matrix {
+        self.symbols.iter().zip(self.leakage.shapes(place)).map(|(term, shape)| term.scale(shape)).sum()
+    }
+
+    pub fn add_distortion(&self, echo: &mut Matrix, rng: &mut Rng) {
+        for factor in self.distortions.iter().filter(|factor| !factor.is_empty()) {
+            *echo += factor * Matrix::from_fn(factor.ncols(), echo.ncols(), |_, _| complex_normal(rng));
+        }
+    }
 }
 
 impl<'a> Simulator<'a> {
@@ -67,12 +89,9 @@ impl<'a> Simulator<'a> {
         }
         let receivers: Vec<_> = (0..roles.len()).filter(|&n| roles[n] == Role::Receive).collect();
         let beams = beamformer(plan);
-        let leaked = scenario
-            .leakage
-            .as_ref()
-            .map(|leakage| scenario.hardware.noise_factors(&leakage.select_rows(&receivers), &beams));
+        let leakage = scenario.leakage.as_ref().map(|all| all.into_elements(&receivers));
         let delay = (2.0 * targets.distance / LIGHT_SPEED * SYMBOL_RATE_HZ).round() as usize;
-        Ok(Self { scenario, receivers, beams, leaked, delay: delay.clamp(1, scenario.snapshots) })
+        Ok(Self { scenario, receivers, beams, leakage, delay: delay.clamp(1, scenario.snapshots) })
     }
 
     /// Frame number `index` of the scenario's seed, and its true angle parameters in radians.
@@ -104,10 +123,10 @@ impl<'a> Simulator<'a> {
         let stream = Matrix::from_fn(self.beams.ncols(), snapshots + self.delay, |_, _| qpsk(rng));
         let symbols = stream.columns(0, snapshots).into_owned();
         let mut echo = response * &symbols + noise;
-        if let Some(leaked) = self.leaked_symbols() {
-            echo += leaked * stream.columns(self.delay, snapshots);
+        if let Some(leaked) = self.leaked(rng) {
+            echo += leaked.symbols_at(0.0) * stream.columns(self.delay, snapshots);
+            leaked.add_distortion(&mut echo, rng);
         }
-        self.add_distortion(&mut echo, rng);
         Samples { symbols, echo, saturated: false, count_size: None }
     }
 
@@ -125,24 +144,26 @@ impl<'a> Simulator<'a> {
         (steering.select_rows(&self.receivers), self.beams.tr_mul(steering))
     }
 
-    /// Receivers × streams, after cancellation.
-    pub(super) fn leaked_symbols(&self) -> Option<&Matrix> {
-        self.leaked.as_ref().map(|[symbols, ..]| symbols)
+    /// Each frame has its own errors of the coupling too.
+    pub(super) fn leaked(&self, rng: &mut Rng) -> Option<Leaked> {
+        let (leakage, streams) = (self.leakage.as_ref()?.drawn(rng), self.beams.ncols());
+        let [symbols, distortions @ ..] = self.scenario.hardware.noise_factors(&leakage, &self.beams);
+        let symbols =
+            (0..leakage.terms.len()).map(|k| symbols.columns(k * streams, streams).into_owned()).collect();
+        Some(Leaked { leakage, symbols, distortions })
     }
 
-    pub(super) fn distortions(&self) -> impl Iterator<Item = &Matrix> {
-        self.leaked.iter().flat_map(|[_, distortions @ ..]| distortions).filter(|factor| !factor.is_empty())
+    /// The mean covariance of the noise, without the leaked symbols, which a waveform makes clutter of.
+    pub(super) fn noise_covariance(&self) -> Matrix {
+        let (scenario, size) = (self.scenario, self.receivers.len());
+        let hardware = Hardware { residual: 0.0, ..scenario.hardware };
+        let of_leakage = self.leakage.iter().map(|leakage| hardware.interference(leakage, &self.beams));
+        of_leakage.fold(Matrix::identity(size, size).scale(scenario.noise_power), |sum, more| sum + more)
     }
 
     /// Receivers × samples.
     pub(super) fn thermal_noise(&self, samples: usize, rng: &mut Rng) -> Matrix {
         Matrix::from_fn(self.receivers.len(), samples, |_, _| complex_normal(rng))
             .scale(self.scenario.noise_power.sqrt())
-    }
-
-    pub(super) fn add_distortion(&self, echo: &mut Matrix, rng: &mut Rng) {
-        for factor in self.distortions() {
-            *echo += factor * Matrix::from_fn(factor.ncols(), echo.ncols(), |_, _| complex_normal(rng));
-        }
     }
 }

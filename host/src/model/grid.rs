@@ -149,6 +149,11 @@ impl Grid {
         ]
     }
 
+    /// The band that the subcarriers occupy, or that a chirp sweeps while it is sampled.
+    pub fn bandwidth_hz(&self) -> f64 {
+        self.spacing_hz.abs() * self.subcarriers as f64
+    }
+
     /// The distance after which all repeats.
     pub fn span_m(&self) -> f64 {
         LIGHT_SPEED / (2.0 * self.spacing_hz.abs())

@@ -7,9 +7,9 @@ use super::prior::Listed;
 use super::scatterers::Scatterers;
 use super::users::Link;
 use super::{Array, Covariances, ExtendedTarget, Radio, SelfInterference, Target, User, ambiguity};
-use super::{Drops, Grid, SearchSector, Sector, Waveform, WaveformKind};
+use super::{Drops, Grid, Leakage, SearchSector, Sector, Waveform, WaveformKind};
 use crate::random::{self, Purpose};
-use crate::units::to_db;
+use crate::units::{LIGHT_SPEED, to_db};
 use crate::{C64, Error, MAX_USERS, Matrix, Result, rows};
 use isac_core::{Role, Site};
 use serde::{Deserialize, Serialize};
@@ -81,13 +81,20 @@ impl Setup {
         }
     }
 
+    /// The waveform's band, if it has a sound one.
+    pub(crate) fn bandwidth_hz(&self) -> Option<f64> {
+        let grid = self.waveform.as_ref()?.check(Some(LIGHT_SPEED / self.radio.carrier_hz?));
+        grid.ok().map(|grid| grid.bandwidth_hz())
+    }
+
     /// The same with every measured value in our sign convention.
     fn in_our_convention(&self) -> Self {
         let mut ours = self.clone();
         let channels = ours.users.iter_mut().flat_map(|user| &mut user.channel);
         let measured = channels
             .chain(&mut ours.array.calibration)
-            .chain(ours.self_interference.matrix.iter_mut().flatten());
+            .chain(ours.self_interference.matrix.iter_mut().flatten())
+            .chain(ours.self_interference.band.iter_mut().flat_map(|it| &mut it.matrix));
         measured
             .flatten()
             .filter(|_| self.conjugate_inputs)
@@ -111,8 +118,9 @@ pub struct Scenario {
     pub(crate) noise_power: f64,
     pub(crate) snapshots: usize,
     pub(crate) users: Vec<Link>,
-    /// The coupling H from each element to each other.
-    pub(crate) leakage: Option<Matrix>,
+    /// The coupling H from each element to each other: at the carrier, and over the band with its errors.
+    pub(crate) coupling: Option<Matrix>,
+    pub(crate) leakage: Option<Leakage>,
     pub(crate) hardware: Hardware,
     pub(crate) targets: Scatterers,
     pub(crate) grid: Option<Grid>,
@@ -195,18 +203,26 @@ impl Scenario {
         if stands_in_for.is_none() {
             ambiguity::warn(&array, &targets, doubts);
         }
+        let roles = setup.array.check_roles(array.positions.len())?;
+        let coupling = setup.self_interference.check(&array, targets.gains[0], setup.seed)?;
+        let hardware = setup.radio.hardware(setup.self_interference.residual()?)?;
+        let audible = hardware.audible_leakage(radio.noise_power) / radio.power;
+        let over_band =
+            |it| setup.self_interference.leakage(it, (&array, radio.grid.as_ref()), audible, doubts);
+        let leakage = coupling.as_ref().map(over_band).transpose()?;
         let mut scenario = Self {
             name: name.into(),
             seed: setup.seed,
-            roles: setup.array.check_roles(array.positions.len())?,
+            roles,
             power: radio.power,
             noise_power: radio.noise_power,
             snapshots: radio.snapshots,
             grid: radio.grid,
             sector,
             site,
-            leakage: setup.self_interference.check(&array, targets.gains[0], setup.seed)?,
-            hardware: setup.radio.hardware(setup.self_interference.residual()?)?,
+            coupling,
+            leakage,
+            hardware,
             warnings: Vec::new(),
             setup: Arc::new(given),
             users,
@@ -240,9 +256,9 @@ impl Scenario {
         self.users.iter().map(|user| user.channel.as_slice().to_vec()).collect()
     }
 
-    /// The coupling before any cancellation, if there is any: row m, column n is from element n into m.
+    /// The coupling at the carrier before any cancellation, if there is any: row m, column n is from element n into m.
     pub fn coupling(&self) -> Option<Vec<Vec<C64>>> {
-        self.leakage.as_ref().map(rows)
+        self.coupling.as_ref().map(rows)
     }
 
     /// The steering vector a, with the calibration. The array sends aᵀ x in this direction.
@@ -278,7 +294,7 @@ impl Scenario {
     }
 
     fn warn_of_ideal_hardware(&self, doubts: &mut Doubts) {
-        let Some(leakage) = &self.leakage else { return };
+        let Some(leakage) = &self.coupling else { return };
         let strongest = leakage.row_iter().map(|row| row.norm_squared()).fold(0.0, f64::max);
         let db = to_db(strongest * self.power / self.elements() as f64 / self.noise_power);
         let sides =
@@ -307,8 +323,7 @@ impl Scenario {
         let echo =
             (0..targets.gains.len()).map(strength).sum::<f64>() * aperture.powi(2) * self.snapshots as f64
                 / 4.0;
-        let left = self.hardware.residual + self.hardware.transmitter_noise + self.hardware.receiver_noise;
-        let leak = self.leakage.as_ref().map_or(0.0, |leakage| left * leakage.norm_squared() / 4.0);
+        let leak = self.leakage.as_ref().map_or(0.0, |it| self.hardware.left() * it.powers().sum() / 4.0);
         let users =
             self.users.iter().map(|user| ("a user's signal", user.channel.norm_squared() / user.noise_power));
         let at_array = [("the echo", echo), ("the self-interference", leak)]

@@ -4,6 +4,7 @@ use super::beams::power::{PowerControl, restore, serves};
 use super::coverage::Coverage;
 use super::criteria::{Bounds, Criteria};
 use super::loads::Loads;
+use super::margins;
 use super::methods::admm::Iteration;
 use super::options::Criterion;
 use super::outage::sinr_95_db;
@@ -177,7 +178,7 @@ impl Design {
 
     /// Rounds the beams to `f32`, giving up as little as it takes to stay feasible.
     pub(super) fn from_candidate(problem: &Problem, found: &Candidate, origin: Origin) -> Result<Self> {
-        let scenario = problem.scenario;
+        let (scenario, problem) = (problem.scenario, &margins::fitted(problem, found));
         let (limits, amplitude) = (problem.limits.of(&found.roles), scenario.power.sqrt());
         let feasible = |beams: Matrix| {
             // Rounding can fill a deep null, so a receiver's limit may need more room than the budget does.
@@ -238,6 +239,8 @@ impl Design {
             certificate.gap = Some(at_mean.objective_deg2 / certificate.lower_bound_deg2 - 1.0)
                 .filter(|gap| gap.is_finite());
         }
+        let hardware = Loads::new(scenario, exact.partition().roles(), &beamformer(exact));
+        origin.warnings.extend(hardware.warning(scenario));
         let bytes = encode(exact)?;
         Ok(Self {
             partition: exact.partition().to_string(),
@@ -251,7 +254,7 @@ impl Design {
             plan: Arc::new(Plan::decode(&bytes)?),
             criteria,
             sector,
-            hardware: Loads::new(scenario, exact.partition().roles(), &beamformer(exact)),
+            hardware,
             origin,
             bytes,
         })

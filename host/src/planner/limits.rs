@@ -3,10 +3,19 @@
 //! Each limit i has a matrix A_i, and holds while its load ‖A_i W‖² is at most 1. The budget has the
 //! number 0. Element n has the number n + 1: for its power if it transmits, and for its leakage if
 //! it receives. A louder W is never worse, so the best W has a largest load of exactly 1.
+//!
+//! Where the coupling has errors, a receiver's load is its known leakage and the mean of its stray one, each times
+//! a margin. [`margins`](super::margins) fits those to a W, so that the load is the level which is seldom passed.
 
+use crate::model::Leakage;
 use crate::{C64, Matrix, Scenario};
 use isac_core::Role;
-use nalgebra::RowDVector;
+use nalgebra::{DMatrix, DVector};
+
+/// Until they are fitted, the margins make a load about (√known + this · √stray)². With two to six streams, fitted
+/// ones lie within a decibel of that where the stray leakage has at most this share of the known one's amplitude.
+const TYPICAL_DEVIATIONS: f64 = 1.1;
+const TYPICAL_STRAY_RATIO: f64 = 0.6;
 
 /// The least share of the budget in a sum of limits, which keeps that sum positive definite.
 pub const LEAST_BUDGET_SHARE: f64 = 1e-9;
@@ -16,12 +25,74 @@ pub const LEAST_BUDGET_SHARE: f64 = 1e-9;
 pub struct Limits {
     pub budget: f64,
     pub element: Option<f64>,
-    /// With the coupling matrix H.
-    pub receiver: Option<(f64, Matrix)>,
+    pub receiver: Option<ReceiverLimit>,
 }
 
-/// A limit other than the budget: its number, and the one row of its A_i.
-pub type Limit = (usize, RowDVector<C64>);
+#[derive(Clone)]
+pub struct ReceiverLimit {
+    pub most: f64,
+    pub leakage: Leakage,
+    /// Each pair's mean power gain.
+    powers: DMatrix<f64>,
+    /// For each element, the factors on its known leakage and on its stray one.
+    pub margins: Vec<[f64; 2]>,
+}
+
+impl ReceiverLimit {
+    fn new(most: f64, leakage: &Leakage) -> Self {
+        let (powers, elements) = (leakage.powers(), leakage.terms[0].nrows());
+        // Half of the elements share the budget, and half of a receiver's neighbours are among them.
+        let stray = leakage.error * powers.column_sum().max() / elements as f64;
+        let ratio = (stray / most).sqrt().min(TYPICAL_STRAY_RATIO);
+        let margins =
+            [1.0 + TYPICAL_DEVIATIONS * ratio, TYPICAL_DEVIATIONS * (TYPICAL_DEVIATIONS + ratio.recip())];
+        let margins = vec![if ratio > 0.0 { margins } else { [1.0; 2] }; elements];
+        Self { most, leakage: leakage.clone(), powers, margins }
+    }
+
+    /// The entry of one term's row of a receiver's A_i.
+    pub fn entry(&self, term: &Matrix, receiver: usize, transmitter: usize) -> C64 {
+        term[(receiver, transmitter)] * self.margins[receiver][0].sqrt()
+    }
+
+    /// Whether a load also grows with each transmitter's power, whatever its phases.
+    pub fn has_diffuse(&self) -> bool {
+        self.leakage.error > 0.0 || self.leakage.remainder.is_some()
+    }
+
+    /// By how much.
+    pub fn diffuse(&self, receiver: usize, transmitter: usize) -> f64 {
+        let (pair, [of_known, of_stray]) = ((receiver, transmitter), self.margins[receiver]);
+        let remainder = self.leakage.remainder.as_ref().map_or(0.0, |it| it[pair]);
+        (of_known * remainder + of_stray * self.leakage.error * self.powers[pair]) / self.most
+    }
+}
+
+/// A limit other than the budget. Its A_i is `rows` above the root of a diagonal.
+pub struct Limit {
+    pub number: usize,
+    rows: Matrix,
+    diagonal: Option<DVector<f64>>,
+}
+
+impl Limit {
+    /// A_iᴴ A_i
+    pub fn form(&self) -> Matrix {
+        let mut form = self.rows.ad_mul(&self.rows);
+        self.diagonal.iter().flatten().enumerate().for_each(|(n, gain)| form[(n, n)] += gain);
+        form
+    }
+
+    /// The same for a W that is written in a basis.
+    pub fn form_in(&self, basis: &Matrix) -> Matrix {
+        let rows = &self.rows * basis;
+        let diffuse = self
+            .diagonal
+            .iter()
+            .map(|gains| basis.ad_mul(&basis.map_with_location(|n, _, it| it * gains[n])));
+        diffuse.fold(rows.ad_mul(&rows), |sum, more| sum + more)
+    }
+}
 
 impl Limits {
     pub fn new(scenario: &Scenario) -> Self {
@@ -31,8 +102,20 @@ impl Limits {
             element: hardware.element_power.map(|most| most / scenario.power).filter(|&most| most < 1.0),
             receiver: hardware
                 .receiver_limit
-                .and_then(|most| Some((most / scenario.power, scenario.leakage.clone()?))),
+                .and_then(|most| Some(ReceiverLimit::new(most / scenario.power, scenario.leakage.as_ref()?))),
         }
+    }
+
+    /// Whether the coupling has errors, so that the receivers keep margins.
+    pub fn has_margins(&self) -> bool {
+        self.receiver.as_ref().is_some_and(|it| it.leakage.error > 0.0)
+    }
+
+    /// The limits on the mean leakage. Every W that seldom passes its limits keeps these, so proofs rest on them.
+    pub fn on_average(&self) -> Self {
+        let mut relaxed = self.clone();
+        relaxed.receiver.iter_mut().for_each(|it| it.margins.fill([1.0; 2]));
+        relaxed
     }
 
     pub fn is_budget_alone(&self) -> bool {
@@ -44,14 +127,17 @@ impl Limits {
         let (elements, mut rows) = (transmits.len(), Vec::new());
         for n in 0..elements {
             if let Some(most) = self.element.filter(|_| transmits[n] > 0.0) {
-                rows.push((
-                    n + 1,
-                    RowDVector::from_fn(elements, |_, m| C64::from(f64::from(m == n) / most.sqrt())),
-                ));
+                let own = Matrix::from_fn(1, elements, |_, m| C64::from(f64::from(m == n) / most.sqrt()));
+                rows.push(Limit { number: n + 1, rows: own, diagonal: None });
             }
-            if let Some((most, coupling)) = self.receiver.as_ref().filter(|_| receives[n] > 0.0) {
-                let entry = |_, m: usize| coupling[(n, m)] * (receives[n] * transmits[m] / most.sqrt());
-                rows.push((n + 1, RowDVector::from_fn(elements, entry)));
+            if let Some(limit) = self.receiver.as_ref().filter(|_| receives[n] > 0.0) {
+                let (terms, share) = (&limit.leakage.terms, |m: usize| receives[n] * transmits[m]);
+                let entry =
+                    |k: usize, m: usize| limit.entry(&terms[k], n, m) * (share(m) / limit.most.sqrt());
+                let diffuse = || DVector::from_fn(elements, |m, _| limit.diffuse(n, m) * share(m).powi(2));
+                let (own, diagonal) =
+                    (Matrix::from_fn(terms.len(), elements, entry), limit.has_diffuse().then(diffuse));
+                rows.push(Limit { number: n + 1, rows: own, diagonal });
             }
         }
         rows
@@ -62,9 +148,18 @@ impl Limits {
         let has = |role| roles.iter().map(|&own| f64::from(own == role)).collect::<Vec<_>>();
         let transmitters: Vec<_> = (0..roles.len()).filter(|&n| roles[n] == Role::Transmit).collect();
         let limits = self.rows(&has(Role::Transmit), &has(Role::Receive));
+        let owners: Vec<_> = limits
+            .iter()
+            .enumerate()
+            .flat_map(|(i, it)| (0..it.rows.nrows()).map(move |row| (i, row)))
+            .collect();
+        let entry = |row: usize, k: usize| limits[owners[row].0].rows[(owners[row].1, transmitters[k])];
+        let diffuse = |i: usize, k: usize| limits[i].diagonal.as_ref().map_or(0.0, |it| it[transmitters[k]]);
         Packed {
-            rows: Matrix::from_fn(limits.len(), transmitters.len(), |i, k| limits[i].1[transmitters[k]]),
-            numbers: std::iter::once(0).chain(limits.iter().map(|(number, _)| *number)).collect(),
+            rows: Matrix::from_fn(owners.len(), transmitters.len(), entry),
+            owners: owners.iter().map(|(i, _)| i + 1).collect(),
+            diagonals: DMatrix::from_fn(limits.len(), transmitters.len(), diffuse),
+            numbers: std::iter::once(0).chain(limits.iter().map(|it| it.number)).collect(),
             budget: self.budget,
             transmitters,
         }
@@ -76,16 +171,22 @@ pub struct Packed {
     pub numbers: Vec<usize>,
     pub transmitters: Vec<usize>,
     budget: f64,
+    /// The rows of all A_i, the place in `numbers` of each, and a row for each diagonal.
     rows: Matrix,
+    owners: Vec<usize>,
+    diagonals: DMatrix<f64>,
 }
 
 impl Packed {
     /// The loads of a W that has only the transmitters' rows.
     pub fn loads(&self, packed: &Matrix) -> Vec<f64> {
-        let others = &self.rows * packed;
-        std::iter::once(packed.norm_squared() / self.budget)
-            .chain(others.row_iter().map(|row| row.norm_squared()))
-            .collect()
+        let diffuse = &self.diagonals * packed.map(|weight| weight.norm_sqr()).column_sum();
+        let mut loads = [&[packed.norm_squared() / self.budget], diffuse.as_slice()].concat();
+        (&self.rows * packed)
+            .row_iter()
+            .zip(&self.owners)
+            .for_each(|(row, &i)| loads[i] += row.norm_squared());
+        loads
     }
 
     /// The largest load of a W that has a row for every element.
@@ -101,9 +202,10 @@ impl Packed {
 
     /// Σ share_i A_iᴴ A_i
     pub fn weighted_sum(&self, shares: &[f64]) -> Matrix {
-        let weighted = self.rows.map_with_location(|i, _, entry| entry * shares[i + 1]);
-        let size = self.transmitters.len();
-        self.rows.adjoint() * weighted + Matrix::identity(size, size).scale(shares[0] / self.budget)
+        let weighted = self.rows.map_with_location(|i, _, entry| entry * shares[self.owners[i]]);
+        let diagonal = self.diagonals.tr_mul(&DVector::from_column_slice(&shares[1..]));
+        self.rows.adjoint() * weighted
+            + Matrix::from_diagonal(&diagonal.map(|it| (it + shares[0] / self.budget).into()))
     }
 }
 

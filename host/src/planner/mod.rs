@@ -10,6 +10,7 @@ mod fading;
 mod hybrid;
 mod limits;
 mod loads;
+mod margins;
 mod methods;
 mod monitor;
 mod numerics;
@@ -34,6 +35,7 @@ pub use score::{Score, score};
 
 pub(crate) use chirps::chirp_plan;
 pub(crate) use choice::criterion_of;
+pub(crate) use loads::overload_warning;
 pub(crate) use methods::admm::Iteration;
 pub(crate) use numerics::lanes;
 pub(crate) use partitions::{FIXED_PARTITIONS, FOR_EVERY_ARRAY};

@@ -3,7 +3,7 @@
 use super::fading::Fading;
 use super::limits::Limits;
 use super::{coverage, criteria};
-use crate::model::{Aperture, Scatterers, Truth};
+use crate::model::{Aperture, Leakage, Scatterers, Truth};
 use crate::{C64, Matrix, Scenario};
 use isac_core::Role;
 use nalgebra::{DMatrix, DVector};
@@ -44,7 +44,7 @@ pub struct Problem<'a> {
     /// The errors of calibration that the objective allows for.
     pub errors: [f64; 2],
     /// The coupling, where it adds to the noise.
-    pub leakage: Option<Matrix>,
+    pub leakage: Option<Leakage>,
     pub limits: Limits,
     /// The directions to keep lit; see [`coverage::floors`].
     pub floors: Vec<DVector<C64>>,
@@ -81,7 +81,7 @@ impl<'a> Problem<'a> {
             leakage: scenario
                 .leakage
                 .as_ref()
-                .map(|h| h.scale((scenario.power / scenario.noise_power).sqrt())),
+                .map(|it| it.weighed(|_, _| (scenario.power / scenario.noise_power).sqrt())),
             limits: Limits::new(scenario),
             floors: coverage::floors(scenario),
             points: match aim {
@@ -106,6 +106,7 @@ impl<'a> Problem<'a> {
     pub fn relaxed(&self) -> Self {
         Self {
             leakage: None,
+            limits: self.limits.on_average(),
             floors: Vec::new(),
             aim: Aim::AtMean,
             points: vec![self.mean.clone()],
@@ -128,14 +129,15 @@ impl<'a> Problem<'a> {
         1.0 + self.channel_errors[user] * power
     }
 
-    /// Whether the noise has terms of full rank.
+    /// Whether the noise is more than one leaked signal for each stream.
     pub fn distorts(&self) -> bool {
-        self.leakage.is_some() && self.scenario.hardware.distorts()
+        self.leakage.as_ref().is_some_and(|it| self.scenario.hardware.distorts() || !it.is_one_matrix())
     }
 
     /// Whether each boundary between transmitters and receivers has a price, so that blocks pay.
     pub fn favours_blocks(&self) -> bool {
-        self.distorts() || self.limits.receiver.is_some()
+        let cannot_be_nulled = |it: &Leakage| self.scenario.hardware.distorts() || it.error > 0.0;
+        self.leakage.as_ref().is_some_and(cannot_be_nulled) || self.limits.receiver.is_some()
     }
 
     pub fn elements(&self) -> usize {

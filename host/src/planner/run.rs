@@ -4,6 +4,7 @@ use super::beams::optimiser::Effort;
 use super::beams::refine;
 use super::coverage::{Coverage, HIGHEST_SIDELOBE_DB};
 use super::design::{Certificate, Contender, Design, Origin};
+use super::margins;
 use super::methods::{admm, exhaustive, feasibility, search};
 use super::monitor::Monitor;
 use super::options::{Method, Options};
@@ -282,6 +283,25 @@ impl<'a> Run<'a> {
         Ok(())
     }
 
+    /// Fits each plan that is still in the running to the coupling's errors.
+    fn hold_limits(&mut self, problem: &Problem) -> Result<()> {
+        let (leader, monitor) = (self.reached[self.leader()?].1.roles.clone(), &self.monitor);
+        self.reached.par_iter_mut().with_max_len(1).filter(|(_, it)| it.value.is_finite()).for_each(
+            |(_, found)| {
+                let held = margins::hold(problem, found.clone(), monitor);
+                *found = held.unwrap_or_else(|| Candidate { value: f64::INFINITY, ..found.clone() });
+            },
+        );
+        if problem.limits.has_margins() && self.reached.iter().all(|(_, it)| it.value.is_infinite()) {
+            let message = format!(
+                "none found: with the partition {}, the users leave the receivers too little margin for the coupling's errors; lower sinr_db or self_interference.error_db a little",
+                letters(&leader)
+            );
+            return Err(Error::new(ErrorKind::NoneFound, message));
+        }
+        Ok(())
+    }
+
     /// Solves the SDP for the leading partition, for its bound and as one more start for W.
     fn finish(mut self, may_switch_off: bool) -> Result<Design> {
         let (scenario, averaged) = (self.problem.scenario, self.problem.is_averaged());
@@ -290,8 +310,9 @@ impl<'a> Run<'a> {
             (averaged || self.problem.errors != scenario.array.errors).then(|| Problem::new(scenario, aim));
         self.rule_out_ambiguous();
         finer.as_ref().map(|finer| self.refine_on(finer)).transpose()?;
-        let (problem, mut best) =
-            (finer.as_ref().unwrap_or(self.problem), self.reached[self.leader()?].1.clone());
+        let problem = finer.as_ref().unwrap_or(self.problem);
+        self.hold_limits(problem)?;
+        let mut best = self.reached[self.leader()?].1.clone();
         // The credit goes to the first that reached the partition.
         let first = self.reached.iter().position(|(_, other)| other.roles == best.roles).unwrap_or(0);
         let winner = self.reached[first].0;
@@ -306,12 +327,14 @@ impl<'a> Run<'a> {
                 .push(format!("the fixed partition `{winner}` won: no method found a better one"));
         }
         if may_switch_off {
-            best = refine::switch_off(problem, best, &self.monitor);
+            let fewer = refine::switch_off(&margins::fitted(problem, &best), best.clone(), &self.monitor);
+            best = margins::hold(problem, fewer, &self.monitor).unwrap_or(best);
         }
         let from_sdp = self
             .certify(&best.roles, Some(&best).filter(|_| self.is_warm))
             .filter(|_| !averaged)
-            .and_then(|start| refine::converge(problem, start, &self.monitor));
+            .and_then(|start| refine::converge(problem, start, &self.monitor))
+            .and_then(|rival| margins::hold(problem, rival, &self.monitor));
         // Of two plans as good as each other, the device prefers the one with fewer streams.
         let margin = |rival: &Candidate| {
             if rival.beams.ncols() > best.beams.ncols() { refine::DISPENSABLE } else { 0.0 }

@@ -74,9 +74,13 @@ fn interference(scenario: &Scenario, roles: &[Role], beams: &Matrix) -> Vec<(f64
     let Some(leakage) = scenario.leakage.as_ref().filter(|_| beams.norm().is_finite()) else {
         return Vec::new();
     };
-    let heard = leakage.map_with_location(|n, _, entry| entry * f64::from(roles[n] == Role::Receive));
+    let heard = leakage.weighed(|m, _| f64::from(roles[m] == Role::Receive));
     let factors = scenario.hardware.noise_factors(&heard, beams);
-    let sources = Matrix::from_columns(&factors.iter().flat_map(Matrix::column_iter).collect::<Vec<_>>());
+    let mut sources = Matrix::from_columns(&factors.iter().flat_map(Matrix::column_iter).collect::<Vec<_>>());
+    if sources.ncols() > roles.len() + beams.ncols() {
+        // The band's terms repeat directions, and a square factor has them all.
+        sources = sources.adjoint().qr().r().adjoint();
+    }
     let orthogonal = &sources * (sources.adjoint() * &sources).symmetric_eigen().eigenvectors;
     let audible =
         orthogonal.column_iter().filter(|column| column.norm_squared() > INAUDIBLE * scenario.noise_power);

@@ -32,6 +32,18 @@ pub fn add_all(report: &mut Report, scenario: &Scenario, design: &Design) {
         report.chart(chart(name, powers, strongest(powers), limit));
     }
     report.table(table);
+    if let Some(db) = loads.tolerated_error_db {
+        let declared = scenario.setup().self_interference.error_db.map_or(String::new(), |db| {
+            format!(
+                "Under errors of {db} dB, 95% of draws keep every receiver under {:.2} dBm. ",
+                to_dbm(loads.leakage_95_w)
+            )
+        });
+        report.text(match db < 0.0 {
+            true => format!("{declared}The coupling must be known to {db:.1} dB, or 5% of draws take a receiver 1 dB over its limit."),
+            false => format!("{declared}The receivers keep their limit with no null, so the coupling need not be known."),
+        });
+    }
 
     let noise = &loads.noise_w;
     let parts = [

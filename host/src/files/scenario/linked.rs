@@ -2,8 +2,8 @@
 
 use crate::files::length_units::Unit;
 use crate::files::{open_array, positions, touchstone};
-use crate::model::Setup;
-use crate::{Error, Result, rows};
+use crate::model::{CouplingAt, Setup};
+use crate::{Error, Matrix, Result, rows};
 use std::path::{Path, PathBuf};
 use toml::Value;
 
@@ -25,6 +25,8 @@ struct Link {
 }
 
 const USUAL_OHMS: f64 = 50.0;
+/// A Touchstone file is kept for so many bandwidths to each side, so that a sweep may widen the band fourfold.
+const KEPT_BANDWIDTHS: f64 = 2.0;
 
 fn take_impedance(table: Option<&mut Value>) -> Result<f64> {
     let Some(table) = table.and_then(Value::as_table_mut) else { return Ok(USUAL_OHMS) };
@@ -101,12 +103,18 @@ impl Linked {
                 Kind::Calibration => setup.array.calibration = vector("calibration")?,
                 Kind::Channel(k) => setup.users[k].channel = vector("channel")?,
                 Kind::Coupling(ohms) if touchstone::is_touchstone(path) => {
-                    let (matrix, doubt) =
-                        touchstone::read(path, elements()?, setup.radio.carrier_hz, ohms).map_err(in_key)?;
+                    let reach_hz = KEPT_BANDWIDTHS * setup.bandwidth_hz().unwrap_or(0.0);
+                    let read = touchstone::read(path, elements()?, setup.radio.carrier_hz, reach_hz, ohms)
+                        .map_err(in_key)?;
                     // S-parameters have our sign convention whatever the other files have, so this undoes the switch.
-                    setup.self_interference.matrix =
-                        Some(rows(&if setup.conjugate_inputs { matrix.conjugate() } else { matrix }));
-                    doubts.extend(doubt.map(|doubt| (key.clone(), doubt)));
+                    let given = |matrix: Matrix| {
+                        rows(&if setup.conjugate_inputs { matrix.conjugate() } else { matrix })
+                    };
+                    let band =
+                        read.band.into_iter().map(|(hertz, matrix)| CouplingAt::new(hertz, given(matrix)));
+                    (setup.self_interference.matrix, setup.self_interference.band) =
+                        (Some(given(read.at_carrier)), band.collect());
+                    doubts.extend(read.doubt.map(|doubt| (key.clone(), doubt)));
                 }
                 Kind::Coupling(_) => {
                     setup.self_interference.matrix = Some(rows(&load("self_interference", elements()?)?))
@@ -118,7 +126,11 @@ impl Linked {
 
     /// The key that gave a field its value.
     pub fn key_for<'a>(&'a self, field: &'a str) -> &'a str {
-        self.0.iter().find(|link| field.starts_with(&link.field)).map_or(field, |link| &link.key)
+        let fills = |link: &&Link| {
+            field.starts_with(&link.field)
+                || matches!(link.kind, Kind::Coupling(_)) && field.starts_with("self_interference.band")
+        };
+        self.0.iter().find(fills).map_or(field, |link| &link.key)
     }
 
     pub fn under_its_key(&self, error: Error) -> Error {

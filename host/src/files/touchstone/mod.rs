@@ -26,16 +26,26 @@ fn ports_by_name(path: &Path) -> Option<usize> {
     extension(path).strip_prefix(['s', 'y', 'z'])?.strip_suffix('p')?.parse().ok()
 }
 
-/// The matrix at the carrier, referred to so many `ohms`: entry (m, n) leads from port n to port m. Real and imaginary parts are
-/// interpolated linearly, and a doubt is returned where the points are too far apart for that.
+/// What a file says of the coupling. Entry (m, n) leads from port n to port m.
+pub struct Coupling {
+    /// Real and imaginary parts are interpolated linearly.
+    pub at_carrier: Matrix,
+    /// Each frequency that was asked for, and the next on either side.
+    pub band: Vec<(f64, Matrix)>,
+    pub doubt: Option<String>,
+}
+
+/// Reads the frequencies within `reach_hz` of the carrier, referred to so many `ohms`.
 pub fn read(
     path: &Path,
     ports: usize,
     carrier_hz: Option<f64>,
+    reach_hz: f64,
     ohms: f64,
-) -> Result<(Matrix, Option<String>)> {
+) -> Result<Coupling> {
     let text = decode_text(path, &read_bytes(path, MAX_BYTES)?)?;
-    let mut parser = Parser { ports, stated_ports: ports_by_name(path), carrier_hz, ..Parser::default() };
+    let mut parser =
+        Parser { ports, stated_ports: ports_by_name(path), carrier_hz, reach_hz, ..Parser::default() };
     for (index, line) in text.lines().enumerate() {
         let (content, comment) = line.split_once('!').unwrap_or((line, ""));
         parser
@@ -73,9 +83,9 @@ struct Options {
 }
 
 /// One frequency's numbers, and those of any port impedances that follow them in a comment.
-#[derive(Clone)]
 struct Record {
     number: usize,
+    hertz: f64,
     values: Vec<f64>,
     impedances: Vec<f64>,
 }
@@ -84,6 +94,7 @@ struct Record {
 struct Parser {
     ports: usize,
     carrier_hz: Option<f64>,
+    reach_hz: f64,
     stated_ports: Option<usize>,
     stated_points: Option<usize>,
     options: Option<Options>,
@@ -95,8 +106,8 @@ struct Parser {
     /// The numbers of the frequency being read.
     record: Vec<f64>,
     frequencies: Vec<f64>,
-    /// The records next below and above the carrier.
-    around: [Option<Record>; 2],
+    /// The records within reach of the carrier, and the next on either side.
+    kept: Vec<Record>,
     /// The reference impedances of the option line, or of the header.
     references: Vec<C64>,
     remarks: Remarks,
@@ -141,11 +152,9 @@ impl Parser {
 
     fn take_comment(&mut self, comment: &str) {
         let (numbers, latest) = (self.remarks.take(comment).unwrap_or_default(), self.frequencies.len());
-        self.around
-            .iter_mut()
-            .flatten()
-            .filter(|it| it.number == latest)
-            .for_each(|it| it.impedances.extend(&numbers));
+        if let Some(record) = self.kept.last_mut().filter(|it| it.number == latest) {
+            record.impedances.extend(&numbers);
+        }
     }
 
     fn take_keyword(&mut self, keyword: &str, argument: &str) -> Result<(), String> {
@@ -228,12 +237,17 @@ impl Parser {
         } else if self.record.len() == length {
             let (values, carrier) = (std::mem::take(&mut self.record), self.carrier_hz.unwrap_or(hertz));
             self.frequencies.push(hertz);
-            let record = Record { number: self.frequencies.len(), values, impedances: Vec::new() };
-            if hertz >= carrier * (1.0 - SAME_FREQUENCY) && self.around[1].is_none() {
-                self.around[1] = Some(record.clone());
+            let reach = self.reach_hz + SAME_FREQUENCY * carrier;
+            if hertz < carrier - reach {
+                self.kept.clear();
             }
-            if hertz <= carrier * (1.0 + SAME_FREQUENCY) {
-                self.around[0] = Some(record);
+            if self.kept.last().is_none_or(|last| last.hertz <= carrier + reach) {
+                self.kept.push(Record {
+                    number: self.frequencies.len(),
+                    hertz,
+                    values,
+                    impedances: Vec::new(),
+                });
             }
         }
         Ok(())
@@ -271,7 +285,7 @@ impl Parser {
         impedance::renormalised(self.matrix(&record.values, options), &references, self.remarks.waves, ohms)
     }
 
-    fn finish(self, ohms: f64) -> Result<(Matrix, Option<String>), String> {
+    fn finish(self, ohms: f64) -> Result<Coupling, String> {
         let (Some(options), [first, ..], [.., last]) =
             (self.options, &self.frequencies[..], &self.frequencies[..])
         else {
@@ -296,15 +310,20 @@ impl Parser {
                 "covers {first:e} to {last:e} Hz; add radio.carrier_hz to choose among them"
             ));
         }
-        let [Some(below), Some(above)] = &self.around else {
+        let carrier = self.carrier_hz.unwrap_or(*first);
+        let below = self.kept.iter().rfind(|it| it.hertz <= carrier * (1.0 + SAME_FREQUENCY));
+        let above = self.kept.iter().find(|it| it.hertz >= carrier * (1.0 - SAME_FREQUENCY));
+        let (Some(below), Some(above)) = (below, above) else {
             return Err(format!(
                 "covers {first:e} to {last:e} Hz, which leaves out radio.carrier_hz; correct that, or export a wider band"
             ));
         };
         let (low, high) = (self.referred(below, options, ohms)?, self.referred(above, options, ohms)?);
-        let [from, to] = [below, above].map(|record| record.values[0] * options.hertz);
-        let share =
-            self.carrier_hz.filter(|_| to > from).map_or(0.0, |carrier| (carrier - from) / (to - from));
+        let share = if above.hertz > below.hertz {
+            (carrier - below.hertz) / (above.hertz - below.hertz)
+        } else {
+            0.0
+        };
         // Entries that turn by half a radian between the points lose 3% of their size half way. A port's own
         // reflection is no coupling.
         let couplings = || {
@@ -319,7 +338,16 @@ impl Parser {
         });
         let is_unknown = self.remarks.says_not_renormalised && below.impedances.is_empty();
         let unknown = "is not renormalised, and gives no port impedances, so the leakage may be off; export it with them";
-        Ok((low.scale(1.0 - share) + high.scale(share), doubt.or(is_unknown.then(|| unknown.into()))))
+        // Where two segments of a sweep meet, the later one counts, as it does at the carrier.
+        let distinct = self.kept.chunk_by(|a, b| a.hertz == b.hertz).filter_map(<[Record]>::last);
+        let band = distinct
+            .filter(|_| self.reach_hz > 0.0)
+            .map(|it| Ok((it.hertz, self.referred(it, options, ohms)?)));
+        Ok(Coupling {
+            at_carrier: low.scale(1.0 - share) + high.scale(share),
+            band: band.collect::<Result<_, String>>()?,
+            doubt: doubt.or(is_unknown.then(|| unknown.into())),
+        })
     }
 }
 

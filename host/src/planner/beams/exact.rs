@@ -8,7 +8,7 @@
 //! G_a = T* Tᵀ,    G_b = Bᴴ B − V (I / c + Uᴴ U)⁻¹ Vᴴ,    V = Bᴴ U.
 //! ```
 //!
-//! Where the hardware adds noise of full rank, [`Distortion`] gives G_b instead. An averaged bound takes its
+//! Where the band or the hardware adds more noise than that, [`Distortion`] gives G_b instead. An averaged bound takes its
 //! points four at a time, one in each lane.
 
 use super::bound::{Batch, PointBound};
@@ -27,8 +27,8 @@ use num_traits::Zero;
 #[derive(Default)]
 pub struct Sides {
     pub transmitters: Vec<usize>,
-    receivers: Vec<usize>,
-    /// H_SI, one transmitter's column after another.
+    pub receivers: Vec<usize>,
+    /// H_SI's mean over the band, one transmitter's column after another.
     leaks: Vec<C64>,
     /// Rows of (H_SIᴴ H_SI)*.
     coupling: Vec<C64>,
@@ -47,7 +47,7 @@ impl Sides {
         };
         self.leaks.clear();
         for &n in &self.transmitters {
-            self.leaks.extend(self.receivers.iter().map(|&m| leakage[(m, n)]));
+            self.leaks.extend(self.receivers.iter().map(|&m| leakage.terms[0][(m, n)]));
         }
         self.coupling.resize(nt * nt, C64::ZERO);
         hermitian(&mut self.coupling, nt, |i, j| inner(row(&self.leaks, j, nr), row(&self.leaks, i, nr)));
@@ -94,7 +94,7 @@ struct InLanes<'a, L> {
     /// (I / c + Uᴴ U)⁻¹, and the objective's derivative by Uᴴ U.
     woodbury: Vec<C64>,
     by_woodbury: Vec<Complex<L>>,
-    distortion: Option<Distortion<L>>,
+    distortion: Option<Distortion<'a, L>>,
     /// W in every lane, and each lane's part of the gradient.
     beams: Vec<Complex<L>>,
     gradient: Vec<Complex<L>>,
@@ -173,7 +173,7 @@ impl<'a, L: Lanes> InLanes<'a, L> {
             batches,
             woodbury: vec![C64::ZERO; streams * streams],
             by_woodbury: zeros(streams * streams),
-            distortion: problem.distorts().then(|| Distortion::new(problem, streams)),
+            distortion: problem.distorts().then(|| Distortion::new(problem)),
             beams: Vec::new(),
             gradient: Vec::new(),
             receive: zeros(m * n),
@@ -186,9 +186,10 @@ impl<'a, L: Lanes> InLanes<'a, L> {
     }
 
     #[inline(always)]
-    fn make_tables(&mut self, Sides { transmitters, receivers, leaks, .. }: &Sides) {
+    fn make_tables(&mut self, sides: &Sides) {
+        let Sides { transmitters, receivers, leaks, .. } = sides;
         let (nt, nr, m) = (transmitters.len(), receivers.len(), self.problem.basis());
-        self.distortion.iter_mut().for_each(|distortion| distortion.select(&self.batches, leaks, receivers));
+        self.distortion.iter_mut().for_each(|distortion| distortion.select(&self.batches, sides));
         for (batch, table) in self.batches.iter().zip(self.tables.chunks_exact_mut(m * (2 * nt + m))) {
             let receive = &mut self.receive;
             for (x, column) in batch.steering.chunks_exact(self.problem.elements()).enumerate() {
@@ -248,7 +249,7 @@ impl<'a, L: Lanes> InLanes<'a, L> {
 
             value += batch.share * bound.evaluate(problem, batch)?;
             if let Some(distortion) = &mut self.distortion {
-                distortion.accumulate(&bound.by_receive, r);
+                distortion.accumulate(&bound.by_receive);
             }
 
             for x in 0..m {

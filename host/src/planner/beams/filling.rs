@@ -30,9 +30,13 @@ pub struct Filling {
     /// One over an element's most power, and how many elements have that limit.
     element_weight: f64,
     elements: usize,
-    /// The conjugate row of each receiver's limit, and what each hears of each stream.
+    /// The conjugate rows of each receiver's limit, `terms` to each, and what each row hears of each stream.
     rows: Vec<C64>,
+    terms: usize,
     heard: Vec<C64>,
+    /// For each receiver, what each transmitter's power adds to its load, if anything does. Then those powers.
+    diffuse: Vec<f64>,
+    powers: Vec<f64>,
     loads: Vec<f64>,
     /// λ, f and g.
     shares: Vec<f64>,
@@ -49,10 +53,20 @@ impl Filling {
         (self.width, self.elements) = (transmitters.len(), self.numbers.len() - 1);
         self.element_weight = limits.element.map_or(0.0, f64::recip);
         self.rows.clear();
-        if let Some((most, coupling)) = &limits.receiver {
+        self.diffuse.clear();
+        self.powers.resize(self.width, 0.0);
+        self.terms = limits.receiver.as_ref().map_or(1, |limit| limit.leakage.terms.len());
+        if let Some(limit) = &limits.receiver {
             for m in with_role(roles, Role::Receive) {
                 self.numbers.push(m + 1);
-                self.rows.extend(transmitters.iter().map(|&n| coupling[(m, n)].conj() / most.sqrt()));
+                for term in &limit.leakage.terms {
+                    self.rows.extend(
+                        transmitters.iter().map(|&n| limit.entry(term, m, n).conj() / limit.most.sqrt()),
+                    );
+                }
+                self.diffuse.extend(
+                    transmitters.iter().filter(|_| limit.has_diffuse()).map(|&n| limit.diffuse(m, n)),
+                );
             }
         }
         for list in [&mut self.loads, &mut self.shares, &mut self.forces, &mut self.logarithms] {
@@ -74,6 +88,14 @@ impl Filling {
 
     /// Takes from a start what overloads each receiver, which costs far less than scaling all of it down.
     pub fn relieve(&self, beams: &mut [C64]) {
+        for gains in (0..SWEEPS).flat_map(|_| self.diffuse.chunks_exact(self.width)) {
+            let load: f64 =
+                beams.iter().zip(gains.iter().cycle()).map(|(weight, gain)| gain * weight.norm_sqr()).sum();
+            let strongest = gains.iter().fold(0.0, |most, gain| gain.max(most));
+            for (weight, gain) in beams.iter_mut().zip(gains.iter().cycle()).filter(|_| load > 1.0) {
+                *weight /= (1.0 + (load - 1.0) * gain / strongest).sqrt();
+            }
+        }
         for limit in (0..SWEEPS).flat_map(|_| self.rows.chunks_exact(self.width)) {
             let load: f64 = beams.chunks_exact(self.width).map(|beam| inner(limit, beam).norm_sqr()).sum();
             // A W that is at its limits to within the tolerance stays as it is.
@@ -88,17 +110,25 @@ impl Filling {
     }
 
     fn measure(&mut self, beams: &[C64]) {
-        let (width, streams, receivers) =
-            (self.width, beams.len() / self.width, self.rows.len() / self.width);
+        let (width, streams, rows) = (self.width, beams.len() / self.width, self.rows.len() / self.width);
         self.loads[0] = real_inner(beams, beams);
         let (of_elements, of_receivers) = self.loads[1..].split_at_mut(self.elements);
-        for (n, load) in of_elements.iter_mut().enumerate() {
-            *load = self.element_weight * beams[n..].iter().step_by(width).map(C64::norm_sqr).sum::<f64>();
+        for (n, power) in
+            self.powers.iter_mut().enumerate().filter(|_| self.elements + self.diffuse.len() > 0)
+        {
+            *power = beams[n..].iter().step_by(width).map(C64::norm_sqr).sum::<f64>();
         }
-        self.heard.resize(receivers * streams, C64::ZERO);
-        apply(&mut self.heard, &self.rows, beams, [receivers, streams, width]);
-        for (load, heard) in of_receivers.iter_mut().zip(self.heard.chunks_exact(streams)) {
+        of_elements
+            .iter_mut()
+            .zip(&self.powers)
+            .for_each(|(load, power)| *load = self.element_weight * power);
+        self.heard.resize(rows * streams, C64::ZERO);
+        apply(&mut self.heard, &self.rows, beams, [rows, streams, width]);
+        for (load, heard) in of_receivers.iter_mut().zip(self.heard.chunks_exact(self.terms * streams)) {
             *load = real_inner(heard, heard);
+        }
+        for (load, gains) in of_receivers.iter_mut().zip(self.diffuse.chunks_exact(width)) {
+            *load += gains.iter().zip(&self.powers).map(|(gain, power)| gain * power).sum::<f64>();
         }
     }
 
@@ -145,9 +175,19 @@ impl Filling {
                     .for_each(|k| gradient[k] += beams[k] * (weight * self.element_weight));
             } else {
                 let m = i - 1 - self.elements;
-                for (gradient, heard) in gradient.chunks_exact_mut(width).zip(row(&self.heard, m, streams)) {
-                    add_scaled(gradient, heard * weight, row(&self.rows, m, width));
+                for own in m * self.terms..(m + 1) * self.terms {
+                    for (gradient, heard) in
+                        gradient.chunks_exact_mut(width).zip(row(&self.heard, own, streams))
+                    {
+                        add_scaled(gradient, heard * weight, row(&self.rows, own, width));
+                    }
                 }
+                let gains = self.diffuse.chunks_exact(width).nth(m).unwrap_or_default().iter().cycle();
+                gradient
+                    .iter_mut()
+                    .zip(beams)
+                    .zip(gains)
+                    .for_each(|((sum, own), gain)| *sum += own * (weight * gain));
             }
         }
     }
@@ -193,7 +233,8 @@ impl Stiffness {
         self.factors.resize(self.width * self.width, C64::ZERO);
         for i in 0..self.width {
             let column = &mut self.factors[i * self.width..][..=i];
-            column[i] = C64::ONE;
+            let diffuse: f64 = filling.diffuse.iter().skip(i).step_by(self.width).sum();
+            column[i] = (1.0 + TYPICAL_SHARE * diffuse).into();
             filling
                 .rows
                 .chunks_exact(self.width)

@@ -4,8 +4,9 @@
 //! part of vᵀ F v is 2 ‖X W‖² after whitening, summed over the cells, where X is the response's derivative
 //! along v. Each scatterer adds b̃ aᵀ + b ãᵀ to it, and ã and b̃ are called its change here.
 
+use super::noise::NoiseModel;
 use crate::planner::hybrid::{HybridFim, draws_for_errors};
-use crate::planner::numerics::kernels::{add_real_scaled, add_scaled, apply, inner, invert, real_inner, row};
+use crate::planner::numerics::kernels::{add_scaled, inner, invert, real_inner, row};
 use crate::planner::problem::{Point, Problem};
 use crate::{C64, Matrix};
 use isac_core::Role;
@@ -13,9 +14,7 @@ use isac_core::Role;
 pub struct Miscalibration<'a> {
     problem: &'a Problem<'a>,
     fim: HybridFim<'a>,
-    /// The coupling H from the transmitters to the receivers, and H W.
-    coupling: Option<Matrix>,
-    leaked: Matrix,
+    noise: NoiseModel<'a>,
     /// The derivative Q by the noise's covariance.
     by_noise: Matrix,
 }
@@ -25,8 +24,7 @@ impl<'a> Miscalibration<'a> {
         (problem.errors != [0.0; 2]).then(|| Self {
             problem,
             fim: HybridFim::new(&problem.scenario.targets, problem.errors),
-            coupling: None,
-            leaked: Matrix::zeros(0, 0),
+            noise: NoiseModel::new(problem),
             by_noise: Matrix::zeros(0, 0),
         })
     }
@@ -34,22 +32,18 @@ impl<'a> Miscalibration<'a> {
     pub fn select(&mut self, roles: &[Role]) {
         self.fim.select(roles);
         let (transmitters, receivers) = self.fim.elements.split_at(self.fim.transmitters);
-        self.coupling =
-            self.problem.leakage.as_ref().map(|all| all.select_rows(receivers).select_columns(transmitters));
+        self.noise.select(transmitters, receivers);
     }
 
     /// Gives the FIM these beams, and the precision of the noise that they cause.
     fn take(&mut self, beams: &[C64]) -> Option<()> {
-        let (nt, nr, hardware) =
-            (self.fim.transmitters, self.fim.receivers(), &self.problem.scenario.hardware);
+        let nr = self.fim.receivers();
         let mut noise = Matrix::identity(nr, nr);
-        if let Some(coupling) = &self.coupling {
-            let beams = Matrix::from_column_slice(nt, beams.len() / nt, beams);
-            for factor in hardware.noise_factors(coupling, &beams) {
-                factor.as_slice().chunks_exact(nr).for_each(|source| add_own_outer(&mut noise, 1.0, source));
-            }
+        if self.problem.leakage.is_some() {
+            self.noise.form(beams, noise.as_mut_slice());
+            (0..nr).for_each(|m| (0..m).for_each(|k| noise[(m, k)] = noise[(k, m)].conj()));
             invert::<f64, _>(noise.as_mut_slice(), nr).then_some(())?;
-            (self.leaked, self.by_noise) = (coupling * beams, Matrix::zeros(nr, nr));
+            self.by_noise = Matrix::zeros(nr, nr);
         }
         self.fim.set(beams, noise.as_slice());
         Some(())
@@ -74,7 +68,9 @@ impl<'a> Miscalibration<'a> {
             }
         }
         let without_noise = real_inner(gradient, beams);
-        self.pass_back_noise(beams, gradient);
+        if problem.leakage.is_some() {
+            self.noise.pass_back(self.by_noise.as_slice(), beams, gradient);
+        }
         *radial_slope +=
             if problem.distorts() { without_noise } else { real_inner(gradient, beams) } - before;
         Some(total)
@@ -125,32 +121,10 @@ impl<'a> Miscalibration<'a> {
                         *sum += own.conj() * of_change + change.conj() * of_own;
                     }
                 }
-                if self.coupling.is_some() {
+                if self.problem.leakage.is_some() {
                     add_own_outer(&mut self.by_noise, 2.0 * share, &z);
                 }
             }
-        }
-    }
-
-    /// Passes Tr Q dR_n on to W, through each of the terms of [`Hardware`](crate::model::Hardware).
-    fn pass_back_noise(&self, beams: &[C64], gradient: &mut [C64]) {
-        let (Some(coupling), hardware) = (&self.coupling, &self.problem.scenario.hardware) else { return };
-        let (nr, nt, q) = (coupling.nrows(), coupling.ncols(), self.by_noise.as_slice());
-        let (mut image, mut passed) = (vec![C64::ZERO; nr], vec![C64::ZERO; nt]);
-        for (leaked, gradient) in self.leaked.as_slice().chunks_exact(nr).zip(gradient.chunks_exact_mut(nt)) {
-            apply(&mut image, q, leaked, [nr, 1, nr]);
-            for (m, entry) in image.iter_mut().enumerate() {
-                *entry = *entry * hardware.residual + leaked[m] * q[m * nr + m].re * hardware.receiver_noise;
-            }
-            apply(&mut passed, coupling.as_slice(), &image, [nt, 1, nr]);
-            add_real_scaled(gradient, 2.0, &passed);
-        }
-        for (n, leak) in
-            coupling.as_slice().chunks_exact(nr).enumerate().filter(|_| hardware.transmitter_noise > 0.0)
-        {
-            apply(&mut image, q, leak, [nr, 1, nr]);
-            let factor = 2.0 * hardware.transmitter_noise * real_inner(leak, &image);
-            (n..beams.len()).step_by(nt).for_each(|index| gradient[index] += beams[index] * factor);
         }
     }
 

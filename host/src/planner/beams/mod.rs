@@ -7,6 +7,7 @@ mod exact;
 mod filling;
 mod lighting;
 pub mod miscalibration;
+mod noise;
 pub mod objective;
 pub mod optimiser;
 pub mod power;

@@ -229,8 +229,8 @@ impl<'a> State<'a> {
                 - Matrix::from_diagonal(&covariance.diagonal()).scale(problem.channel_errors[k]);
             constraints.push((surplus.map(|entry| entry.re), 1.0));
         }
-        for (_, row) in limits {
-            constraints.push((row.ad_mul(row).zip_map(&covariance, |own, sent| -(own * sent).re), -1.0));
+        for limit in limits {
+            constraints.push((limit.form().zip_map(&covariance, |own, sent| -(own * sent).re), -1.0));
         }
         // W was solved to a tolerance. The present a must stay feasible, or the step may have no solution.
         for (matrix, value) in &mut constraints {

@@ -23,11 +23,12 @@ pub fn explain(problem: &Problem, roles: &[Role], proved: bool) -> Error {
     let kinds: Vec<_> = (0..KEYS.len()).filter(|&kind| present[kind].is_some()).collect();
     let is_served = |raised: &[usize], raise_db: f64, cut_db: f64| {
         let factor = |kind: usize| if raised.contains(&kind) { from_db(raise_db) } else { 1.0 };
-        let limits = Limits {
+        let mut limits = Limits {
             budget: factor(0),
             element: hardware.element_power.map(|most| most / problem.scenario.power * factor(1)),
-            receiver: problem.limits.receiver.clone().map(|(most, coupling)| (most * factor(2), coupling)),
+            receiver: problem.limits.receiver.clone(),
         };
+        limits.receiver.iter_mut().for_each(|it| it.most *= factor(2));
         let changed = Problem { limits, ..problem.clone() };
         PowerControl::new(&changed).least_load(roles, from_db(-cut_db), 1.0).upper <= USABLE_POWER
     };

@@ -29,7 +29,7 @@ pub fn run(problem: &Problem, monitor: &Monitor) -> Outcome {
         let roles = problem
             .partition(|n| problem.free.iter().position(|&m| m == n).is_some_and(|bit| code >> bit & 1 == 1));
         let possible = problem.has_enough(&roles)
-            && PowerControl::new(problem).least_load(&roles, 1.0, 1.0).lower <= 1.0;
+            && PowerControl::new(&relaxed).least_load(&roles, 1.0, 1.0).lower <= 1.0;
         possible.then(|| (descent_bound(&relaxed, &roles, Effort::ROUGH), roles))
     };
     let mut bounded = Vec::new();

@@ -54,7 +54,8 @@ pub fn find(problem: &Problem) -> Result<Vec<Role>> {
 
     let choices = (0..missing).map(|k| (problem.free.len() - k) as f64 / (k + 1) as f64).product::<f64>();
     let enumerable = choices * round <= ENUMERATION_WORK;
-    let mut all_overloaded = enumerable;
+    // The margins for a coupling's errors are estimates, and prove nothing.
+    let mut all_overloaded = enumerable && !problem.limits.has_margins();
     if best.1 > USABLE_POWER && enumerable && !hopeless {
         each_choice(&mut widest.clone(), &problem.free, missing, &mut |roles| {
             if budget_alone || best.1 > USABLE_POWER {
@@ -74,7 +75,14 @@ pub fn find(problem: &Problem) -> Result<Vec<Role>> {
 /// Checks a partition that the user fixed.
 pub fn check(problem: &Problem, roles: &[Role]) -> Result<()> {
     let load = PowerControl::new(problem).least_load(roles, 1.0, 1.0);
-    if load.upper <= USABLE_POWER { Ok(()) } else { Err(explain(problem, roles, load.lower > 1.0)) }
+    if load.upper <= USABLE_POWER {
+        return Ok(());
+    }
+    Err(explain(
+        problem,
+        roles,
+        PowerControl::new(&problem.relaxed()).least_load(roles, 1.0, 1.0).lower > 1.0,
+    ))
 }
 
 /// Partitions with the receivers together in one place, where few transmitters are near them.

@@ -70,9 +70,11 @@ fn evaluation_work(problem: &Problem) -> f64 {
     let leakage = if problem.leakage.is_some() { n * n * (streams / 6.0 + n * TABLE_SHARE) } else { 0.0 };
     let (products, grams) = (2.0 * m * n * streams, m * m * (6.0 * streams + m));
     // Forming and factoring a full R_n takes about n³ / 8, and each point solves with it.
+    // Each further term of the band adds about half as much.
+    let band = problem.leakage.as_ref().map_or(1.0, |it| (1.0 + it.terms.len() as f64) / 2.0);
     let (factoring, solving) =
-        if problem.distorts() { (n * n * n / 8.0, 0.6 * m * n * n) } else { (0.0, 0.0) };
-    let limits = if problem.limits.receiver.is_some() { n * n * streams } else { 0.0 };
+        if problem.distorts() { (band * n * n * n / 8.0, band * 0.6 * m * n * n) } else { (0.0, 0.0) };
+    let limits = if problem.limits.receiver.is_some() { band * n * n * streams } else { 0.0 };
     let lighting = problem.floors.len() as f64 * n * streams;
     // The errors' FIM is real, so its factor takes a quarter of size³ / 6. Each bound then passes through R_n.
     let (size, draws) = (2.0 * n + 1.5 * m, draws_for_errors(problem.points.len(), problem.elements()).len());

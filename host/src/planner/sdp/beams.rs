@@ -55,8 +55,8 @@ pub fn solve(
 ) -> Result<Solved, Failure> {
     let (limits, elements) = (problem.limits.rows(support, &reception.guarded()), support.len());
     // The basis is orthonormal in the limits' own metric, so that none of them is tiny beside the others.
-    let metric = limits.iter().fold(Matrix::identity(elements, elements), |sum, (_, row)| {
-        sum + row.ad_mul(row).unscale(limits.len() as f64)
+    let metric = limits.iter().fold(Matrix::identity(elements, elements), |sum, limit| {
+        sum + limit.form().unscale(limits.len() as f64)
     });
     let root = metric.cholesky().ok_or("the limits are singular to rounding")?.l();
     let balanced = |columns: &Matrix| root.solve_lower_triangular_unchecked(&weigh_rows(support, columns));
@@ -119,9 +119,11 @@ pub fn solve_in(
     // Without other limits the basis is orthonormal, and exact zeros keep the program sparse.
     let power = if limits.is_empty() { Matrix::identity(size, size) } else { basis.ad_mul(basis) };
     let mut limited = vec![(0, program.at_most(Terms::default().complex(total, &power), 1.0))];
-    for (number, row) in limits {
-        let row = row * basis;
-        limited.push((*number, program.at_most(Terms::default().complex(total, &row.ad_mul(&row)), 1.0)));
+    for limit in limits {
+        limited.push((
+            limit.number,
+            program.at_most(Terms::default().complex(total, &limit.form_in(basis)), 1.0),
+        ));
     }
 
     // One block for each user and one for sensing, which add up to R_w on the channels' span.

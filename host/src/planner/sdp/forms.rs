@@ -53,7 +53,7 @@ impl Reception {
         let mut reception = Self::quiet(shares);
         if let Some(leakage) = &problem.leakage {
             let interference =
-                problem.scenario.hardware.interference(&weigh_rows(&reception.shares, leakage), sent);
+                problem.scenario.hardware.interference(&leakage.weighed(|m, _| reception.shares[m]), sent);
             if let Some(factors) = (interference + &reception.precision).cholesky() {
                 reception.precision = factors.inverse();
             }

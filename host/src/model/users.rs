@@ -1,13 +1,40 @@
 use super::aperture::Aperture;
-use super::checker::{Doubts, path_loss, per_element, required, within};
+use super::checker::{Doubts, distance, path_loss, per_element, required, within};
 use super::radio::NOISE_DBM;
 use super::targets::{ELEVATION_DEG, check_azimuth};
 use crate::random::{Rng, complex_normal};
-use crate::units::{from_db, from_dbm};
+use crate::units::{from_db, from_dbm, to_db};
 use crate::{C64, Error, Result};
 
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
+use std::f64::consts::PI;
+
+/// A reflection off the ground can double a free path's amplitude, and nothing ordinary does more.
+const MOST_OVER_FREE_SPACE: f64 = 4.0;
+
+/// How a drawn channel's loss is set at one metre, from where it grows with `path_loss_exponent`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case", try_from = "String")]
+#[non_exhaustive]
+pub enum PathLoss {
+    /// 30 dB at any frequency, and by default the exponent 2.6.
+    Paper,
+    /// That of free space at the carrier, and by default the exponent 2.1: TR 38.901's line of sight in a street.
+    Physical,
+}
+
+impl TryFrom<String> for PathLoss {
+    type Error = String;
+
+    fn try_from(name: String) -> Result<Self, String> {
+        match &*name.trim().to_lowercase() {
+            "paper" => Ok(Self::Paper),
+            "physical" => Ok(Self::Physical),
+            other => Err(format!("`{other}` is no path loss; use \"physical\" or \"paper\"")),
+        }
+    }
+}
 
 /// A user with one antenna. Give either a measured `channel`, or `angle_deg` and `distance_m` to
 /// draw a Rician one.
@@ -27,7 +54,10 @@ pub struct User {
     pub elevation_deg: Option<f64>,
     /// Its length.
     pub distance_m: Option<f64>,
-    /// Default 2.6.
+    /// Default: the paper's.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub path_loss: Option<PathLoss>,
+    /// Its default is that of `path_loss`.
     pub path_loss_exponent: Option<f64>,
     /// The line of sight's power over the scattered power. Default 3.
     pub rician_k_db: Option<f64>,
@@ -59,19 +89,44 @@ impl User {
         Self { sinr_db, angle_deg: Some(angle_deg), distance_m: Some(distance_m), ..Self::default() }
     }
 
+    /// The power gain of a drawn channel, between isotropic antennas.
+    fn path_gain(&self, name: &str, wavelength: Option<f64>, doubts: &mut Doubts) -> Result<f64> {
+        let (metres, field) = (distance(name, self.distance_m)?, format!("{name}.path_loss"));
+        let free_space = |metres: f64| wavelength.map(|it| (it / (4.0 * PI * metres)).powi(2));
+        let is_physical = self.path_loss == Some(PathLoss::Physical);
+        let exponent = self.path_loss_exponent.unwrap_or(if is_physical { 2.1 } else { 2.6 });
+        let mut gain = path_loss(name, self.distance_m, exponent)?;
+        if is_physical {
+            let at_one_metre =
+                free_space(1.0).ok_or_else(|| Error::in_field(&field, "needs radio.carrier_hz; add it"))?;
+            gain *= at_one_metre / path_loss(name, Some(1.0), exponent)?;
+        }
+        if let Some(excess) =
+            free_space(metres).map(|free| gain / free).filter(|&it| it > MOST_OVER_FREE_SPACE)
+        {
+            let mend = if is_physical { "raise path_loss_exponent" } else { "give path_loss = \"physical\"" };
+            let doubt = format!(
+                "this user's path loss is {:.0} dB less than that of free space, which cannot be; {mend}",
+                to_db(excess)
+            );
+            doubts.add(&format!("{name}.distance_m"), doubt);
+        }
+        Ok(gain)
+    }
+
     pub(super) fn check(
         &self,
         name: &str,
         array: &Aperture,
-        noise_power: f64,
+        (noise_power, wavelength): (f64, Option<f64>),
         rng: &mut Rng,
         doubts: &mut Doubts,
     ) -> Result<Link> {
         let field = |field: &str| format!("{name}.{field}");
         let geometry =
             [self.angle_deg, self.elevation_deg, self.distance_m, self.path_loss_exponent, self.rician_k_db];
-        let (channel, angles): (DVector<C64>, _) = match (&self.channel, geometry.iter().any(Option::is_some))
-        {
+        let is_drawn = geometry.iter().any(Option::is_some) || self.path_loss.is_some();
+        let (channel, angles): (DVector<C64>, _) = match (&self.channel, is_drawn) {
             (Some(gains), false) => {
                 (per_element(&field("channel"), gains, array.positions.len())?.into(), None)
             }
@@ -81,8 +136,8 @@ impl User {
                 let elevation =
                     within(&field("elevation_deg"), self.elevation_deg.unwrap_or(0.0), ELEVATION_DEG)?
                         .to_radians();
-                let loss = path_loss(name, self.distance_m, self.path_loss_exponent.unwrap_or(2.6))?
-                    * array.element_gain([azimuth, elevation]);
+                let loss =
+                    self.path_gain(name, wavelength, doubts)? * array.element_gain([azimuth, elevation]);
                 let factor =
                     from_db(within(&field("rician_k_db"), self.rician_k_db.unwrap_or(3.0), -200.0..=200.0)?);
                 let scattered =

@@ -3,6 +3,9 @@
 /// deg² in one rad².
 pub const DEG2: f64 = (180.0 / std::f64::consts::PI) * (180.0 / std::f64::consts::PI);
 
+/// Decibels in one natural logarithm of a power.
+pub const DB: f64 = 10.0 / std::f64::consts::LN_10;
+
 /// In metres a second.
 pub const LIGHT_SPEED: f64 = 299_792_458.0;
 

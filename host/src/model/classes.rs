@@ -65,10 +65,13 @@ impl TargetClass {
 }
 
 impl LogNormal {
+    pub fn median_dbsm(self) -> f64 {
+        self.mean_dbsm - self.deviation_db.powi(2) * LN_10 / 20.0
+    }
+
     /// The root of one RCS, with any phase.
     pub fn draw(self, rng: &mut Rng) -> C64 {
-        let median = self.mean_dbsm - self.deviation_db.powi(2) * LN_10 / 20.0;
-        let dbsm = median + self.deviation_db * normal(rng).min(MOST_DEVIATIONS);
+        let dbsm = self.median_dbsm() + self.deviation_db * normal(rng).min(MOST_DEVIATIONS);
         C64::from_polar(from_db(dbsm).sqrt(), TAU * rng.random::<f64>())
     }
 }

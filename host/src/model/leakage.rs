@@ -38,8 +38,8 @@ impl Leakage {
         Self { terms: vec![matrix], remainder: None, error, recurrence: Vec::new() }
     }
 
-    /// `audible` is the least power gain from all elements into one that matters. The terms end where no beams
-    /// could bring the rest near that, or where the errors hide it.
+    /// `audible` is the least power gain from all elements into one that matters. The terms end where the errors hide
+    /// the rest, or where it is far under that for beams whose phases are unrelated to it.
     pub(super) fn over_band(mut tones: Vec<Tone>, error: f64, audible: f64) -> Self {
         let (rows, columns) = tones[0].matrix.shape();
         let powers = |tones: &[Tone]| -> DMatrix<f64> {
@@ -60,10 +60,11 @@ impl Leakage {
 
             let remainder = powers(&tones);
             let left = remainder.column_sum();
-            if left.max() <= NEGLIGIBLE * audible || k + 1 == tones.len() {
-                return leakage;
-            } else if (0..rows).all(|m| left[m] <= NEGLIGIBLE * error * whole[m]) || k + 1 == MAX_TERMS {
-                return Self { remainder: Some(remainder), ..leakage };
+            let is_inaudible = left.max() <= NEGLIGIBLE * audible;
+            let is_hidden = (0..rows).all(|m| left[m] <= NEGLIGIBLE * error * whole[m]);
+            let is_faint = left.max() <= NEGLIGIBLE * audible * columns as f64;
+            if is_faint || is_hidden || k + 1 == MAX_TERMS.min(tones.len()) {
+                return Self { remainder: Some(remainder).filter(|_| k > 0 || !is_inaudible), ..leakage };
             }
             let moment = |power: i32| {
                 let each = tones

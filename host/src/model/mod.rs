@@ -42,6 +42,7 @@ pub(crate) mod scenario;
 mod sector;
 mod targets;
 mod users;
+mod visibility;
 mod waveform;
 
 pub use array::Array;
@@ -53,7 +54,7 @@ pub use radio::Radio;
 pub use scenario::Setup;
 pub use sector::SearchSector;
 pub use targets::{Covariances, ExtendedTarget, Target};
-pub use users::User;
+pub use users::{PathLoss, User};
 pub use waveform::{Waveform, WaveformKind};
 
 pub(crate) use aperture::{Aperture, Layout};
@@ -68,3 +69,4 @@ pub(crate) use prior::echo_gain;
 pub(crate) use scatterers::{Scatterers, Truth, parameter_names};
 pub(crate) use sector::Sector;
 pub(crate) use users::Link;
+pub(crate) use visibility::{GATE_M, POSITION_LIMIT_M, POSITION_QUANTILE, Visibility};

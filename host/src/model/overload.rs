@@ -28,8 +28,6 @@ struct Tilted {
     level: f64,
     /// The chance that the leakage is over that level.
     risk: f64,
-    /// The level's derivative by the logarithm of the known leakage, at that risk.
-    of_known: f64,
 }
 
 /// The least value from 0 to 1 at which a rising condition holds.
@@ -42,7 +40,7 @@ fn first(holds: impl Fn(f64) -> bool) -> f64 {
 }
 
 impl Exposure {
-    pub fn new(leakage: &Leakage, receiver: usize, beams: &Matrix) -> Self {
+    fn new(leakage: &Leakage, receiver: usize, beams: &Matrix) -> Self {
         let (elements, streams) = beams.shape();
         // A row for each term and stream, and a column for each transmitter. The known leakage is their sum.
         let path =
@@ -66,12 +64,12 @@ impl Exposure {
     }
 
     /// The leakage with no error.
-    pub fn known(&self) -> f64 {
+    fn known(&self) -> f64 {
         self.constant + self.modes.iter().map(|it| it.power).sum::<f64>()
     }
 
     /// What errors of unit variance add to its mean.
-    pub fn stray(&self) -> f64 {
+    fn stray(&self) -> f64 {
         self.modes.iter().map(|it| it.variance).sum()
     }
 
@@ -79,12 +77,11 @@ impl Exposure {
     fn tilted(&self, error: f64, tilt: f64) -> Tilted {
         let widest = self.modes.iter().fold(f64::MIN_POSITIVE, |most, it| most.max(error * it.variance));
         let theta = tilt.powi(2).min(1.0 - 1e-9) / widest;
-        let (mut level, mut of_known, mut exponent, mut curvature) = (self.constant, self.constant, 0.0, 0.0);
+        let (mut level, mut exponent, mut curvature) = (self.constant, 0.0, 0.0);
         for Mode { power, variance } in &self.modes {
             let own = theta * error * variance;
             let gain = (1.0 - own).recip();
             level += gain * (error * variance + gain * power);
-            of_known += gain * power;
             exponent += own * gain * (1.0 + theta * power * gain) + (-own).ln_1p();
             curvature += own * gain * gain * (own + 2.0 * theta * power * gain);
         }
@@ -92,11 +89,7 @@ impl Exposure {
         let density = (-exponent).exp() / std::f64::consts::TAU.sqrt();
         // At the mean, the correction is a difference of two infinities.
         let correction = if deviations > 1e-3 { curvature.sqrt().recip() - deviations.recip() } else { 0.0 };
-        Tilted {
-            level,
-            of_known,
-            risk: (normal_tail(deviations.max(0.0)) + density * correction).clamp(0.0, 1.0),
-        }
+        Tilted { level, risk: (normal_tail(deviations.max(0.0)) + density * correction).clamp(0.0, 1.0) }
     }
 
     /// The chance of passing a level. It is taken as certain for a level under the mean.
@@ -110,12 +103,13 @@ impl Exposure {
         }
     }
 
-    /// The level that is passed with this risk, as a sum of the known leakage and the stray one's mean: their
-    /// factors, which are also its derivatives. `None` if nothing leaks.
-    pub fn margins(&self, error: f64, risk: f64) -> Option<[f64; 2]> {
-        let it = self.tilted(error, first(|tilt| self.tilted(error, tilt).risk <= risk));
-        let margins = [it.of_known / self.known(), (it.level - it.of_known) / (error * self.stray())];
-        margins.iter().all(|it| it.is_finite()).then_some(margins)
+    /// The standard deviations over its mean that the leakage passes with this risk. `None` if nothing leaks.
+    pub fn deviations(&self, error: f64, risk: f64) -> Option<f64> {
+        let level = self.tilted(error, first(|tilt| self.tilted(error, tilt).risk <= risk)).level;
+        let variance: f64 =
+            self.modes.iter().map(|it| error * it.variance * (error * it.variance + 2.0 * it.power)).sum();
+        Some((level - self.known() - error * self.stray()) / variance.sqrt())
+            .filter(|it| it.is_finite() && *it > 0.0)
     }
 }
 

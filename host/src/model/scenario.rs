@@ -197,7 +197,7 @@ impl Scenario {
         )?;
         let user = |(k, user): (usize, &User)| {
             let rng = &mut random::stream(setup.seed, Purpose::Channel, k as u64);
-            user.check(&format!("users[{k}]"), &array, radio.noise_power, rng, doubts)
+            user.check(&format!("users[{k}]"), &array, (radio.noise_power, radio.wavelength), rng, doubts)
         };
         let users = setup.users.iter().enumerate().map(user).collect::<Result<_>>()?;
         if stands_in_for.is_none() {

@@ -4,18 +4,23 @@
 //! number 0. Element n has the number n + 1: for its power if it transmits, and for its leakage if
 //! it receives. A louder W is never worse, so the best W has a largest load of exactly 1.
 //!
-//! Where the coupling has errors, a receiver's load is its known leakage and the mean of its stray one, each times
-//! a margin. [`margins`](super::margins) fits those to a W, so that the load is the level which is seldom passed.
+//! Where the coupling has errors, a receiver's load is its mean leakage plus some standard deviations of it; see
+//! [`Filling`]. That is not a quadratic form, so the convex steps take one that is near it, and proofs the mean alone.
 
+use super::beams::filling::Filling;
 use crate::model::Leakage;
 use crate::{C64, Matrix, Scenario};
 use isac_core::Role;
 use nalgebra::{DMatrix, DVector};
+use std::cell::RefCell;
 
-/// Until they are fitted, the margins make a load about (√known + this · √stray)². With two to six streams, fitted
-/// ones lie within a decibel of that where the stray leakage has at most this share of the known one's amplitude.
-const TYPICAL_DEVIATIONS: f64 = 1.1;
-const TYPICAL_STRAY_RATIO: f64 = 0.6;
+/// Until [`margins`](super::margins) fits them, receivers keep so many deviations. A normal law needs 2.6 for a risk of
+/// 0.5%, and an exponential one 4.3.
+const USUAL_DEVIATIONS: f64 = 3.4;
+/// The quadratic form touches (√known + k √stray)² where the two roots have at most this ratio. With these k and
+/// ratio, it is within a decibel of the load for two to six streams.
+const FORM_DEVIATIONS: f64 = 1.1;
+const FORM_RATIO: f64 = 0.6;
 
 /// The least share of the budget in a sum of limits, which keeps that sum positive definite.
 pub const LEAST_BUDGET_SHARE: f64 = 1e-9;
@@ -34,8 +39,10 @@ pub struct ReceiverLimit {
     pub leakage: Leakage,
     /// Each pair's mean power gain.
     powers: DMatrix<f64>,
-    /// For each element, the factors on its known leakage and on its stray one.
-    pub margins: Vec<[f64; 2]>,
+    /// For each element, the deviations that its load adds to its mean.
+    pub deviations: Vec<f64>,
+    /// The quadratic form's factors on the known leakage, and on the stray one's mean.
+    form: [f64; 2],
 }
 
 impl ReceiverLimit {
@@ -43,16 +50,15 @@ impl ReceiverLimit {
         let (powers, elements) = (leakage.powers(), leakage.terms[0].nrows());
         // Half of the elements share the budget, and half of a receiver's neighbours are among them.
         let stray = leakage.error * powers.column_sum().max() / elements as f64;
-        let ratio = (stray / most).sqrt().min(TYPICAL_STRAY_RATIO);
-        let margins =
-            [1.0 + TYPICAL_DEVIATIONS * ratio, TYPICAL_DEVIATIONS * (TYPICAL_DEVIATIONS + ratio.recip())];
-        let margins = vec![if ratio > 0.0 { margins } else { [1.0; 2] }; elements];
-        Self { most, leakage: leakage.clone(), powers, margins }
-    }
-
-    /// The entry of one term's row of a receiver's A_i.
-    pub fn entry(&self, term: &Matrix, receiver: usize, transmitter: usize) -> C64 {
-        term[(receiver, transmitter)] * self.margins[receiver][0].sqrt()
+        let ratio = (stray / most).sqrt().min(FORM_RATIO);
+        let (form, deviations) = match ratio > 0.0 {
+            true => (
+                [1.0 + FORM_DEVIATIONS * ratio, FORM_DEVIATIONS * (FORM_DEVIATIONS + ratio.recip())],
+                USUAL_DEVIATIONS,
+            ),
+            false => ([1.0; 2], 0.0),
+        };
+        Self { most, leakage: leakage.clone(), powers, deviations: vec![deviations; elements], form }
     }
 
     /// Whether a load also grows with each transmitter's power, whatever its phases.
@@ -60,9 +66,8 @@ impl ReceiverLimit {
         self.leakage.error > 0.0 || self.leakage.remainder.is_some()
     }
 
-    /// By how much.
-    pub fn diffuse(&self, receiver: usize, transmitter: usize) -> f64 {
-        let (pair, [of_known, of_stray]) = ((receiver, transmitter), self.margins[receiver]);
+    /// By how much, with these factors on the known leakage and on the stray one.
+    pub fn diffuse(&self, pair: (usize, usize), [of_known, of_stray]: [f64; 2]) -> f64 {
         let remainder = self.leakage.remainder.as_ref().map_or(0.0, |it| it[pair]);
         (of_known * remainder + of_stray * self.leakage.error * self.powers[pair]) / self.most
     }
@@ -114,7 +119,10 @@ impl Limits {
     /// The limits on the mean leakage. Every W that seldom passes its limits keeps these, so proofs rest on them.
     pub fn on_average(&self) -> Self {
         let mut relaxed = self.clone();
-        relaxed.receiver.iter_mut().for_each(|it| it.margins.fill([1.0; 2]));
+        for it in relaxed.receiver.iter_mut() {
+            it.deviations.fill(0.0);
+            it.form = [1.0; 2];
+        }
         relaxed
     }
 
@@ -132,9 +140,12 @@ impl Limits {
             }
             if let Some(limit) = self.receiver.as_ref().filter(|_| receives[n] > 0.0) {
                 let (terms, share) = (&limit.leakage.terms, |m: usize| receives[n] * transmits[m]);
-                let entry =
-                    |k: usize, m: usize| limit.entry(&terms[k], n, m) * (share(m) / limit.most.sqrt());
-                let diffuse = || DVector::from_fn(elements, |m, _| limit.diffuse(n, m) * share(m).powi(2));
+                let entry = |k: usize, m: usize| {
+                    terms[k][(n, m)] * (share(m) * limit.form[0].sqrt() / limit.most.sqrt())
+                };
+                let diffuse = || {
+                    DVector::from_fn(elements, |m, _| limit.diffuse((n, m), limit.form) * share(m).powi(2))
+                };
                 let (own, diagonal) =
                     (Matrix::from_fn(terms.len(), elements, entry), limit.has_diffuse().then(diffuse));
                 rows.push(Limit { number: n + 1, rows: own, diagonal });
@@ -161,6 +172,7 @@ impl Limits {
             diagonals: DMatrix::from_fn(limits.len(), transmitters.len(), diffuse),
             numbers: std::iter::once(0).chain(limits.iter().map(|it| it.number)).collect(),
             budget: self.budget,
+            filling: Filling::of(self, roles, &transmitters).into(),
             transmitters,
         }
     }
@@ -171,6 +183,7 @@ pub struct Packed {
     pub numbers: Vec<usize>,
     pub transmitters: Vec<usize>,
     budget: f64,
+    filling: RefCell<Filling>,
     /// The rows of all A_i, the place in `numbers` of each, and a row for each diagonal.
     rows: Matrix,
     owners: Vec<usize>,
@@ -180,13 +193,7 @@ pub struct Packed {
 impl Packed {
     /// The loads of a W that has only the transmitters' rows.
     pub fn loads(&self, packed: &Matrix) -> Vec<f64> {
-        let diffuse = &self.diagonals * packed.map(|weight| weight.norm_sqr()).column_sum();
-        let mut loads = [&[packed.norm_squared() / self.budget], diffuse.as_slice()].concat();
-        (&self.rows * packed)
-            .row_iter()
-            .zip(&self.owners)
-            .for_each(|(row, &i)| loads[i] += row.norm_squared());
-        loads
+        self.filling.borrow_mut().loads_by_number(packed.as_slice(), &self.numbers)
     }
 
     /// The largest load of a W that has a row for every element.

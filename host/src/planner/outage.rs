@@ -1,13 +1,33 @@
-//! The SINR that users can count on when their channels have errors.
+//! The SINR that users can count on when their channels have errors, and what they could have without sensing.
 
+use super::beams::power::PowerControl;
+use super::problem::{Aim, Problem};
 use crate::model::Link;
 use crate::random::{self, Purpose, complex_normal};
-use crate::units::to_db;
+use crate::units::{from_db, to_db};
 use crate::{Matrix, Scenario};
+use isac_core::Role;
 use nalgebra::DVector;
 
 /// The fifth percentile of so many draws is good to about 0.1 dB.
 const DRAWS: usize = 4000;
+
+/// Each user's SINR if every element that is not off served the users alone, and raised all needs by one factor.
+pub fn sinr_without_sensing_db(scenario: &Scenario) -> Vec<f64> {
+    /// A scenario's signals are at most this far over the noise.
+    const MOST_DB: f64 = 160.0;
+    let problem = Problem::new(scenario, Aim::AtMean);
+    let roles = Vec::from_iter(
+        scenario.roles.iter().map(|&it| it.filter(|&it| it == Role::Off).unwrap_or(Role::Transmit)),
+    );
+    let (mut control, [mut low, mut high]) = (PowerControl::new(&problem), [0.0, MOST_DB]);
+    while high - low > 0.02 && problem.users() > 0 {
+        let middle = (low + high) / 2.0;
+        *(if control.least_load(&roles, from_db(middle), 1.0).upper <= 1.0 { &mut low } else { &mut high }) =
+            middle;
+    }
+    problem.sinr.iter().map(|&need| to_db(need) + low).collect()
+}
 
 /// For each user, the SINR that 95% of the errors' draws reach with this W in √W. The draws do not depend on the seed.
 pub fn sinr_95_db(scenario: &Scenario, beams: &Matrix) -> Vec<f64> {

@@ -1,5 +1,6 @@
 //! The planner's inner parts against the core, finite differences and each other.
 
+use super::beams::filling::Filling;
 use super::beams::objective::Objective;
 use super::beams::{optimiser::Effort, power, refine};
 use super::criteria;
@@ -93,6 +94,50 @@ fn with_errors_of_calibration_and_cells_the_objective_is_the_cores_and_has_its_g
             assert_is_gradient(&mut objective, &packed, &gradient, value);
         }
     }
+}
+
+/// A small station with a wide band, errors and strong distortion, whose limit on position binds.
+fn station() -> (Scenario, Vec<Role>) {
+    let mut setup = Scenario::example("drone-panel").unwrap().setup().clone();
+    (setup.array.rows, setup.array.columns, setup.radio.carrier_hz) = (Some(4), Some(4), Some(1e9));
+    (setup.self_interference.coupling_db, setup.self_interference.error_db) = (Some(-35.0), Some(-25.0));
+    (Scenario::new(setup).unwrap(), ROLES.chars().filter_map(Role::from_letter).collect())
+}
+
+#[test]
+fn over_a_band_with_errors_every_aim_has_its_gradient() {
+    let ((scenario, roles), mut rng) = (station(), random::stream(0, Purpose::Beams, 0));
+    assert!(scenario.leakage.as_ref().unwrap().terms.len() > 2);
+    let packed =
+        Matrix::from_fn(with_role(&roles, Role::Transmit).count(), 3, |_, _| complex_normal(&mut rng))
+            .normalize();
+    for (aim, errors) in
+        [(Aim::Missed { rays: 2.0 }, 0.0), (Aim::Averaged { draws: 4 }, 0.0), (Aim::AtMean, 0.05)]
+    {
+        let problem = Problem { errors: [errors; 2], ..Problem::new(&scenario, aim) };
+        let (mut objective, mut gradient) = (Objective::new(&problem, 3), vec![C64::ZERO; packed.len()]);
+        objective.select(&roles);
+        let value = objective.evaluate(packed.as_slice(), &mut gradient);
+        // Without the price of position, a share missed is under one.
+        assert!(problem.sightlines.is_none() || value > 2.0, "{value}");
+        assert_is_gradient(&mut objective, &packed, &gradient, value);
+    }
+}
+
+#[test]
+fn the_scale_that_fills_limits_with_margins_has_its_gradient() {
+    let ((scenario, roles), mut rng) = (station(), random::stream(0, Purpose::Beams, 0));
+    let (problem, transmitters) =
+        (Problem::new(&scenario, Aim::AtMean), Vec::from_iter(with_role(&roles, Role::Transmit)));
+    let mut filling = Filling::of(&problem.limits, &roles, &transmitters);
+    let [beams, slope, step] =
+        [(); 3].map(|()| Matrix::from_fn(transmitters.len(), 3, |_, _| complex_normal(&mut rng)));
+    let mut value = |beams: Matrix| slope.dotc(&beams).re * filling.smooth_scale(beams.as_slice(), 0.3);
+    let expected = (value(&beams + step.scale(1e-6)) - value(&beams - step.scale(1e-6))) / 2e-6;
+    value(beams.clone());
+    let mut gradient = slope.clone();
+    filling.pull_back(beams.as_slice(), gradient.as_mut_slice());
+    assert!((gradient.dotc(&step).re / expected - 1.0).abs() < 1e-6);
 }
 
 #[track_caller]

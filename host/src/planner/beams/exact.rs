@@ -64,8 +64,9 @@ impl Sides {
     }
 }
 
-pub trait ExactBound {
-    /// Makes the tables of a partition, after which no evaluation depends on the receivers' number.
+/// What is minimised, before errors of calibration and dark directions.
+pub trait Measure {
+    /// Makes the tables of a partition.
     fn select(&mut self, sides: &Sides);
 
     /// As [`Objective::evaluate`](super::objective::Objective::evaluate).
@@ -78,7 +79,7 @@ pub trait ExactBound {
     ) -> Option<f64>;
 }
 
-pub fn exact_bound<'a>(problem: &'a Problem<'a>, streams: usize) -> Box<dyn ExactBound + 'a> {
+pub fn exact_bound<'a>(problem: &'a Problem<'a>, streams: usize) -> Box<dyn Measure + 'a> {
     if problem.is_averaged() {
         Box::new(InLanes::<Four>::new(problem, streams))
     } else {
@@ -108,7 +109,7 @@ struct InLanes<'a, L> {
     bound: PointBound<L>,
 }
 
-impl<L: Lanes> ExactBound for InLanes<'_, L> {
+impl<L: Lanes> Measure for InLanes<'_, L> {
     fn select(&mut self, sides: &Sides) {
         vectorised(
             #[inline(always)]

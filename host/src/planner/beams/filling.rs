@@ -9,6 +9,7 @@
 //!
 //! With the budget alone this divides W by its norm. As the shares settle, φ becomes the maximum.
 
+use super::scatter::Scatter;
 use crate::C64;
 use crate::planner::limits::Limits;
 use crate::planner::numerics::kernels::{
@@ -37,6 +38,9 @@ pub struct Filling {
     /// For each receiver, what each transmitter's power adds to its load, if anything does. Then those powers.
     diffuse: Vec<f64>,
     powers: Vec<f64>,
+    /// Where the coupling has errors, how many deviations of its leakage each receiver adds to the mean.
+    margins: Vec<f64>,
+    scatter: Scatter,
     loads: Vec<f64>,
     /// λ, f and g.
     shares: Vec<f64>,
@@ -46,6 +50,25 @@ pub struct Filling {
 }
 
 impl Filling {
+    pub fn of(limits: &Limits, roles: &[Role], transmitters: &[usize]) -> Self {
+        let mut filling = Self::default();
+        filling.select(limits, roles, transmitters);
+        filling
+    }
+
+    /// The loads of the limits with these numbers.
+    pub fn loads_by_number(&mut self, beams: &[C64], numbers: &[usize]) -> Vec<f64> {
+        self.measure(beams);
+        let mut all = vec![0.0; 1 + crate::MAX_ELEMENTS];
+        self.numbers.iter().zip(&self.loads).for_each(|(&number, load)| all[number] = *load);
+        numbers.iter().map(|&number| all[number]).collect()
+    }
+
+    /// About how much a receiver's load is over its mean, where the stray leakage is most of that.
+    fn inflation(&self) -> f64 {
+        1.0 + 0.6 * self.margins.first().unwrap_or(&0.0)
+    }
+
     pub fn select(&mut self, limits: &Limits, roles: &[Role], transmitters: &[usize]) {
         self.numbers.clear();
         self.numbers.push(0);
@@ -54,18 +77,21 @@ impl Filling {
         self.element_weight = limits.element.map_or(0.0, f64::recip);
         self.rows.clear();
         self.diffuse.clear();
+        self.margins.clear();
         self.powers.resize(self.width, 0.0);
         self.terms = limits.receiver.as_ref().map_or(1, |limit| limit.leakage.terms.len());
         if let Some(limit) = &limits.receiver {
             for m in with_role(roles, Role::Receive) {
                 self.numbers.push(m + 1);
+                self.margins.extend(Some(limit.deviations[m]).filter(|&it| it > 0.0));
                 for term in &limit.leakage.terms {
-                    self.rows.extend(
-                        transmitters.iter().map(|&n| limit.entry(term, m, n).conj() / limit.most.sqrt()),
-                    );
+                    self.rows.extend(transmitters.iter().map(|&n| term[(m, n)].conj() / limit.most.sqrt()));
                 }
                 self.diffuse.extend(
-                    transmitters.iter().filter(|_| limit.has_diffuse()).map(|&n| limit.diffuse(m, n)),
+                    transmitters
+                        .iter()
+                        .filter(|_| limit.has_diffuse())
+                        .map(|&n| limit.diffuse((m, n), [1.0; 2])),
                 );
             }
         }
@@ -91,6 +117,7 @@ impl Filling {
         for gains in (0..SWEEPS).flat_map(|_| self.diffuse.chunks_exact(self.width)) {
             let load: f64 =
                 beams.iter().zip(gains.iter().cycle()).map(|(weight, gain)| gain * weight.norm_sqr()).sum();
+            let load = load * self.inflation();
             let strongest = gains.iter().fold(0.0, |most, gain| gain.max(most));
             for (weight, gain) in beams.iter_mut().zip(gains.iter().cycle()).filter(|_| load > 1.0) {
                 *weight /= (1.0 + (load - 1.0) * gain / strongest).sqrt();
@@ -130,6 +157,14 @@ impl Filling {
         for (load, gains) in of_receivers.iter_mut().zip(self.diffuse.chunks_exact(width)) {
             *load += gains.iter().zip(&self.powers).map(|(gain, power)| gain * power).sum::<f64>();
         }
+        if !self.margins.is_empty() {
+            self.scatter.measure(beams, width, &self.diffuse, self.heard.chunks_exact(self.terms * streams));
+            for ((load, margin), deviation) in
+                of_receivers.iter_mut().zip(&self.margins).zip(&self.scatter.deviations)
+            {
+                *load += margin * deviation;
+            }
+        }
     }
 
     /// The factor that makes the largest load 1.
@@ -161,7 +196,7 @@ impl Filling {
     }
 
     /// Turns a gradient by the last scaled W into one by `beams` themselves.
-    pub fn pull_back(&self, beams: &[C64], gradient: &mut [C64]) {
+    pub fn pull_back(&mut self, beams: &[C64], gradient: &mut [C64]) {
         let (width, streams) = (self.width, beams.len() / self.width);
         rescale(gradient, self.scale);
         let radial = real_inner(beams, gradient);
@@ -181,6 +216,15 @@ impl Filling {
                     {
                         add_scaled(gradient, heard * weight, row(&self.rows, own, width));
                     }
+                }
+                if let Some(margin) = self.margins.get(m) {
+                    let first = m * self.terms;
+                    let own = (
+                        row(&self.diffuse, m, width),
+                        row(&self.rows, first, width),
+                        row(&self.heard, first, streams),
+                    );
+                    self.scatter.add_gradient((m, weight * margin), own, beams, gradient);
                 }
                 let gains = self.diffuse.chunks_exact(width).nth(m).unwrap_or_default().iter().cycle();
                 gradient
@@ -234,7 +278,7 @@ impl Stiffness {
         for i in 0..self.width {
             let column = &mut self.factors[i * self.width..][..=i];
             let diffuse: f64 = filling.diffuse.iter().skip(i).step_by(self.width).sum();
-            column[i] = (1.0 + TYPICAL_SHARE * diffuse).into();
+            column[i] = (1.0 + TYPICAL_SHARE * filling.inflation() * diffuse).into();
             filling
                 .rows
                 .chunks_exact(self.width)

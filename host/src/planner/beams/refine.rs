@@ -12,6 +12,8 @@ use rayon::prelude::*;
 
 /// A stream is dropped if the objective then rises by less than this share.
 pub const DISPENSABLE: f64 = 2e-4;
+/// Each stream multiplies the detector's work and memory, which a tenth of a decibel is not worth.
+const DISPENSABLE_FOR_DROPS: f64 = 0.023;
 /// Elements are switched off while the objective rises by less than this share in all.
 const NOT_WORTH_AN_AMPLIFIER: f64 = 5e-3;
 const LARGE_ARRAY: usize = 32;
@@ -51,8 +53,14 @@ pub fn explore(
     let mut rng = random::stream(problem.scenario.seed, Purpose::Beams, 0);
     let mut starts: Vec<_> = given.iter().map(|start| (start.clone(), false)).collect();
     for _ in 0..rounds {
-        for sensing in problem.least_sensing_streams()..=problem.most_sensing_streams() {
-            for nulled in [false, true].into_iter().take(1 + usize::from(problem.leakage.is_some())) {
+        // Beams that light a whole volume have one basin, as long as they have streams to spare.
+        let has_basins = problem.sightlines.is_none();
+        let fewest =
+            if has_basins { problem.least_sensing_streams() } else { problem.most_sensing_streams() };
+        for sensing in fewest..=problem.most_sensing_streams() {
+            for nulled in
+                [false, true].into_iter().take(1 + usize::from(has_basins && problem.leakage.is_some()))
+            {
                 starts.push((cold_start(problem, roles, sensing, &mut rng), nulled));
             }
         }
@@ -108,7 +116,8 @@ pub fn converge(problem: &Problem, found: Candidate, monitor: &Monitor) -> Optio
     let mut optimiser = Optimiser::new(problem, found.beams.ncols());
     optimiser.select(&found.roles);
     let mut best = settle(problem, optimiser.improve(found, effort))?;
-    let limit = best.value + DISPENSABLE * optimiser.leverage();
+    let dispensable = if problem.sightlines.is_some() { DISPENSABLE_FOR_DROPS } else { DISPENSABLE };
+    let limit = best.value + dispensable * optimiser.leverage();
     while best.beams.ncols() > problem.least_transmitters() {
         let fewer = Candidate { beams: without_weakest_stream(&best.beams, problem.users()), ..best.clone() };
         match settle(problem, optimiser.improve(fewer, effort)) {

@@ -175,11 +175,24 @@ pub fn factor(matrix: &mut [C64], size: usize) -> bool {
 /// Multiplies x by the inverse of a matrix that [`factor`] has factored.
 #[inline(always)]
 pub fn solve<L: Lanes>(shared: &[C64], x: &mut [Complex<L>]) {
+    whiten(shared, x);
+    unwhiten(shared, x);
+}
+
+/// Its first half: with the matrix Uᴴ U, multiplies x by U⁻ᴴ.
+#[inline(always)]
+pub fn whiten<L: Lanes>(shared: &[C64], x: &mut [Complex<L>]) {
     let size = x.len();
     for i in 0..size {
         let own = &shared[i * size..][..=i];
         x[i] = (x[i] - shared_inner(&own[..i], x)) * L::from(own[i].re);
     }
+}
+
+/// Its second half, which multiplies x by U⁻¹.
+#[inline(always)]
+pub fn unwhiten<L: Lanes>(shared: &[C64], x: &mut [Complex<L>]) {
+    let size = x.len();
     for i in (0..size).rev() {
         let own = &shared[i * size..][..=i];
         let solved = x[i] * L::from(own[i].re);

@@ -53,7 +53,7 @@ pub use model::capture::CaptureLayout;
 pub use model::scenario::Scenario;
 pub use planner::{
     Bounds, Certificate, Contender, Coverage, Criteria, Criterion, Design, Loads, Method, Noise, Options,
-    Score, plan, score,
+    Prediction, Score, Sight, plan, score,
 };
 pub use reading::Reading;
 pub use samples::{Samples, estimate};

@@ -21,14 +21,17 @@ impl ValueEnum for Method {
 
 impl ValueEnum for Criterion {
     fn value_variants<'a>() -> &'a [Self] {
-        &[Self::Auto, Self::AtMean, Self::Averaged]
+        &[Self::Auto, Self::AtMean, Self::Averaged, Self::Missed]
     }
 
     fn to_possible_value(&self) -> Option<PossibleValue> {
         Some(PossibleValue::new(self.name()).help(match self {
-            Self::Auto => "At the mean where that is faithful to the real error, and else averaged",
+            Self::Auto => {
+                "With [drops], missed; else at the mean where that is faithful to the real error, or averaged"
+            }
             Self::AtMean => "The bound at the prior mean, as in the paper",
             Self::Averaged => "The bound averaged over the prior, for wide priors",
+            Self::Missed => "The share of the drops' targets that is missed",
         }))
     }
 }

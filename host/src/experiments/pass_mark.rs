@@ -1,14 +1,11 @@
 //! 3GPP's pass mark for a base station that watches drones (TR 38.765), with the uncertainty of a finite run.
 
+use crate::model::{GATE_M, POSITION_LIMIT_M, POSITION_QUANTILE as QUANTILE};
 use serde::{Deserialize, Serialize};
 
-/// A report is a target's if it is within so many metres, as in NIST's 5GNRad.
-const GATE_M: f64 = 22.6;
-const SHARE_LIMIT: f64 = 0.05;
+pub(crate) const SHARE_LIMIT: f64 = 0.05;
 /// Across, in height, and in velocity.
-const ERROR_LIMITS: [f64; 3] = [10.0, 10.0, 5.0];
-/// The errors' limits hold for this share of the targets that are found.
-const QUANTILE: f64 = 0.9;
+const ERROR_LIMITS: [f64; 3] = [POSITION_LIMIT_M, POSITION_LIMIT_M, 5.0];
 const DEVIATIONS_OF_95: f64 = 1.96;
 
 /// One figure beside its limit.

@@ -264,6 +264,8 @@ fn plan_for(
     options: &Options,
 ) -> Result<Box<Plan>> {
     let mut setup = Setup { targets, prior: Default::default(), ..scenario.setup().clone() };
+    // A plan for tracks is made for their bound, even where the first plan was made for the drops.
+    setup.drops = setup.drops.filter(|_| setup.targets.is_empty() || options.criterion == Criterion::Missed);
     setup.waveform.iter_mut().for_each(|it| it.plan_lifetime_s = it.plan_lifetime_s.or(Some(lifetime_s)));
     // The coupling must not change with the targets, as one given against the first of them would.
     if let Some(coupling) = scenario.coupling.as_ref().filter(|_| setup.self_interference.ratio_db.is_some())

@@ -1,9 +1,10 @@
-//! Choosing what to minimise: the bound at the prior mean, or the bound averaged over the prior.
+//! Choosing what to minimise: the drops' misses, the bound at the prior mean, or the bound averaged over the prior.
 
 use super::beams::refine;
 use super::design::{Design, Origin};
 use super::monitor::Monitor;
 use super::problem::{Aim, Candidate, Problem};
+use super::rays::Rays;
 use super::run::{EARLIER_PLAN, Run, check_size};
 use super::stored::beamformer;
 use super::{Criterion, Options};
@@ -13,6 +14,8 @@ use crate::{Error, Plan, Result, Scenario};
 const STANDING: &str = "standing";
 /// The draws of an averaged search, at least: it needs a few for each angle.
 const SEARCH_DRAWS: usize = 16;
+/// Rays to a beam's width for a search over drops. With fewer, the beams leave gaps between them.
+const SEARCH_RAYS: f64 = 2.0;
 /// The bound at the mean is faithful while the averaged one is within this factor of it. An averaged
 /// plan wins back about half of the excess, which is then 5% of the error.
 const FAITHFUL_RATIO: f64 = 1.2;
@@ -26,8 +29,16 @@ const MOST_ELEMENTS_WITH_ERRORS: usize = 64;
 /// From this factor on, a user who asked for the bound at the mean is warned.
 const HOPEFUL_RATIO: f64 = 3.0;
 
+/// Whether the criterion comes down to the drops' misses, which needs some target that can be seen.
+pub fn counts_misses(scenario: &Scenario, criterion: Criterion) -> bool {
+    matches!(criterion, Criterion::Auto | Criterion::Missed)
+        && Rays::new(scenario, 1.0).is_some_and(|it| !it.rays.is_empty())
+}
+
 pub fn problem_for(scenario: &Scenario, criterion: Criterion) -> Problem<'_> {
-    let aim = if criterion == Criterion::Averaged || scenario.only_searches() {
+    let aim = if counts_misses(scenario, criterion) {
+        Aim::Missed { rays: SEARCH_RAYS }
+    } else if criterion == Criterion::Averaged || scenario.only_searches() {
         Aim::Averaged { draws: SEARCH_DRAWS.max(2 * scenario.targets.parameters() + 2) }
     } else {
         Aim::AtMean
@@ -59,6 +70,13 @@ pub fn design(scenario: &Scenario, options: &Options, monitor: &Monitor) -> Resu
         let origin = Origin { criterion, ..Origin::default() };
         Run::design(&problem_for(scenario, criterion), options, is_replan, monitor, origin)
     };
+    if counts_misses(scenario, options.criterion) {
+        return by(Criterion::Missed, options, monitor.clone());
+    } else if options.criterion == Criterion::Missed {
+        let problem =
+            "`missed` needs [drops] whose targets lie in the sector; add them, as in `isac init drone-panel`";
+        return Err(Error::in_option("criterion", problem));
+    }
     let may_average = options.criterion == Criterion::Auto
         && options.beamformer.is_none()
         && (options.partition.is_some()

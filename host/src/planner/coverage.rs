@@ -8,8 +8,9 @@ use super::numerics::kernels::shared_inner;
 use super::numerics::lanes::{Four, Lanes, gather, vectorised};
 use crate::model::Sector;
 use crate::units::{from_db, to_db};
-use crate::{Matrix, Scenario};
+use crate::{C64, Matrix, Scenario};
 use isac_core::Role;
+use nalgebra::DVector;
 use num_complex::Complex;
 use rayon::prelude::*;
 use serde::Serialize;
@@ -18,6 +19,9 @@ const LEAST_SECTOR_GAIN_DB: f64 = -3.0;
 /// The planner aims this high, to leave room for ripple between its directions: with targets, and without.
 const AIMED_SECTOR_GAIN_DB: [f64; 2] = [-2.3, -1.5];
 const AIMED_TARGET_GAIN_DB: f64 = 0.0;
+/// The directions to a beam's width, and the most in all.
+const PLANNED_DIRECTIONS: (f64, f64) = (4.0, 600.0);
+const CHECKED_DIRECTIONS: (f64, f64) = (12.0, 1500.0);
 /// Another direction whose echo is more alike than this can be taken for the true one in noise.
 pub const HIGHEST_SIDELOBE_DB: f64 = -3.0;
 
@@ -48,16 +52,33 @@ fn steering(scenario: &Scenario, directions: &[[f64; 2]]) -> Matrix {
     Matrix::from_columns(&directions.iter().map(column).collect::<Vec<_>>())
 }
 
+/// The sector's directions at this density, each with the gain of the array that is aimed at there, in dB.
+fn aimed_gains(scenario: &Scenario, (to_a_beam, most): (f64, f64)) -> Vec<([f64; 2], f64)> {
+    let Some(sector) = &scenario.sector else { return Vec::new() };
+    let level = AIMED_SECTOR_GAIN_DB[usize::from(scenario.only_searches())];
+    let (directions, _) = sector.directions(&scenario.array, to_a_beam, most);
+    let even = element_level(scenario, &directions);
+    directions
+        .into_iter()
+        .map(|angles| (angles, level + to_db(even / scenario.array.element_gain(angles))))
+        .collect()
+}
+
+fn scaled(scenario: &Scenario, wanted: Vec<([f64; 2], f64)>) -> Vec<DVector<C64>> {
+    wanted
+        .into_iter()
+        .map(|(angles, db)| scenario.array.towards(angles).unscale(from_db(db).sqrt()))
+        .collect()
+}
+
+/// As [`floors`], for the sector alone and in all the directions that are checked.
+pub fn fine_floors(scenario: &Scenario) -> Vec<DVector<C64>> {
+    scaled(scenario, aimed_gains(scenario, CHECKED_DIRECTIONS))
+}
+
 /// A steering vector for each direction that must be lit, scaled so that its gain should be at least 1.
-pub fn floors(scenario: &Scenario) -> Vec<nalgebra::DVector<crate::C64>> {
-    let (mut wanted, targets) = (Vec::new(), &scenario.targets);
-    if let Some(sector) = &scenario.sector {
-        let level = AIMED_SECTOR_GAIN_DB[usize::from(scenario.only_searches())];
-        let (directions, _) = sector.directions(&scenario.array, 4.0, 600.0);
-        let even = element_level(scenario, &directions);
-        let needed = |angles| (angles, level + to_db(even / scenario.array.element_gain(angles)));
-        wanted.extend(directions.into_iter().map(needed));
-    }
+pub fn floors(scenario: &Scenario) -> Vec<DVector<C64>> {
+    let (mut wanted, targets) = (aimed_gains(scenario, PLANNED_DIRECTIONS), &scenario.targets);
     if scenario.grid.is_some() && !scenario.only_searches() {
         for (p, deviations) in
             (0..targets.parameters()).flat_map(|p| [-2.0, -1.0, 0.0, 1.0, 2.0].map(|step| (p, step)))
@@ -75,14 +96,12 @@ pub fn floors(scenario: &Scenario) -> Vec<nalgebra::DVector<crate::C64>> {
             );
         }
     }
-    wanted
-        .into_iter()
-        .map(|(angles, db)| scenario.array.towards(angles).unscale(from_db(db).sqrt()))
-        .collect()
+    scaled(scenario, wanted)
 }
 
 impl Coverage {
-    pub(super) fn warnings(&self) -> Vec<String> {
+    /// A plan for drops sends its power where their targets need it, and so does not need even light.
+    pub(super) fn warnings(&self, needs_even_light: bool) -> Vec<String> {
         let Self { least_gain_db: gain, highest_sidelobe_db: sidelobe, required_gain_db: required, .. } =
             *self;
         let dark = format!(
@@ -93,15 +112,19 @@ impl Coverage {
             -sidelobe
         );
         // Finishing the beams may raise a side lobe a little over the level at which partitions were chosen.
-        [(gain < required).then_some(dark), (sidelobe > HIGHEST_SIDELOBE_DB + 0.5).then_some(ambiguous)]
-            .into_iter()
-            .flatten()
-            .collect()
+        [
+            (needs_even_light && gain < required).then_some(dark),
+            (sidelobe > HIGHEST_SIDELOBE_DB + 0.5).then_some(ambiguous),
+        ]
+        .into_iter()
+        .flatten()
+        .collect()
     }
 
     /// For a W of which the budget has unit norm.
     pub(super) fn new(scenario: &Scenario, sector: &Sector, roles: &[Role], beams: &Matrix) -> Self {
-        let (directions, width) = sector.directions(&scenario.array, 12.0, 1500.0);
+        let (directions, width) =
+            sector.directions(&scenario.array, CHECKED_DIRECTIONS.0, CHECKED_DIRECTIONS.1);
         let all = steering(scenario, &directions);
         let (sent, heard) = (
             beams.transpose() * &all,

@@ -10,6 +10,7 @@ use super::options::Criterion;
 use super::outage::sinr_95_db;
 use super::problem::{Candidate, Problem, letters};
 use super::score::{broken_limits, given_beams};
+use super::sight::Prediction;
 use super::stored::{assemble, assemble_unrounded, beamformer, encode, rounded};
 use crate::capacities::Capacities;
 use crate::units::to_db;
@@ -35,6 +36,8 @@ pub struct Design {
     capacities: Capacities,
     #[serde(skip_serializing_if = "Option::is_none")]
     sector: Option<Coverage>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    coverage: Option<Prediction>,
     #[serde(flatten)]
     pub(crate) origin: Origin,
     #[serde(skip)]
@@ -74,6 +77,9 @@ pub struct Contender {
     pub optimised_deg2: f64,
     /// Each angle parameter's root-BCRB by that criterion.
     pub optimised_root_bcrb_deg: Vec<f64>,
+    /// With drops, what it is predicted to see.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub coverage: Option<Prediction>,
 }
 
 /// What is proved of a plan's objective at the prior mean.
@@ -156,6 +162,11 @@ impl Design {
         self.sector.as_ref()
     }
 
+    /// With drops, the share of their targets that it is predicted to miss, and the errors of position.
+    pub fn coverage(&self) -> Option<&Prediction> {
+        self.coverage.as_ref()
+    }
+
     /// How far the plan is from the best that can be proved possible.
     pub fn certificate(&self) -> Option<&Certificate> {
         self.origin.certificate.as_ref()
@@ -227,7 +238,10 @@ impl Design {
                 &beamformer(exact).unscale(scenario.power.sqrt()),
             )
         });
-        origin.warnings.extend(sector.iter().flat_map(Coverage::warnings));
+        let coverage = Prediction::new(scenario, exact.partition().roles(), &beamformer(exact));
+        let needs_even_light = origin.criterion != Criterion::Missed;
+        origin.warnings.extend(sector.iter().flat_map(|it| it.warnings(needs_even_light)));
+        origin.warnings.extend(coverage.iter().flat_map(Prediction::warning));
         let at_mean = &criteria.at_mean;
         if exact.noise_power() > scenario.noise_power {
             let rise = to_db(exact.noise_power() / scenario.noise_power);
@@ -254,6 +268,7 @@ impl Design {
             plan: Arc::new(Plan::decode(&bytes)?),
             criteria,
             sector,
+            coverage,
             hardware,
             origin,
             bytes,
@@ -291,6 +306,7 @@ impl Contender {
             root_bcrb_deg: at_mean.root_bcrb_deg,
             optimised_deg2: optimised.objective_deg2,
             optimised_root_bcrb_deg: optimised.root_bcrb_deg,
+            coverage: Prediction::new(scenario, roles, &beamformer(&plan)),
         })
     }
 }

@@ -5,6 +5,7 @@ mod chirps;
 mod choice;
 mod coverage;
 mod criteria;
+mod dark_spots;
 mod design;
 mod fading;
 mod hybrid;
@@ -18,9 +19,11 @@ mod options;
 mod outage;
 mod partitions;
 mod problem;
+mod rays;
 mod run;
 mod score;
 mod sdp;
+mod sight;
 mod stored;
 #[cfg(test)]
 mod tests;
@@ -32,13 +35,16 @@ pub use design::{Certificate, Contender, Design};
 pub use loads::{Loads, Noise};
 pub use options::{Criterion, Method, Options};
 pub use score::{Score, score};
+pub use sight::{Prediction, Sight};
 
 pub(crate) use chirps::chirp_plan;
 pub(crate) use choice::criterion_of;
 pub(crate) use loads::overload_warning;
 pub(crate) use methods::admm::Iteration;
 pub(crate) use numerics::lanes;
-pub(crate) use partitions::{FIXED_PARTITIONS, FOR_EVERY_ARRAY};
+pub(crate) use outage::sinr_without_sensing_db;
+pub(crate) use partitions::{FIXED_PARTITIONS, FOR_EVERY_ARRAY, HALVES};
+pub(crate) use sight::Viewer;
 pub(crate) use stored::beamformer;
 pub use stored::encode;
 

@@ -38,15 +38,17 @@ pub enum Criterion {
     AtMean,
     /// The bound averaged over the prior, for wide priors
     Averaged,
-    /// The bound at the mean where it is faithful to the real error, and else the averaged one
+    /// With drops their misses; else the bound at the mean where it is faithful to the real error, or the averaged one
     #[default]
     Auto,
+    /// The share of the drops' targets that is missed, with their position kept within the pass mark
+    Missed,
 }
 
 impl Criterion {
     /// Its name in JSON and in the program.
     pub fn name(self) -> &'static str {
-        ["at-mean", "averaged", "auto"][self as usize]
+        ["at-mean", "averaged", "auto", "missed"][self as usize]
     }
 }
 

@@ -9,6 +9,8 @@ use isac_core::Role;
 pub const FIXED_PARTITIONS: [&str; 6] =
     ["even", "transmit-ends", "receive-ends", "even-across", "transmit-border", "receive-border"];
 pub const FOR_EVERY_ARRAY: usize = 3;
+/// Those that are two halves.
+pub const HALVES: [&str; 2] = ["even", "even-across"];
 
 /// One of [`FIXED_PARTITIONS`] that the array has, laid over the elements that are not off. Fixed
 /// roles stay.

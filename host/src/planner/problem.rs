@@ -1,5 +1,7 @@
 //! The scenario in the planner's units: a W that spends the budget has unit norm, and every noise has unit power.
 
+use super::beams::misses::Sightlines;
+use super::beams::placement::Tolerance;
 use super::fading::Fading;
 use super::limits::Limits;
 use super::{coverage, criteria};
@@ -7,6 +9,10 @@ use crate::model::{Aperture, Leakage, Scatterers, Truth};
 use crate::{C64, Matrix, Scenario};
 use isac_core::Role;
 use nalgebra::{DMatrix, DVector};
+use std::sync::Arc;
+
+/// The streams that a plan for drops starts with, the users' among them. On solved panels, six gained nothing more.
+const STREAMS_FOR_DROPS: usize = 4;
 
 /// What the planner minimises.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -15,6 +21,10 @@ pub enum Aim {
     /// The mean of the bounds at so many draws from the prior.
     Averaged {
         draws: usize,
+    },
+    /// The share of the drops' targets that is missed, on so many rays to a beam's width.
+    Missed {
+        rays: f64,
     },
 }
 
@@ -49,6 +59,8 @@ pub struct Problem<'a> {
     /// The directions to keep lit; see [`coverage::floors`].
     pub floors: Vec<DVector<C64>>,
     pub aim: Aim,
+    /// The drops' rays, if their misses are the aim.
+    pub sightlines: Option<Arc<Sightlines>>,
     pub mean: Point,
     /// The objective is the mean of the bounds at these.
     pub points: Vec<Point>,
@@ -72,20 +84,26 @@ impl<'a> Problem<'a> {
         let (users, elements) = (&scenario.users, scenario.elements());
         let channel =
             |n: usize, k: usize| users[k].channel[n] * (scenario.power / users[k].noise_power).sqrt();
+        let sightlines = match aim {
+            Aim::Missed { rays } => Sightlines::new(scenario, rays, Tolerance::PassMark).map(Arc::new),
+            _ => None,
+        };
         Self {
             scenario,
             channels: Matrix::from_fn(elements, users.len(), channel),
             sinr: users.iter().map(|user| user.sinr).collect(),
             channel_errors: users.iter().map(|user| user.error * scenario.power / user.noise_power).collect(),
-            errors: array.errors,
+            // Errors of calibration cost an echo almost none of its SNR.
+            errors: if sightlines.is_some() { [0.0; 2] } else { array.errors },
             leakage: scenario
                 .leakage
                 .as_ref()
                 .map(|it| it.weighed(|_, _| (scenario.power / scenario.noise_power).sqrt())),
             limits: Limits::new(scenario),
-            floors: coverage::floors(scenario),
+            floors: if sightlines.is_some() { Vec::new() } else { coverage::floors(scenario) },
+            sightlines,
             points: match aim {
-                Aim::AtMean => vec![mean.clone()],
+                Aim::AtMean | Aim::Missed { .. } => vec![mean.clone()],
                 Aim::Averaged { draws } => criteria::draws(targets, draws).iter().map(faded).collect(),
             },
             aim,
@@ -109,11 +127,13 @@ impl<'a> Problem<'a> {
             limits: self.limits.on_average(),
             floors: Vec::new(),
             aim: Aim::AtMean,
+            sightlines: None,
             points: vec![self.mean.clone()],
             ..self.clone()
         }
     }
 
+    /// Whether the objective is a mean over many targets.
     pub fn is_averaged(&self) -> bool {
         self.aim != Aim::AtMean
     }
@@ -188,6 +208,9 @@ impl<'a> Problem<'a> {
     /// The most sensing streams worth trying. An optimum's rank grows as the root of the number
     /// of quantities that it trades off.
     pub fn most_sensing_streams(&self) -> usize {
+        if self.sightlines.is_some() {
+            return STREAMS_FOR_DROPS.saturating_sub(self.users()).max(2);
+        }
         (self.basis().isqrt() + 2)
             .saturating_sub(self.users() / 2)
             .max(2 + usize::from(self.scenario.sector.is_some()))
@@ -247,7 +270,7 @@ pub struct Candidate {
     pub multipliers: Vec<f64>,
     /// Those of the limits, by their numbers.
     pub shares: Vec<f64>,
-    /// The logarithm of the objective in rad².
+    /// The logarithm of the objective.
     pub value: f64,
 }
 

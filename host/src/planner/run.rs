@@ -3,12 +3,13 @@
 use super::beams::optimiser::Effort;
 use super::beams::refine;
 use super::coverage::{Coverage, HIGHEST_SIDELOBE_DB};
+use super::dark_spots;
 use super::design::{Certificate, Contender, Design, Origin};
 use super::margins;
 use super::methods::{admm, exhaustive, feasibility, search};
 use super::monitor::Monitor;
 use super::options::{Method, Options};
-use super::partitions::{self, FIXED_PARTITIONS};
+use super::partitions::{self, FIXED_PARTITIONS, HALVES};
 use super::problem::{Aim, Candidate, Problem, letters};
 use super::sdp::{self, certificate};
 use super::stored::beamformer;
@@ -23,7 +24,9 @@ const ADMM_LIMITS: (usize, usize) = (64, 10);
 /// Limits make W's SDP as large as the array, so `auto` and `admm` then take only so many elements.
 const ADMM_ELEMENTS_WITH_LIMITS: (usize, usize) = (12, 28);
 /// An averaged search uses few draws. Plans within this share of its best are finished on this many.
-const FINISH: (f64, usize) = (0.25, 128);
+pub const FINISH: (f64, usize) = (0.25, 128);
+/// A search over drops is finished on so many rays to a beam's width.
+const FINISH_RAYS: f64 = 4.0;
 /// The most free elements for `exhaustive`, at the mean and averaged.
 const EXHAUSTIVE_LIMITS: (usize, usize) = (20, 16);
 
@@ -71,6 +74,12 @@ pub fn check_size(problem: &Problem, method: Method) -> Result<()> {
         _ => return Ok(()),
     };
     Err(Error::in_option("method", format!("{} {limit} use option `method = search`", method.name())))
+}
+
+fn is_ambiguous(problem: &Problem, found: &Candidate) -> bool {
+    let sidelobe_db =
+        |sector| Coverage::new(problem.scenario, &sector, &found.roles, &found.beams).highest_sidelobe_db;
+    problem.scenario.sector.is_some_and(|sector| sidelobe_db(sector) > HIGHEST_SIDELOBE_DB)
 }
 
 pub struct Run<'a> {
@@ -154,8 +163,17 @@ impl<'a> Run<'a> {
             _ if may_help || method == Method::Admm => self.run_admm(&feasible, method == Method::Admm),
             _ => {}
         }
-        if method != Method::Admm {
-            let seeds: Vec<_> = self.reached.iter().map(|(_, found)| found.clone()).collect();
+        let mut seeds: Vec<_> = self.reached.iter().map(|(_, found)| found.clone()).collect();
+        if method != Method::Admm && problem.sightlines.is_some() {
+            if seeds.is_empty() {
+                seeds.extend(refine::polish(problem, &feasible, &[], &self.monitor));
+            }
+            let is_ambiguous = |found: &Candidate| is_ambiguous(problem, found);
+            self.record(
+                "search",
+                search::search_for_drops(problem, &seeds, is_ambiguous, options.effort, &self.monitor),
+            );
+        } else if method != Method::Admm {
             // Beside the seconds of Algorithm 1, a longer search costs little.
             let effort = options.effort * if self.origin.trace.is_empty() { 1.0 } else { 2.0 };
             self.record("search", search::search(problem, &seeds, &feasible, effort, &self.monitor));
@@ -219,7 +237,7 @@ impl<'a> Run<'a> {
 
     /// Sets the certificate, and returns the SDP's W if it was solved.
     fn certify(&mut self, roles: &[Role], warm: Option<&Candidate>) -> Option<Candidate> {
-        if self.problem.scenario.only_searches() {
+        if self.problem.scenario.only_searches() || self.problem.sightlines.is_some() {
             return None;
         }
         let relaxed = self.problem.relaxed();
@@ -258,13 +276,8 @@ impl<'a> Run<'a> {
 
     /// Puts plans that are ambiguous in the sector out of the running, unless all are.
     fn rule_out_ambiguous(&mut self) {
-        let scenario = self.problem.scenario;
-        let Some(sector) = &scenario.sector else { return };
-        let is_ambiguous = |(_, found): &(_, Candidate)| {
-            Coverage::new(scenario, sector, &found.roles, &found.beams).highest_sidelobe_db
-                > HIGHEST_SIDELOBE_DB
-        };
-        let ambiguous: Vec<_> = self.reached.par_iter().map(is_ambiguous).collect();
+        let ambiguous: Vec<_> =
+            self.reached.par_iter().map(|(_, found)| is_ambiguous(self.problem, found)).collect();
         for ((_, found), _) in
             self.reached.iter_mut().zip(&ambiguous).filter(|&(_, &is)| is && ambiguous.contains(&false))
         {
@@ -275,9 +288,11 @@ impl<'a> Run<'a> {
     /// Converges the leaders on the finer problem, and puts the others out of the running.
     fn refine_on(&mut self, finer: &Problem) -> Result<()> {
         let (close, monitor) = (self.reached[self.leader()?].1.value + FINISH.0, &self.monitor);
-        self.reached.par_iter_mut().with_max_len(1).for_each(|(_, found)| {
-            let refined =
-                (found.value <= close).then(|| refine::converge(finer, found.clone(), monitor)).flatten();
+        self.reached.par_iter_mut().with_max_len(1).for_each(|(name, found)| {
+            // A prediction is set beside that of two halves, so they are finished as well.
+            let is_wanted = found.value <= close
+                || finer.sightlines.is_some() && HALVES.contains(name) && found.value.is_finite();
+            let refined = is_wanted.then(|| refine::converge(finer, found.clone(), monitor)).flatten();
             *found = refined.unwrap_or_else(|| Candidate { value: f64::INFINITY, ..found.clone() });
         });
         Ok(())
@@ -305,7 +320,11 @@ impl<'a> Run<'a> {
     /// Solves the SDP for the leading partition, for its bound and as one more start for W.
     fn finish(mut self, may_switch_off: bool) -> Result<Design> {
         let (scenario, averaged) = (self.problem.scenario, self.problem.is_averaged());
-        let aim = if averaged { Aim::Averaged { draws: FINISH.1 } } else { Aim::AtMean };
+        let aim = match self.problem.aim {
+            Aim::AtMean => Aim::AtMean,
+            Aim::Averaged { .. } => Aim::Averaged { draws: FINISH.1 },
+            Aim::Missed { .. } => Aim::Missed { rays: FINISH_RAYS },
+        };
         let finer =
             (averaged || self.problem.errors != scenario.array.errors).then(|| Problem::new(scenario, aim));
         self.rule_out_ambiguous();
@@ -340,6 +359,7 @@ impl<'a> Run<'a> {
             if rival.beams.ncols() > best.beams.ncols() { refine::DISPENSABLE } else { 0.0 }
         };
         let best = from_sdp.filter(|rival| rival.value < best.value - margin(rival)).unwrap_or(best);
+        let best = if self.is_warm { best } else { dark_spots::lit(problem, best, &self.monitor) };
         self.reached[first].1 = best.clone();
         let contenders = self.reached.par_iter().map(|(name, found)| Contender::new(problem, name, found));
         (self.origin.fixed_partitions, self.origin.stages) = contenders

@@ -1,16 +1,20 @@
 //! The figures of anyone's partition and beamformer, feasible or not.
 
+use super::beams::misses::Sightlines;
 use super::beams::objective::Objective;
+use super::beams::placement::Tolerance;
 use super::criteria::{Bounds, Criteria, REPORTED_DRAWS};
 use super::loads::Loads;
 use super::outage::sinr_95_db;
 use super::partitions;
 use super::problem::{Aim, Problem, dense, letters};
+use super::sight::{Prediction, REPORTED_RAYS, Sight, Viewer};
 use super::stored::{assemble_unrounded, rounded};
-use crate::model::Pattern;
+use crate::model::{LogNormal, Pattern, Visibility};
 use crate::units::{DEG2, to_db};
 use crate::{C64, Criterion, Error, MAX_ELEMENTS, Matrix, PlanOf, Result, Scenario, rows, workers};
 use isac_core::Role;
+use rayon::prelude::*;
 use serde::Serialize;
 use std::sync::Arc;
 
@@ -18,18 +22,25 @@ use std::sync::Arc;
 const POWER_TOLERANCE: f64 = 5e-7;
 const SINR_TOLERANCE: f64 = 1e-5;
 
+/// A search is scored as the planner finishes it.
+const SEARCH_AIM: Aim = Aim::Averaged { draws: super::run::FINISH.1 };
+
 /// What a design achieves in a scenario, and which limits it breaks. Its W is not rounded.
 ///
 /// The two Fisher information matrices (FIM) are over the angle parameters in radians, then the real parts
 /// of each radar cross section, then their imaginary parts. A scenario that only searches has no
-/// targets, and so no FIM, no bounds and an objective of 0.
+/// targets, and so no FIM and no bounds.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Score {
     /// A letter for each element: `T` transmits, `R` receives and `-` is off.
     pub partition: String,
-    /// The weighted sum of the angles' Bayesian Cramér-Rao bounds (BCRB), at the prior mean.
+    /// The weighted sum of the angles' Bayesian Cramér-Rao bounds (BCRB), at the prior mean. For a search it is the mean
+    /// bound of a target of 30 dB anywhere in the sector, times the planner's price for any dark directions.
     pub objective_deg2: f64,
+    /// With drops, what it is predicted to see.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub coverage: Option<Prediction>,
     /// Each angle parameter's root-BCRB there: the azimuths, then any elevations.
     pub root_bcrb_deg: Vec<f64>,
     /// F_L, the information in one frame, at the prior mean and with the elements' gains taken as known.
@@ -79,7 +90,9 @@ pub fn score(scenario: &Scenario, partition: &str, beamformer: &[Vec<C64>]) -> R
         let prior = plan.prior();
         let (Bounds { objective_deg2, root_bcrb_deg }, [likelihood_fim, prior_fim]) =
             if scenario.only_searches() {
-                (Criteria::none().at_mean, Default::default())
+                let searching = Problem::new(scenario, SEARCH_AIM);
+                let objective_deg2 = evaluate(&searching, &roles, &beams)?.0 * DEG2;
+                (Bounds { objective_deg2, root_bcrb_deg: Vec::new() }, Default::default())
             } else {
                 let fims = [plan.fisher(prior.angles(), prior.rcs())?, prior.fisher()];
                 (Bounds::at_mean(&plan).map_err(unusable)?, fims.map(|fim| rows(&dense(&fim))))
@@ -87,6 +100,7 @@ pub fn score(scenario: &Scenario, partition: &str, beamformer: &[Vec<C64>]) -> R
         Ok(Score {
             partition: letters(&roles),
             objective_deg2,
+            coverage: Prediction::new(scenario, &roles, &beams),
             root_bcrb_deg,
             likelihood_fim,
             prior_fim,
@@ -114,39 +128,51 @@ impl Score {
         })
     }
 
-    /// ∂f/∂Re W + j ∂f/∂Im W in deg² per √W, where f is the objective at the mean, or the averaged
-    /// one. It has the shape of W, and is zero off the transmitters.
+    /// ∂f/∂Re W + j ∂f/∂Im W for each √W. It has the shape of W, and is zero off the transmitters.
+    ///
+    /// f is the objective in deg², at the mean or averaged, or the share `missed`. A search has one objective for
+    /// both of the first. `Auto` is the share missed for a search with drops, and else the objective at the mean.
     pub fn gradient(&self, criterion: Criterion) -> Result<Vec<Vec<C64>>> {
         let Scored { scenario, beams, plan } = &*self.scored;
-        let aim = match criterion {
-            _ if scenario.only_searches() => {
-                return Err(Error::at(
-                    &scenario.name,
-                    "has no targets, and so no objective; add [[targets]]",
-                ));
-            }
-            Criterion::AtMean => Aim::AtMean,
-            Criterion::Averaged => Aim::Averaged { draws: REPORTED_DRAWS },
-            Criterion::Auto => return Err(Error::in_option("criterion", "give at-mean or averaged")),
-        };
+        let counts_misses = criterion == Criterion::Missed
+            || criterion == Criterion::Auto && scenario.only_searches() && self.coverage.is_some();
         workers::run(|| {
-            // The planner's penalty for an unlit sector is no part of the objective.
-            let problem = Problem { floors: Vec::new(), ..Problem::new(scenario, aim) };
-            let (mut objective, amplitude) = (Objective::new(&problem, beams.ncols()), scenario.power.sqrt());
-            objective.select(plan.partition().roles());
-            let packed = beams.select_rows(&objective.sides.transmitters).unscale(amplitude);
-            let (mut slopes, mut gradient) = (packed.clone(), beams * C64::ZERO);
-            if !objective.evaluate(packed.as_slice(), slopes.as_mut_slice()).is_finite() {
-                return Err(Error::in_option(
-                    "beamformer",
-                    "makes the FIM singular to rounding; give its weights in √W",
-                ));
-            }
-            for (slope, &n) in slopes.row_iter().zip(&objective.sides.transmitters) {
-                gradient.set_row(n, &slope.scale(DEG2 / amplitude));
-            }
-            Ok(rows(&gradient))
+            // The planner's price for an unlit sector is no part of a bound on known targets.
+            let unlit = |aim| Problem { floors: Vec::new(), ..Problem::new(scenario, aim) };
+            let (problem, unit) = match criterion {
+                _ if counts_misses => {
+                    let problem = "`missed` needs [drops] whose targets lie in the sector; add them";
+                    let lines = Sightlines::new(scenario, REPORTED_RAYS, Tolerance::Gate)
+                        .ok_or(Error::in_option("criterion", problem))?;
+                    let seen = 1.0 - lines.rays.unseen;
+                    (Problem { sightlines: Some(lines.into()), errors: [0.0; 2], ..unlit(Aim::AtMean) }, seen)
+                }
+                _ if scenario.only_searches() => (Problem::new(scenario, SEARCH_AIM), DEG2),
+                Criterion::Averaged => (unlit(Aim::Averaged { draws: REPORTED_DRAWS }), DEG2),
+                _ => (unlit(Aim::AtMean), DEG2),
+            };
+            Ok(rows(&evaluate(&problem, plan.partition().roles(), beams)?.1.scale(unit)))
         })
+    }
+
+    /// What it sees at each place, which is `[forward, left, up]` in metres from the ground under the array. The
+    /// target is one of the drops', or has a steady radar cross section of `rcs_dbsm`. It needs OFDM.
+    pub fn sight(&self, places_m: &[[f64; 3]], rcs_dbsm: Option<f64>) -> Result<Vec<Sight>> {
+        let Scored { scenario, beams, plan } = &*self.scored;
+        if !places_m.as_flattened().iter().all(|metres| metres.abs() <= 1e9) {
+            return Err(Error::in_option("places_m", "give finite places, in metres"));
+        } else if rcs_dbsm.is_some_and(|dbsm| !(-200.0..=200.0).contains(&dbsm)) {
+            return Err(Error::in_option("rcs_dbsm", "give a number from -200 to 200"));
+        }
+        let steady = rcs_dbsm.map(|mean_dbsm| LogNormal { mean_dbsm, deviation_db: 0.0 });
+        let rcs = steady.or(scenario.setup().drops.as_ref().map(|it| it.target_rcs()));
+        let rcs =
+            rcs.ok_or_else(|| Error::in_option("rcs_dbsm", "is needed, since the scenario has no [drops]"))?;
+        let visibility = Visibility::new(scenario, rcs).ok_or_else(|| {
+            Error::at(&scenario.name, "has no [waveform] of kind \"ofdm\" to detect with; add one")
+        })?;
+        let viewer = Viewer::new(scenario, plan.partition().roles(), beams).ok_or_else(singular)?;
+        workers::run(|| Ok(places_m.par_iter().map(|&place| viewer.sight(&visibility, place)).collect()))
     }
 
     /// The power sent towards each `[azimuth, elevation]` in degrees, over that of one isotropic element with the whole budget.
@@ -167,6 +193,23 @@ impl Score {
         let Scored { scenario, beams, plan } = &*self.scored;
         Pattern::new(&scenario.array, plan.partition().roles(), beams, scenario.power)
     }
+}
+
+fn singular() -> Error {
+    Error::in_option("beamformer", "makes a matrix singular to rounding; give its weights in √W")
+}
+
+/// The problem's objective for a W in √W, and its gradient.
+fn evaluate(problem: &Problem, roles: &[Role], beams: &Matrix) -> Result<(f64, Matrix)> {
+    let (mut objective, amplitude) = (Objective::new(problem, beams.ncols()), problem.scenario.power.sqrt());
+    objective.select(roles);
+    let packed = beams.select_rows(&objective.sides.transmitters).unscale(amplitude);
+    let (mut slopes, mut gradient) = (packed.clone(), beams * C64::ZERO);
+    let value = objective.evaluate(packed.as_slice(), slopes.as_mut_slice());
+    for (slope, &n) in slopes.row_iter().zip(&objective.sides.transmitters) {
+        gradient.set_row(n, &slope.unscale(amplitude));
+    }
+    value.is_finite().then_some((value, gradient)).ok_or_else(singular)
 }
 
 /// A user's W as a matrix, without any weights on elements that do not transmit.

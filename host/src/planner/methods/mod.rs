@@ -2,6 +2,7 @@
 
 pub mod admm;
 mod advice;
+mod cuts;
 pub mod exhaustive;
 pub mod feasibility;
 mod lifted;

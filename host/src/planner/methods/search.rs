@@ -5,7 +5,7 @@
 //! have their own random streams and budgets in evaluations, so threads do not change the result.
 
 use super::feasibility::repair;
-use super::moves;
+use super::{cuts, moves};
 use crate::planner::beams::optimiser::{Effort, Optimiser};
 use crate::planner::beams::power::PowerControl;
 use crate::planner::beams::refine::{cold_start, explore, polish_leaders};
@@ -38,6 +38,18 @@ const FRESH: [Round; 3] = [
 /// Rounds that go on from the best partitions so far.
 const CONTINUED: [Round; 2] =
     [Round { chains: 6, length: 0.2, heat: 0.6 }, Round { chains: 2, length: 0.1, heat: 0.3 }];
+/// The rounds for drops, which go on from the best cuts.
+const FROM_CUTS: [Round; 3] = [
+    Round { chains: 8, length: 0.55, heat: 0.5 },
+    Round { chains: 4, length: 0.3, heat: 0.3 },
+    Round { chains: 2, length: 0.15, heat: 0.15 },
+];
+/// The evaluations and the slants for a panel of so many elements, with a band of so many terms. On solved panels
+/// of 32 to 64 elements, four times the work found nothing more than 1% better.
+const DROPS_EVALUATIONS: f64 = 45_000.0;
+const SLANTS: usize = 16;
+const DROPS_PANEL: f64 = 64.0;
+const USUAL_TERMS: usize = 4;
 /// The fresh chains agree when this many end within this share of the best.
 const AGREEMENT: (usize, f64) = (3, 0.004);
 /// The last temperature of a chain, over its first.
@@ -103,6 +115,27 @@ fn budget(problem: &Problem) -> (f64, f64) {
     let affordable = (MAX_WORK.0 * (n / 64.0).max(1.0).powi(2) * points.sqrt()).min(MAX_WORK.1) / each;
     let basic = wanted.min(MAX_WORK.1 / each).min(2.0 * affordable);
     (basic, affordable / basic)
+}
+
+/// The search for the fewest misses. Its objective is smooth in the partition, so the best cuts are good starts.
+pub fn search_for_drops(
+    problem: &Problem,
+    seeds: &[Candidate],
+    is_ambiguous: impl Fn(&Candidate) -> bool + Sync,
+    effort: f64,
+    monitor: &Monitor,
+) -> Option<Candidate> {
+    // Smaller arrays have fewer partitions. Larger ones cost far more, and their cuts leave little to gain.
+    let size = problem.elements() as f64 / DROPS_PANEL;
+    let terms = problem.leakage.as_ref().map_or(1, |it| it.terms.len()).max(USUAL_TERMS);
+    let budget = DROPS_EVALUATIONS * effort * size.powi(-3).min(size) * USUAL_TERMS as f64 / terms as f64;
+    let quarter = (SLANTS as f64 / 4.0 * effort.min(1.0).sqrt() / size.max(1.0)).ceil().max(2.0);
+    let pool = [seeds, &cuts::scan(problem, 4 * quarter as usize, monitor)].concat();
+    let mut search = Search { problem, monitor, budget, pool, chains: 0, spent: 0.0 };
+    Candidate::rank(&mut search.pool);
+    FROM_CUTS.into_iter().for_each(|round| search.go_on(round));
+    let clear: Vec<_> = search.pool.iter().filter(|it| !is_ambiguous(it)).take(2).cloned().collect();
+    polish_leaders(problem, if clear.is_empty() { &search.pool } else { &clear }, monitor)
 }
 
 /// Searches from `seeds` and from random partitions. `feasible` is any feasible partition.
@@ -180,7 +213,7 @@ impl Search<'_> {
                 problem,
                 &new.roles,
                 std::slice::from_ref(&new),
-                usize::from(!monitor.is_stopped()),
+                usize::from(!monitor.is_stopped() && problem.sightlines.is_none()),
                 f64::INFINITY,
             )
         };

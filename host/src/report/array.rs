@@ -2,8 +2,7 @@
 
 use super::axis::Axis;
 use super::chart::{Chart, Series};
-use crate::model::Layout;
-use crate::{Design, Plan, Scenario};
+use crate::Plan;
 use isac_core::Role;
 
 const STRIP_WIDTH: usize = 64;
@@ -71,42 +70,6 @@ fn by_role(places: impl Fn(u8) -> Vec<(f64, f64)>) -> Vec<Series> {
     ];
     series.retain(|series| !series.points.is_empty());
     series
-}
-
-pub fn chart(scenario: &Scenario, design: &Design) -> Chart {
-    if scenario.array.layout == Layout::EvenRow {
-        return beside_fixed_partitions(design);
-    }
-    let (positions, (axes, name)) = (scenario.positions(), view(scenario.positions()));
-    let series = by_role(|wanted| {
-        let own = positions.iter().zip(design.partition.bytes()).filter(|&(_, letter)| letter == wanted);
-        own.map(|(position, _)| (position[axes[0]], position[axes[1]])).collect()
-    });
-    // One scale both ways keeps the shape: the plot is about this many pixels wide, and the frame adds some height.
-    const PLOT_WIDTH: f64 = 620.0;
-    const FRAME_HEIGHT: f64 = 90.0;
-    let [(left, right), (bottom, top)] = bounds(positions, axes);
-    let tall = top - bottom + 2.0 * scenario.array.spacing;
-    let wide = (right - left + 2.0 * scenario.array.spacing).max(2.0 * tall);
-    let axis = |axis: usize, middle: f64, length: f64| {
-        let label = format!("{} (wavelengths)", ["Right", "Up", "Forward"][axis]);
-        Axis::between(
-            &label,
-            middle - length / 2.0..middle + length / 2.0,
-            2f64.powf((wide / 10.0).log2().ceil()),
-        )
-    };
-    let tall = tall.max(wide / 8.0);
-    let (x, y) = (axis(axes[0], (left + right) / 2.0, wide), axis(axes[1], (bottom + top) / 2.0, tall));
-    Chart {
-        height: (FRAME_HEIGHT + PLOT_WIDTH * tall / wide) as u32,
-        ..Chart::new(format!("Partition, {name}"), x, y, series)
-    }
-}
-
-fn beside_fixed_partitions(design: &Design) -> Chart {
-    let fixed = design.origin.fixed_partitions.iter().map(|it| (it.name.clone(), &*it.partition));
-    strips("Partition", [("this plan".into(), &*design.partition)].into_iter().chain(fixed).collect())
 }
 
 /// Partitions in element order, each with its name, from the top down.

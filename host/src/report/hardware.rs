@@ -16,18 +16,29 @@ pub fn add_all(report: &mut Report, scenario: &Scenario, design: &Design) {
         return;
     }
     report.heading("Hardware");
+    let has_errors = scenario.leakage.as_ref().is_some_and(|it| it.error > 0.0);
     let kinds = [
         ("Each transmitter's power", &loads.element_power_w, hardware.element_power),
-        ("Each receiver's leakage", &loads.leakage_w, hardware.receiver_limit),
+        (
+            if has_errors { "Each receiver's mean leakage" } else { "Each receiver's leakage" },
+            &loads.leakage_w,
+            hardware.receiver_limit,
+        ),
     ];
     let strongest = |powers: &[f64]| powers.iter().fold(0.0, |most, power| power.max(most));
     let mut table = Table::new(["", "strongest (dBm)", "limit (dBm)", "elements at it"]);
     for (name, powers, limit) in kinds.into_iter().filter(|(_, powers, _)| strongest(powers) > 0.0) {
+        // Under errors, a receiver at its limit has a mean far under it.
+        let counts = limit.filter(|_| !std::ptr::eq(powers, &loads.leakage_w) || !has_errors);
         let at_limit = |most: f64| powers.iter().filter(|&&power| power > 0.99 * most).count().to_string();
         let dbm = |watts: f64| format!("{:.2}", to_dbm(watts));
         table.row(
             name.to_lowercase(),
-            [dbm(strongest(powers)), limit.map_or("none".into(), dbm), limit.map_or(String::new(), at_limit)],
+            [
+                dbm(strongest(powers)),
+                limit.map_or("none".into(), dbm),
+                counts.map_or(String::new(), at_limit),
+            ],
         );
         report.chart(chart(name, powers, strongest(powers), limit));
     }

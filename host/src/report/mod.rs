@@ -4,6 +4,7 @@ mod above;
 mod array;
 mod axis;
 mod chart;
+mod coverage;
 mod detection;
 mod errors;
 mod hardware;
@@ -51,6 +52,8 @@ enum Section {
     Text(String),
     /// Lines that need a fixed-width font.
     Strip(String),
+    /// The same, where a page has a picture instead.
+    Sketch(String),
     Table(Table),
     Chart(Chart),
     Overview(Picture),
@@ -125,6 +128,7 @@ impl Report {
             Section::Heading(text) => format!("<h2>{text}</h2>\n"),
             Section::Text(text) => format!("<p>{}</p>\n", encode_text(text)),
             Section::Strip(text) => format!("<pre>{}</pre>\n", encode_text(text)),
+            Section::Sketch(_) => String::new(),
             Section::Caption(text) => format!("<p><small>{text}</small></p>\n"),
             Section::Table(table) => table.html(),
             Section::Chart(_) | Section::Overview(_) => {
@@ -145,7 +149,7 @@ impl Report {
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let paragraphs = self.0.iter().filter_map(|section| match section {
-            Section::Text(text) | Section::Strip(text) => Some(text.clone()),
+            Section::Text(text) | Section::Strip(text) | Section::Sketch(text) => Some(text.clone()),
             Section::Table(table) => Some(table.to_string().trim_end().into()),
             Section::Heading(_) | Section::Chart(_) | Section::Overview(_) | Section::Caption(_) => None,
         });

@@ -144,17 +144,30 @@ pub(super) fn sweep_answer(key: &str, methods: &[&str], rows: &[SweepRow]) -> St
 
 /// The worst figure of each point and method, over its limit.
 pub(super) fn sweep_chart(title: &str, x: Axis, methods: &[&str], rows: &[SweepRow]) -> Chart {
+    let worst = |row: &SweepRow| Some(row.pass_mark.as_ref()?.worst_ratio().max(LEAST_RATIO));
+    Chart::new(
+        title,
+        x,
+        Axis::logarithmic("Worst figure over its limit (ratio)"),
+        curves(methods, rows, worst, 1.0),
+    )
+}
+
+/// One figure of each method, and the limit under which it passes.
+pub(super) fn curves(
+    methods: &[&str],
+    rows: &[SweepRow],
+    figure: impl Fn(&SweepRow) -> Option<f64>,
+    limit: f64,
+) -> Vec<Series> {
     let curve = |(index, method): (usize, &&str)| {
         let own = rows.iter().filter(|row| row.method == *method);
-        let mut points: Vec<_> = own
-            .filter_map(|row| Some((row.values[0], row.pass_mark.as_ref()?.worst_ratio().max(LEAST_RATIO))))
-            .collect();
+        let mut points: Vec<_> = own.filter_map(|row| Some((row.values[0], figure(row)?))).collect();
         points.sort_by(|a, b| a.0.total_cmp(&b.0));
         Series::line(*method, index + usize::from(index >= BLACK), points).marked()
     };
     let ends =
         [f64::min, f64::max].map(|pick| rows.iter().map(|row| row.values[0]).reduce(pick).unwrap_or(0.0));
-    let limit = Series::line("passes below this", BLACK, ends.map(|end| (end, 1.0))).dashed();
-    let series = methods.iter().enumerate().map(curve).chain([limit]).collect();
-    Chart::new(title, x, Axis::logarithmic("Worst figure over its limit (ratio)"), series)
+    let limit = Series::line("passes below this", BLACK, ends.map(|end| (end, limit))).dashed();
+    methods.iter().enumerate().map(curve).chain([limit]).collect()
 }

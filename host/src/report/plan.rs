@@ -2,7 +2,7 @@
 
 use super::axis::Axis;
 use super::chart::{Chart, Series};
-use super::{Report, Section, Table, array, hardware, number, numbers, pattern};
+use super::{Report, Section, Table, array, coverage, hardware, number, numbers, pattern};
 use crate::capacities::Capacities;
 use crate::model::{Grid, parameter_names};
 use crate::planner::{Criteria, Iteration, has_zero_mean};
@@ -14,7 +14,7 @@ pub fn stored_plan(plan: &Plan) -> Result<Report> {
     let (criteria, mut report) = (Criteria::of_stored(plan)?, Report::default());
     let roots =
         if has_zero_mean(plan) { criteria.averaged.root_bcrb_deg } else { criteria.at_mean.root_bcrb_deg };
-    add_summary(&mut report, plan, &roots);
+    add_summary(report.push(Section::Strip(array::picture(plan))), plan, &roots);
     add_signal(&mut report, plan);
     if has_zero_mean(plan) && !roots.is_empty() {
         report.text("The bounds are averaged over the prior, since an RCS has a mean of zero.");
@@ -66,10 +66,9 @@ fn add_signal(report: &mut Report, plan: &Plan) {
     }
 }
 
-/// The array in letters, and the plan's sizes.
+/// The plan's sizes.
 fn add_summary(report: &mut Report, plan: &Plan, root_bcrb_deg: &[f64]) {
     let partition = plan.partition();
-    report.push(Section::Strip(array::picture(plan)));
     report.text(format!(
         "Transmitters {}, receivers {}, streams {}, snapshots {}. Power {:.2} of {:.2} dBm. {}The plan is {} bytes.",
         partition.transmitters(),
@@ -121,16 +120,20 @@ pub fn design(scenario: &Scenario, design: &Design) -> Report {
     let (origin, plan) = (&design.origin, design.plan());
     let mut report = Report::default();
     // The figures that stand first are those of the criterion that the plan was made by.
-    let averaged = origin.criterion == Criterion::Averaged;
+    let averaged = origin.criterion != Criterion::AtMean;
     let roots = if averaged { &design.criteria.averaged.root_bcrb_deg } else { &design.root_bcrb_deg };
     report.heading("The plan").text(answer(design, roots)).overview(scenario, plan).push(Section::Caption(
         "A user who needs little power has no lobe of its own. A target may lie in a null: as in monopulse, \
          the echo changes fastest with the angle there.",
     ));
-    report.heading("The partition");
-    add_summary(&mut report, plan, &[]);
+    add_summary(report.push(Section::Sketch(array::picture(plan))), plan, &[]);
     add_signal(&mut report, plan);
-    report.chart(array::chart(scenario, design)).heading("Bounds and users");
+    coverage::add_maps(&mut report, scenario, design);
+    if !scenario.only_searches() {
+        report.heading("Bounds and users");
+    } else if !plan.users().is_empty() {
+        report.heading("Users");
+    }
     if averaged && !scenario.only_searches() {
         report.text("The bounds are averaged over the prior, unless a row names another criterion.");
     }
@@ -138,8 +141,13 @@ pub fn design(scenario: &Scenario, design: &Design) -> Report {
     if !plan.users().is_empty() {
         report.chart(sinr_chart(plan));
     }
+    if design.coverage().is_some() {
+        coverage::add_cost(&mut report, scenario, design);
+    }
     hardware::add_all(&mut report, scenario, design);
-    if !scenario.only_searches() {
+    if origin.criterion == Criterion::Missed {
+        coverage::add_comparison(&mut report, design);
+    } else if !scenario.only_searches() {
         add_comparison(&mut report, scenario, design, roots);
     }
     report.heading("Beam patterns");
@@ -156,8 +164,9 @@ fn answer(design: &Design, roots: &[f64]) -> String {
         format!(", where the half-and-half array has {}°", number(mean(&it.optimised_root_bcrb_deg)))
     });
     let sentences = [
+        coverage::answer(design),
         (!roots.is_empty()).then(|| format!("The bound on the angles' error is {}° (mean root-BCRB){beside}.", number(mean(roots)))),
-        design.sector().map(|it| format!("In the sector, the gain is at least {:.1} dB over one isotropic element at full power, and no side lobe is over {:.1} dB.", it.least_gain_db, it.highest_sidelobe_db)),
+        design.sector().filter(|_| design.criterion() != Criterion::Missed).map(|it| format!("In the sector, the gain is at least {:.1} dB over one isotropic element at full power, and no side lobe is over {:.1} dB.", it.least_gain_db, it.highest_sidelobe_db)),
         design.plan().chirps().map(|_| "The transmitters take turns, a chirp each.".into()),
         (!design.sinr_db.is_empty()).then(|| "Every user gets its SINR.".into()),
         design.sinr_db.iter().zip(&design.sinr_95_db).any(|(planned, sure)| (planned - sure).abs() > 0.005).then(|| {

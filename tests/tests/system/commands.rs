@@ -17,7 +17,7 @@ fn the_demo_beats_the_fixed_partitions_and_writes_its_files() {
     assert_eq!(scratch.json("inspect out/plan.isac")["beamformer"], demo["plan"]["beamformer"]);
     let page = scratch.read("out/report.html");
     for title in
-        ["Partition", "Transmit pattern", "Two-way pattern", "SINR against", "Bounds beside", "Convergence"]
+        ["The fan is", "Transmit pattern", "Two-way pattern", "SINR against", "Bounds beside", "Convergence"]
     {
         assert!(page.contains(title), "{title}");
     }

@@ -15,7 +15,7 @@ fn errors_on_a_panel_and_a_ring_reach_the_averaged_bound() {
         assert_close(&ratios, &vec![1.0; bounds.len()], 0.2);
         assert_close(&numbers(&errors["coverage_2_std"]), &[0.954], 0.02);
         assert!(
-            scratch.read("page.html").contains("Partition, seen from")
+            scratch.read("page.html").contains("The array is seen from")
                 && !scratch.read("page.html").contains("NaN")
         );
     }

@@ -4,6 +4,7 @@
 #[cfg(feature = "cli")]
 pub use crate::cli::run_with;
 pub use crate::contents::Contents;
+pub use crate::experiments::sweep::Cells;
 pub use crate::files::{
     Values, Variable, decode_plan, guard_inputs, positions_of_table, scenario_from_keys, simulated_frames,
     values_of_table, write,

@@ -2,7 +2,6 @@
 
 use super::count_to;
 use super::output::{self, Output};
-use crate::experiments::simulate::MAX_TRIALS;
 use crate::experiments::sweep::MAX_CELLS;
 use crate::experiments::sweep::figures::Figure;
 use crate::report::sweep::{convergence_chart, main_chart, sweep_chart};
@@ -20,9 +19,9 @@ pub struct Arguments {
     /// KEY=A,B,C or KEY=FIRST:STEP:LAST, as in radio.power_dbm=30:5:60. Several change together
     #[arg(long, required = true, value_name = "KEY=VALUES", value_parser = parse_varied)]
     vary: Vec<(String, Vec<f64>)>,
-    /// Any of auto, admm, search, exhaustive, paper, and the fixed partitions [default:
+    /// Any of auto, admm, search, exhaustive, paper, the fixed partitions, and partitions in letters [default:
     /// even,transmit-ends,receive-ends,search]
-    #[arg(long, value_delimiter = ',')]
+    #[arg(long, value_delimiter = ',', allow_hyphen_values = true)]
     methods: Option<Vec<String>>,
     /// What the planner minimises
     #[arg(long, value_enum, default_value_t)]
@@ -30,8 +29,8 @@ pub struct Arguments {
     /// Channel draws at each point [default: 3, or 1 with drops]
     #[arg(long, value_name = "N", value_parser = count_to(MAX_CELLS))]
     draws: Option<usize>,
-    /// Frames for each plan [default: 500, or 40 with drops]
-    #[arg(long, value_name = "N", value_parser = count_to(MAX_TRIALS))]
+    /// Frames for each plan, or 0 for the bounds and the prediction alone [default: 500, or 40 with drops]
+    #[arg(long, value_name = "N")]
     trials: Option<usize>,
     /// The folder for sweep.csv, sweep.svg and sweep.html; running again resumes
     #[arg(short, long, value_name = "DIR")]
@@ -62,6 +61,7 @@ pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
         draws: draws.unwrap_or(usual.draws),
         trials: trials.unwrap_or(usual.trials),
         journal: Some(folder.join(JOURNAL)),
+        planners: Vec::new(),
     };
     sweep.check(&scenario)?;
     files::create_folder(folder)?;
@@ -112,7 +112,7 @@ fn run_to_csv(scenario: &Scenario, sweep: &Sweep, path: &Path) -> Result<Vec<Swe
     Ok(rows)
 }
 
-/// Every cell is a number or one of our own words, and the keys are the scenario's own.
+/// Every cell is a number, one of our own words or a partition's letters, and the keys are the scenario's own.
 fn csv(keys: &[&str], rows: &[SweepRow]) -> csv::Result<Vec<u8>> {
     const COLUMNS: &str = "method status draws feasible_draws objective_deg2 root_bcrb_deg root_bcrb_ci95_deg rmse_deg rmse_ci95_deg";
     let mut writer = csv::WriterBuilder::new().has_headers(false).from_writer(Vec::new());
@@ -124,9 +124,19 @@ fn csv(keys: &[&str], rows: &[SweepRow]) -> csv::Result<Vec<u8>> {
         PassMark::KEYS.iter().flat_map(|key| ["", "_low", "_high"].map(|end| format!("{key}{end}")));
     let of_mark: Vec<_> = figures.chain(["passes".into()]).filter(|_| has_mark).collect();
     let names = keys.iter().copied().chain(COLUMNS.split(' ')).chain(of_detection.clone());
-    writer.write_record(names.map(String::from).chain(of_mark))?;
+    let predicted =
+        ["predicted_missed", "predicted_too_weak", "predicted_horizontal_m", "predicted_vertical_m"];
+    let predicted = &predicted[..if rows.iter().any(|row| row.coverage.is_some()) { 4 } else { 0 }];
+    writer
+        .write_record(names.map(String::from).chain(of_mark).chain(predicted.iter().map(|&it| it.into())))?;
     for it in rows {
-        let counts = (&it.values, &it.method, &it.status, it.draws, it.feasible_draws);
+        // A spreadsheet would take letters that start with a dash for a formula.
+        let method = if it.method.starts_with('-') { format!("'{}", it.method) } else { it.method.clone() };
+        let prediction = it
+            .coverage
+            .map(|it| [Some(it.missed), Some(it.too_weak), it.horizontal_m, it.vertical_m])
+            .unwrap_or_default();
+        let counts = (&it.values, method, &it.status, it.draws, it.feasible_draws);
         let errors =
             [it.objective_deg2, it.root_bcrb_deg, it.root_bcrb_ci95_deg, it.rmse_deg, it.rmse_ci95_deg];
         let figures =
@@ -137,6 +147,7 @@ fn csv(keys: &[&str], rows: &[SweepRow]) -> csv::Result<Vec<u8>> {
             errors,
             &[it.detected, it.false_alarms_per_frame][..of_detection.clone().count()],
             &[mark][..usize::from(has_mark)],
+            &prediction[..predicted.len()],
         ))?;
     }
     writer.into_inner().map_err(|error| error.into_error().into())

@@ -2,8 +2,9 @@
 
 use super::axis::Axis;
 use super::chart::{Chart, Series};
-use super::{Report, Section, Table, array, number, pass_mark};
+use super::{Report, Section, Table, array, coverage, number, pass_mark};
 use crate::SweepRow as Row;
+use crate::experiments::pass_mark::SHARE_LIMIT;
 
 /// The most points whose partitions are drawn.
 const MAX_PARTITIONS: usize = 12;
@@ -15,6 +16,18 @@ pub fn sweep(key: &str, rows: &[Row]) -> Report {
         report.heading("3GPP's pass mark").text(pass_mark::sweep_answer(key, &methods(rows), rows));
         report.chart(main_chart(key, rows)).table(pass_mark::sweep_table(key, rows));
         report.push(Section::Caption("Errors are at 90%. The brackets hold 95% confidence intervals."));
+    }
+    if has_prediction(rows) {
+        let mut table = Table::new([key, "method, as predicted"].into_iter().chain(coverage::HEADINGS));
+        for row in rows {
+            let figures =
+                row.coverage.as_ref().map_or(vec![row.status.clone()], |it| coverage::cells(it).into());
+            table.row(row.values[0], [row.method.clone()].into_iter().chain(figures));
+        }
+        let chart = predicted_chart("The prediction", x_axis(key, rows), rows);
+        report.heading("The prediction").chart(chart).table(table);
+    }
+    if has_pass_mark(rows) || has_prediction(rows) {
         return report;
     }
     report.heading("The best method").text(answer(rows, &best));
@@ -30,7 +43,28 @@ pub fn sweep(key: &str, rows: &[Row]) -> Report {
 }
 
 pub fn main_chart(key: &str, rows: &[Row]) -> Chart {
-    sweep_chart(if has_pass_mark(rows) { "3GPP's pass mark" } else { "Bound and error" }, key, rows)
+    let title = match (has_pass_mark(rows), has_prediction(rows)) {
+        (true, _) => "3GPP's pass mark",
+        (_, true) => "The prediction",
+        _ => "Bound and error",
+    };
+    sweep_chart(title, key, rows)
+}
+
+fn has_prediction(rows: &[Row]) -> bool {
+    rows.iter().any(|row| row.coverage.is_some())
+}
+
+fn x_axis(label: &str, rows: &[Row]) -> Axis {
+    if rows.iter().all(|row| row.values[0].fract() == 0.0) { Axis::whole(label) } else { Axis::linear(label) }
+}
+
+fn predicted_chart(title: &str, x: Axis, rows: &[Row]) -> Chart {
+    /// Other causes than a weak echo lose more targets than this, in percent.
+    const LEAST_PERCENT: f64 = 0.01;
+    let percent = |row: &Row| Some((100.0 * row.coverage?.missed).max(LEAST_PERCENT));
+    let series = pass_mark::curves(&methods(rows), rows, percent, 100.0 * SHARE_LIMIT);
+    Chart::new(title, x, Axis::logarithmic("Targets missed, as predicted (%)"), series)
 }
 
 fn has_pass_mark(rows: &[Row]) -> bool {
@@ -41,10 +75,16 @@ fn points(rows: &[Row]) -> std::slice::Chunks<'_, Row> {
     rows.chunks(methods(rows).len().max(1))
 }
 
-/// The row with the lowest error at each point that has a plan.
+fn is_simulated(rows: &[Row]) -> bool {
+    rows.iter().any(|row| row.rmse_deg.or(row.detected).is_some())
+}
+
+/// The row with the lowest error at each point that has a plan, or without trials that with the lowest bound.
 fn best_rows(rows: &[Row]) -> Vec<&Row> {
+    let figure: fn(&Row) -> Option<f64> =
+        if is_simulated(rows) { |row| row.rmse_deg } else { |row| row.root_bcrb_deg };
     let best_at = |point| {
-        let errors = <[Row]>::iter(point).filter_map(|row| Some((row.rmse_deg?, row)));
+        let errors = <[Row]>::iter(point).filter_map(|row| Some((figure(row)?, row)));
         errors.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, row)| row)
     };
     points(rows).filter_map(best_at).collect()
@@ -59,9 +99,16 @@ fn answer(rows: &[Row], best: &[&Row]) -> String {
         wins.filter(|(_, count)| *count > 0).map(|(method, count)| format!("{method} at {count}")).collect();
     if wins.is_empty() {
         let has_plan = rows.iter().any(|row| row.feasible_draws > 0);
-        return if has_plan { "No target was found." } else { "No point has a plan." }.into();
+        let why =
+            if is_simulated(rows) { "No target was found." } else { "A search with no drops needs trials." };
+        return if has_plan { why } else { "No point has a plan." }.into();
     }
-    format!("The lowest RMSE is that of {} of the {} points.", wins.join(", and of "), points(rows).count())
+    let figure = if is_simulated(rows) { "RMSE" } else { "bound" };
+    format!(
+        "The lowest {figure} is that of {} of the {} points.",
+        wins.join(", and of "),
+        points(rows).count()
+    )
 }
 
 fn sweep_table(key: &str, rows: &[Row]) -> Table {
@@ -108,10 +155,11 @@ fn methods(rows: &[Row]) -> Vec<&str> {
 }
 
 pub fn sweep_chart(title: &str, x_label: &str, rows: &[Row]) -> Chart {
-    let whole = rows.iter().all(|row| row.values[0].fract() == 0.0);
-    let x = if whole { Axis::whole(x_label) } else { Axis::linear(x_label) };
+    let x = x_axis(x_label, rows);
     if has_pass_mark(rows) {
         return pass_mark::sweep_chart(title, x, &methods(rows), rows);
+    } else if has_prediction(rows) {
+        return predicted_chart(title, x, rows);
     }
     let curves = |(style, method): (usize, &str)| {
         let mut own: Vec<_> =

@@ -1,5 +1,6 @@
 //! The result of one point, method and draw.
 
+use crate::Prediction;
 use crate::experiments::pass_mark::Tally;
 use serde::{Deserialize, Serialize};
 
@@ -25,6 +26,8 @@ pub struct Measured {
     /// With a waveform.
     pub detected: Option<f64>,
     pub false_alarms_per_frame: Option<f64>,
+    /// With drops.
+    pub coverage: Option<Prediction>,
     pub tally: Option<Tally>,
     /// Algorithm 1's augmented objective.
     pub trace_deg2: Vec<f64>,

@@ -52,19 +52,22 @@ impl Journal {
         Ok(Self { state: Mutex::new((Some(file), known.collect())), path })
     }
 
-    pub(super) fn recall_or(&self, inputs: &str, measure: impl FnOnce() -> Result<Cell>) -> Result<Cell> {
-        let key = DIGEST.checksum(format!("{} {inputs}", env!("ISAC_CODE_DIGEST")).as_bytes());
-        let state = || self.state.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(cell) = state().1.get(&key) {
-            return Ok(cell.clone());
-        }
-        let cell = measure()?;
-        let (file, known) = &mut *state();
+    fn key(inputs: &str) -> u64 {
+        DIGEST.checksum(format!("{} {inputs}", env!("ISAC_CODE_DIGEST")).as_bytes())
+    }
+
+    pub fn recall(&self, inputs: &str) -> Option<Cell> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner).1.get(&Self::key(inputs)).cloned()
+    }
+
+    pub fn record(&self, inputs: &str, cell: &Cell) -> Result<()> {
+        let key = Self::key(inputs);
+        let (file, known) = &mut *self.state.lock().unwrap_or_else(PoisonError::into_inner);
         let line = format!("{}\n", serde_json::json!([key, cell]));
         file.iter_mut()
             .try_for_each(|file| file.write_all(line.as_bytes()))
             .map_err(|error| Error::io(self.path.display(), error))?;
         known.insert(key, cell.clone());
-        Ok(cell)
+        Ok(())
     }
 }

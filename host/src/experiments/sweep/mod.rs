@@ -1,31 +1,50 @@
 //! Sweeps: numbers of a scenario varied over methods and channel draws.
 
 mod cell;
+mod cells;
 #[cfg(feature = "cli")]
 pub mod figures;
 mod journal;
 mod summary;
 
+pub use cells::Cells;
 pub use summary::SweepRow;
 
-use super::simulate::check_trials;
+use super::simulate::MAX_TRIALS;
 use crate::model::{Setup, keys};
 use crate::planner::{FIXED_PARTITIONS, check_applies, plan_as_published};
 use crate::units::mean;
 use crate::{
-    Control, Criterion, DetectOptions, Error, ErrorKind, Method, Options, Result, Scenario, Search, plan,
-    simulate_detection, simulate_with, workers,
+    Control, Criterion, Design, DetectOptions, Error, ErrorKind, Method, Options, Result, Scenario, Search,
+    plan, simulate_detection, simulate_with, workers,
 };
 use cell::{Cell, Measured};
-use journal::Journal;
+use isac_core::Role;
 use rayon::prelude::*;
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use toml::Value;
 
 pub const MAX_CELLS: usize = 100_000;
 /// Algorithm 1 and then Algorithm 2, with nothing added.
 pub const AS_PUBLISHED: &str = "paper";
+
+type Planning = dyn Fn(&Scenario) -> Result<Design> + Send + Sync;
+
+/// A user's own planner, and its name among the methods.
+#[derive(Clone)]
+pub(crate) struct Planner(String, Arc<Planning>);
+
+impl std::fmt::Debug for Planner {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+// A sweep that a planner's panic has ended is dropped whole, so no broken state is seen.
+impl std::panic::UnwindSafe for Planner {}
+impl std::panic::RefUnwindSafe for Planner {}
 
 /// What to vary and to compare. Start from `default()` and set the fields.
 #[derive(Clone, Debug)]
@@ -34,16 +53,18 @@ pub struct Sweep {
     /// Keys that change together, such as `radio.power_dbm` or `users[*].sinr_db`, each with a value
     /// for every point. A whole number for `users` or `targets` keeps that many.
     pub vary: Vec<(String, Vec<f64>)>,
-    /// The names of methods and of fixed partitions, or `paper` for the paper's method with nothing added.
+    /// The names of methods and of fixed partitions, a partition's letters, or `paper` for the paper's method with
+    /// nothing added.
     pub methods: Vec<String>,
     /// What the planner minimises.
     pub criterion: Criterion,
     /// The channel draws at each point. Draw d adds d to the scenario's seed. Default 3.
     pub draws: usize,
-    /// The frames for each plan. Default 500.
+    /// The frames for each plan. Default 500. With 0, the rows have the bounds and the prediction alone.
     pub trials: usize,
     /// A file that keeps what has been finished, so that the same sweep goes on where it was stopped.
     pub journal: Option<PathBuf>,
+    pub(crate) planners: Vec<Planner>,
 }
 
 impl Default for Sweep {
@@ -56,6 +77,7 @@ impl Default for Sweep {
             draws: 3,
             trials: 500,
             journal: None,
+            planners: Vec::new(),
         }
     }
 }
@@ -63,25 +85,16 @@ impl Default for Sweep {
 /// Plans and simulates at each point, and returns a row for each point and method.
 pub fn sweep(scenario: &Scenario, sweep: &Sweep, control: &Control) -> Result<Vec<SweepRow>> {
     workers::run(|| {
-        sweep.check(scenario)?;
-        let journal = Journal::open(sweep.journal.as_deref())?;
-        let (methods, draws, done) = (sweep.methods.len(), sweep.draws, AtomicUsize::new(0));
+        let (cells, done) = (Cells::new(scenario, sweep)?, AtomicUsize::new(0));
         let cell = |index: usize| {
             control.check()?;
-            let scenario = sweep.scenario(scenario, index / draws / methods, index % draws)?;
-            let method = &sweep.methods[index / draws % methods];
-            let inputs = format!("{:?} {method} {:?} {}", scenario.setup(), sweep.criterion, sweep.trials);
-            let cell = journal.recall_or(&inputs, || sweep.measure(&scenario, method, &control.quiet()));
-            control.report("plans", done.fetch_add(1, Ordering::Relaxed) + 1, sweep.cells());
+            let cell = cells.recall_or_measure(index, &control.quiet());
+            control.report("plans", done.fetch_add(1, Ordering::Relaxed) + 1, cells.count());
             cell
         };
-        let cells: Vec<_> =
-            (0..sweep.cells()).into_par_iter().with_max_len(1).map(cell).collect::<Result<_>>()?;
-        let row = |(index, cells): (usize, &[Cell])| {
-            let values = sweep.vary.iter().map(|(_, values)| values[index / methods]);
-            SweepRow::new(values.collect(), &sweep.methods[index % methods], cells)
-        };
-        Ok(cells.chunks(draws).enumerate().map(row).collect())
+        let results: Vec<_> =
+            (0..cells.count()).into_par_iter().with_max_len(1).map(cell).collect::<Result<_>>()?;
+        Ok(cells.summarise(&results))
     })
 }
 
@@ -97,6 +110,23 @@ impl Sweep {
             }
         }
         sweep
+    }
+
+    /// Adds a planner of your own to the methods. [`plan`] makes a design of any partition and beamformer, and its
+    /// errors of infeasibility become a row's status. The journal keeps none of this planner's results.
+    pub fn add_planner(
+        &mut self,
+        name: &str,
+        planner: impl Fn(&Scenario) -> Result<Design> + Send + Sync + 'static,
+    ) {
+        if !self.methods.iter().any(|method| method == name) {
+            self.methods.push(name.into());
+        }
+        self.planners.push(Planner(name.into(), Arc::new(planner)));
+    }
+
+    fn planner(&self, name: &str) -> Option<&Planning> {
+        self.planners.iter().rfind(|it| it.0 == name).map(|it| &*it.1)
     }
 
     fn points(&self) -> usize {
@@ -124,8 +154,9 @@ impl Sweep {
 
     /// Refuses what would stop the sweep half-way, and a method that suits none of its points.
     pub(crate) fn check(&self, base: &Scenario) -> Result<()> {
-        check_trials(self.trials)?;
-        if self.points() == 0 || self.vary.iter().any(|(_, values)| values.len() != self.points()) {
+        if self.trials > MAX_TRIALS {
+            return Err(Error::in_option("trials", format!("give a number from 0 to {MAX_TRIALS}")));
+        } else if self.points() == 0 || self.vary.iter().any(|(_, values)| values.len() != self.points()) {
             return Err(Error::in_option(
                 "vary",
                 "keys change together, so give each the same number of values, at least one",
@@ -159,9 +190,11 @@ impl Sweep {
 
     fn options(&self, name: &str) -> Result<Options> {
         let options = Options { criterion: self.criterion, ..Options::default() };
+        let is_letters = !name.is_empty() && name.chars().all(|letter| Role::from_letter(letter).is_some());
         match Method::ALL.into_iter().find(|method| method.name() == name) {
+            _ if self.planner(name).is_some() => Ok(options),
             Some(method) => Ok(Options { method, ..options }),
-            None if FIXED_PARTITIONS.contains(&name) => {
+            None if FIXED_PARTITIONS.contains(&name) || is_letters => {
                 Ok(Options { partition: Some(name.into()), ..options })
             }
             None if name == AS_PUBLISHED => Ok(Options { method: Method::Admm, ..options }),
@@ -169,7 +202,10 @@ impl Sweep {
                 let known = [&Method::ALL.map(Method::name)[..], &[AS_PUBLISHED], &FIXED_PARTITIONS]
                     .concat()
                     .join(", ");
-                Err(Error::in_option("methods", format!("`{name}` is not one of {known}")))
+                Err(Error::in_option(
+                    "methods",
+                    format!("`{name}` is not one of {known}, nor a partition in letters T, R and -"),
+                ))
             }
         }
     }
@@ -183,6 +219,7 @@ impl Sweep {
             return failed("not-applicable", &error);
         }
         let (design, search) = match method {
+            _ if let Some(own) = self.planner(method) => (own(scenario), Search::GLOBAL),
             AS_PUBLISHED if !scenario.sends_chirps() => (plan_as_published(scenario), Search::LOCAL),
             _ => (plan(scenario, &options), Search::GLOBAL),
         };
@@ -196,6 +233,7 @@ impl Sweep {
             Err((_, error)) => return Err(error.clone()),
         };
         let (errors, detection) = match scenario.grid {
+            _ if self.trials == 0 => (None, None),
             Some(_) => {
                 let it = simulate_detection(
                     scenario,
@@ -226,6 +264,7 @@ impl Sweep {
             rmse_ci95_deg: errors.map(|[_, width]| width),
             detected: detection.as_ref().map(|it| it.detected),
             false_alarms_per_frame: detection.as_ref().map(|it| it.false_alarms_per_frame),
+            coverage: design.coverage().copied(),
             tally: detection.and_then(|it| it.pass_mark).map(|it| it.tally),
             trace_deg2: design.origin.trace.iter().map(|step| step.augmented_objective_deg2).collect(),
         }))

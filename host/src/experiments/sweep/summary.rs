@@ -1,9 +1,9 @@
 //! Means and confidence intervals over channel draws.
 
 use super::cell::{Cell, Measured};
-use crate::PassMark;
 use crate::experiments::pass_mark::Tally;
 use crate::units::mean;
+use crate::{PassMark, Prediction};
 use serde::Serialize;
 
 /// One point and method. The errors are means over the angle parameters and the draws that have a plan.
@@ -39,6 +39,9 @@ pub struct SweepRow {
     /// 3GPP's table over all the draws that have a plan, where the scenario has one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub pass_mark: Option<PassMark>,
+    /// With drops, the mean of the plans' predictions.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub coverage: Option<Prediction>,
     /// The planner's own words for a status other than `ok`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reason: Option<String>,
@@ -73,6 +76,14 @@ impl SweepRow {
         planned.iter().flat_map(|it| &it.tally).for_each(|tally| pooled.get_or_insert_default().add(tally));
         Self {
             pass_mark: pooled.map(PassMark::new),
+            coverage: average(|it| Some(it.coverage?.missed)).map(|missed| Prediction {
+                missed,
+                too_weak: average(|it| Some(it.coverage?.too_weak)).unwrap_or_default(),
+                unseen: average(|it| Some(it.coverage?.unseen)).unwrap_or_default(),
+                misplaced: average(|it| Some(it.coverage?.misplaced)).unwrap_or_default(),
+                horizontal_m: average(|it| it.coverage?.horizontal_m),
+                vertical_m: average(|it| it.coverage?.vertical_m),
+            }),
             values,
             method: method.into(),
             status: status.into(),

@@ -23,7 +23,7 @@ from ._plan import Plan
 from ._report import Report
 from ._running import set_threads
 from ._scenario import Scenario
-from ._score import Bounds, Criteria, Loads, Noise, Score, score
+from ._score import Bounds, Criteria, Loads, Noise, Prediction, Score, Sight, score
 from ._simulation import (
     Coordinates,
     DetectionErrors,
@@ -63,12 +63,14 @@ __all__ = [
     "Noise",
     "PassMark",
     "Plan",
+    "Prediction",
     "Pursuit",
     "PursuitStep",
     "Report",
     "Requirement",
     "Scenario",
     "Score",
+    "Sight",
     "Simulation",
     "SolverError",
     "Sweep",

@@ -126,6 +126,23 @@ def samples(value: Samples, field: str) -> NativeSamples:
     return _packed(array, dtype), (np.iscomplexobj(array), is_integer)
 
 
+def places(**coordinates: ArrayLike) -> tuple[NDArray[np.float64], tuple[int, ...]]:
+    """A row of the coordinates for each place, and the shape that they broadcast to."""
+    given = {field: _small(value, field) for field, value in coordinates.items()}
+    shape: tuple[int, ...] = ()
+    for field, values in given.items():
+        if np.iscomplexobj(values) or not (abs(values) <= 1e9).all():
+            raise bad_value(field, "give real, finite numbers in metres")
+        try:
+            shape = np.broadcast_shapes(shape, values.shape)
+        except ValueError:
+            raise bad_value(field, "give a shape that broadcasts with those of the other coordinates") from None
+        if np.prod(shape, dtype=float) > _MAX_VALUES:
+            raise bad_value(field, f"makes more than {_MAX_VALUES} places; ask for them in parts")
+    columns = [np.broadcast_to(values, shape).ravel() for values in given.values()]
+    return _packed(np.stack(columns, axis=-1), np.float64), shape
+
+
 def directions(
     angle_deg: ArrayLike, elevation_deg: ArrayLike, name: str = "angle_deg"
 ) -> tuple[NDArray[np.float64], tuple[int, ...]]:

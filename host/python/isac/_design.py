@@ -13,9 +13,9 @@ from ._report import Report, Reported
 from ._results import Complexes, Floats, Records, build, records
 from ._running import Progress, watching
 from ._scenario import Scenario, native_scenario
-from ._score import Criteria, Loads, Score, score
+from ._score import Criteria, Loads, Prediction, Score, score
 
-Criterion: TypeAlias = Literal["auto", "at-mean", "averaged"]
+Criterion: TypeAlias = Literal["auto", "at-mean", "averaged", "missed"]
 
 _TRACE_COLUMNS = [
     *("relaxed_objective_deg2", "augmented_objective_deg2", "rounded_objective_deg2"),
@@ -31,6 +31,7 @@ class Contender:
         name, partition: The stage or the fixed partition, and its letters.
         objective_deg2, root_bcrb_deg: Its bound at the prior mean.
         optimised_deg2, optimised_root_bcrb_deg: Its bound by the criterion that was minimised.
+        coverage: With drops, what it is predicted to see.
     """
 
     name: str
@@ -39,6 +40,7 @@ class Contender:
     root_bcrb_deg: Floats
     optimised_deg2: float
     optimised_root_bcrb_deg: Floats
+    coverage: Prediction | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,6 +96,7 @@ class Design(Reported):
         stages, fixed_partitions, winner: What each reached, and which first reached the chosen partition.
         certificate: How far it is from the best that can be proved possible.
         sector: With a sector to search, how well that is covered.
+        coverage: With drops, the share of their targets that it is predicted to miss, and the errors of position.
         trace: A record for each iteration of the paper's Algorithm 1.
         stopped_early: Whether the time limit ended the search.
         warnings: What was warned of.
@@ -121,6 +124,7 @@ class Design(Reported):
     stopped_early: bool
     warnings: list[str]
     sinr_95_db: Floats
+    coverage: Prediction | None = None
 
     def save(self, path: Path) -> None:
         """Writes the plan file, whole or not at all."""
@@ -149,7 +153,8 @@ def plan(
         method: "admm" is the paper's Algorithm 1, "search" anneals over partitions, "auto" does one after the
             other, and "exhaustive" tries every partition of up to 20 elements.
         criterion: "at-mean" minimises the bound at the prior mean, as the paper does, and "averaged" its mean
-            over the prior. "auto" chooses for the lowest real error.
+            over the prior. "missed" minimises the share of the drops' targets that is missed. "auto" is that with
+            drops, and else chooses for the lowest real error.
         partition: Fixes the partition, in any form that `score` takes.
         beamformer: With a fixed partition, makes a plan of this W as it is. It has at most 48 streams.
         start: An earlier plan to search from.

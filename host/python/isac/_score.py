@@ -2,13 +2,14 @@
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._arguments import complex_array, directions, letters, settings
+from ._arguments import complex_array, directions, letters, places, settings
 from ._errors import bad_value, warn
 from ._results import Complexes, Floats, build
 from ._scenario import Scenario, native_scenario
@@ -65,13 +66,57 @@ class Loads:
 
     Attributes:
         element_power_w: What each element sends.
-        leakage_w: What each takes before any cancellation, or zero if it does not receive.
+        leakage_w: What each takes before any cancellation, or zero if it does not receive. It is the mean over the
+            band and over the coupling's errors.
         noise_w: What the noise is made of.
+        leakage_95_w: What all receivers stay under in 95% of the coupling's errors.
+        tolerated_error_db: With a limit on the leakage, the `error_db` at which that is 1 dB over the limit.
     """
 
     element_power_w: Floats
     leakage_w: Floats
     noise_w: Noise
+    leakage_95_w: float = 0.0
+    tolerated_error_db: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Prediction:
+    """What a design is predicted to do with the drops' targets.
+
+    Attributes:
+        missed: The share that is not found, which is the sum of the next three.
+        too_weak: The share whose echo is too weak. The planner minimises this one.
+        unseen: The share that is too slow to be told from clutter, or lies outside the sector.
+        misplaced: The share whose report is, by the bound, over 22.6 m off.
+        horizontal_m, vertical_m: By the angles' Cramér-Rao bound, the errors that 90% of the others keep within.
+    """
+
+    missed: float
+    too_weak: float
+    unseen: float
+    misplaced: float
+    horizontal_m: float | None
+    vertical_m: float | None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Sight:
+    """What a design sees of a target at each place. Elevation and height are NaN for an array with no height.
+
+    Attributes:
+        snr_db: Its signal-to-noise ratio over a frame, at its median radar cross section.
+        detection_probability: The chance that a frame finds it. It is zero where nothing is searched.
+        angle_std_deg, elevation_std_deg: The roots of its angles' Cramér-Rao bounds, at that SNR.
+        horizontal_std_m, vertical_std_m: What they come to along the ground, and in height.
+    """
+
+    snr_db: Floats
+    detection_probability: Floats
+    angle_std_deg: Floats
+    elevation_std_deg: Floats
+    horizontal_std_m: Floats
+    vertical_std_m: Floats
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -80,7 +125,9 @@ class Score:
 
     Attributes:
         scenario, partition, beamformer: What was scored.
-        objective_deg2, root_bcrb_deg: The bound at the prior mean; see `Bounds`.
+        objective_deg2, root_bcrb_deg: The bound at the prior mean; see `Bounds`. A search's objective is the mean
+            bound of a target anywhere in the sector, times the planner's price for any dark directions.
+        coverage: With drops, what it is predicted to see.
         likelihood_fim, prior_fim: The Fisher information matrix (FIM) of one frame at the prior mean, and the
             prior's. Both are over the angles in radians, then the real parts of the radar cross sections, then
             their imaginary parts.
@@ -103,6 +150,7 @@ class Score:
     broken_limits: list[str]
     _scorer: _native.Score = field(repr=False)
     sinr_95_db: Floats
+    coverage: Prediction | None = None
 
     @property
     def feasible(self) -> bool:
@@ -119,9 +167,24 @@ class Score:
         """The bound in all three forms, over 1,024 fixed draws from the prior."""
         return build(Criteria, self._scorer.criteria())
 
-    def gradient(self, criterion: Literal["at-mean", "averaged"] = "at-mean") -> Complexes:
-        """∂f/∂Re W + j ∂f/∂Im W for the objective f in deg², with W's shape. A step along minus this lowers f."""
+    def gradient(self, criterion: Literal["auto", "at-mean", "averaged", "missed"] = "auto") -> Complexes:
+        """∂f/∂Re W + j ∂f/∂Im W, with W's shape. A step along minus this lowers f.
+
+        Args:
+            criterion: f is the objective in deg², "at-mean" or "averaged", or the share "missed" of `coverage`.
+                "auto" is that share for a search with drops, and else `objective_deg2`.
+        """
         return self._scorer.gradient(settings(criterion=criterion))
+
+    def sight(self, x_m: ArrayLike, y_m: ArrayLike, z_m: ArrayLike, *, rcs_dbsm: float | None = None) -> Sight:
+        """What it sees at each place: forward, left and up from the ground under the array. It needs OFDM.
+
+        Args:
+            rcs_dbsm: A steady radar cross section. Default: the target is one of the drops'.
+        """
+        rows, shape = places(x_m=x_m, y_m=y_m, z_m=z_m)
+        figures = self._scorer.sight(rows, settings(rcs_dbsm=rcs_dbsm))
+        return Sight(**{it.name: np.reshape(values, shape) for it, values in zip(fields(Sight), figures)})
 
     def transmit_pattern_db(self, angle_deg: ArrayLike, elevation_deg: ArrayLike = 0.0) -> Floats:
         """The power sent in each direction, over that of one isotropic element with the whole budget."""

@@ -7,7 +7,7 @@ import numpy as np
 from . import _native
 from ._arguments import settings
 from ._design import Design, given_or_planned, native_plan
-from ._errors import bad_value
+from ._errors import bad_value, warn
 from ._estimation import Search
 from ._plan import Plan
 from ._report import Report, Reported
@@ -53,9 +53,11 @@ class Simulation(Reported):
         converged, trusted, ambiguous, misfit: The share of frames of which each holds.
         optimum_found: The share whose cost is as low as that of a search from the truth.
         mean_evaluations: The search's work for a frame.
+        warnings: What the frames leave out, such as a receiver that is over its limit.
         report: Its table and pictures.
     """
 
+    warnings: list[str] = field(default_factory=list)
     trials: int
     rmse_deg: Floats
     mean_rmse_deg: float
@@ -135,6 +137,7 @@ class DetectionErrors(Reported):
         rmse, error_over_std: The root mean squares of the errors, and of the errors over their reported
             deviations. They are None if nothing was found.
         pass_mark: 3GPP's table, where the scenario has drops or a target with a class.
+        warnings: What the frames leave out, such as a receiver that is over its limit.
         report: Its table and picture.
     """
 
@@ -146,6 +149,7 @@ class DetectionErrors(Reported):
     rmse: Coordinates | None
     error_over_std: Coordinates | None
     pass_mark: PassMark | None = None
+    warnings: list[str] = field(default_factory=list)
 
 
 def simulate_frames(scenario: Scenario, plan: Plan | Design, *, frames: int = 1) -> Frames:
@@ -172,7 +176,7 @@ def simulate(
     running = given_or_planned(scenario, plan, progress)
     with watching(progress) as show:
         values, report = _native.simulate(native, running, options, show)
-    return build(Simulation, values, report=Report(report))
+    return build(Simulation, values, warnings=warn(values["warnings"]), report=Report(report))
 
 
 def simulate_detection(
@@ -194,7 +198,7 @@ def simulate_detection(
     running = given_or_planned(scenario, plan, progress)
     with watching(progress) as show:
         values, report = _native.simulate_detection(native, running, options, show)
-    return build(DetectionErrors, values, report=Report(report))
+    return build(DetectionErrors, values, warnings=warn(values["warnings"]), report=Report(report))
 
 
 def of_kind(scenario: Scenario, *, has_waveform: bool, otherwise: str) -> _native.Scenario:

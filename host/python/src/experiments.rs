@@ -1,4 +1,4 @@
-//! Simulation, tracking and sweeps.
+//! Simulation and tracking.
 
 use crate::arrays::shaped;
 use crate::device::Device;
@@ -8,7 +8,7 @@ use crate::scenario::Scenario;
 use crate::settings::Settings;
 use crate::waiting::{Progress, run};
 use isac_host::binding::{Values, simulated_frames};
-use isac_host::{Sweep, TrackOptions, report};
+use isac_host::{TrackOptions, report};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
@@ -112,24 +112,4 @@ pub fn pursue<'py>(
         isac_host::pursue_on(&site, first, &options, device.as_deref_mut(), control)
     })?;
     reported(py, pursuit, title, move |pursuit| report::pursuit(&scenario.0, pursuit))
-}
-
-#[pyfunction]
-pub fn sweep<'py>(
-    py: Python<'py>,
-    scenario: Scenario,
-    settings: Settings,
-    progress: Progress,
-) -> PyResult<Reported<'py>> {
-    let mut sweep = Sweep::for_scenario(&scenario.0);
-    settings.update("vary", &mut sweep.vary)?;
-    settings.update("methods", &mut sweep.methods)?;
-    settings.update("criterion", &mut sweep.criterion)?;
-    sweep.draws = settings.count("draws")?.unwrap_or(sweep.draws);
-    sweep.trials = settings.count("trials")?.unwrap_or(sweep.trials);
-    sweep.journal = settings.get("journal")?;
-    let key = sweep.vary.first().map(|(key, _)| key.clone()).unwrap_or_default();
-    let title = format!("Sweep of {}", scenario.name());
-    let rows = run(py, &progress, move |control| isac_host::sweep(&scenario.0, &sweep, control))?;
-    reported(py, rows, title, move |rows| report::sweep(&key, rows))
 }

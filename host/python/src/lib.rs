@@ -11,6 +11,7 @@ mod recordings;
 mod report;
 mod scenario;
 mod settings;
+mod sweep;
 mod tables;
 mod waiting;
 
@@ -21,11 +22,12 @@ mod _native {
     #[pymodule_export]
     use crate::{
         device::Device,
-        experiments::{pursue, simulate, simulate_detection, simulate_frames, sweep, track},
+        experiments::{pursue, simulate, simulate_detection, simulate_frames, track},
         planning::{Plan, Score, plan},
         recordings::{calibrate, detect, estimate},
         report::Report,
         scenario::Scenario,
+        sweep::{Cells, measure_cell, sweep},
         tables::{table_positions, table_values},
     };
     use pyo3::prelude::*;

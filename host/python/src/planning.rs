@@ -129,6 +129,23 @@ impl Score {
         from_rows(py, rows, streams)
     }
 
+    /// Each figure of a `Sight` as a list over the places, which have three columns.
+    fn sight(
+        &self,
+        py: Python,
+        places: PyReadonlyArray2<f64>,
+        settings: Settings,
+    ) -> PyResult<[Vec<f64>; 6]> {
+        let (places, rcs_dbsm) = (places.as_slice()?.as_chunks().0.to_vec(), settings.get("rcs_dbsm")?);
+        let figures = |it: &isac_host::Sight| {
+            let [elevation, vertical] =
+                [it.elevation_std_deg, it.vertical_std_m].map(|it| it.unwrap_or(f64::NAN));
+            [it.snr_db, it.detection_probability, it.angle_std_deg, elevation, it.horizontal_std_m, vertical]
+        };
+        let all = self.ask(py, move |score| score.sight(&places, rcs_dbsm))?;
+        Ok(std::array::from_fn(|k| all.iter().map(|it| figures(it)[k]).collect()))
+    }
+
     /// The two-way pattern if there is a direction to receive `towards`, and else the transmit pattern.
     fn pattern_db<'py>(
         &self,

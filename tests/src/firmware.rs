@@ -43,6 +43,7 @@ impl Machine {
     pub fn build(self, program: &str) -> Result<PathBuf> {
         let features = match program {
             "roomy" | "cell" => "roomy",
+            "panel" => "panel",
             "realtime" => "cortex-m-only",
             _ => "",
         };

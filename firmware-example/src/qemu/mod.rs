@@ -10,6 +10,8 @@ mod stack;
 mod tape;
 
 pub use flash::Flash;
+#[cfg(feature = "panel")]
+pub use machine::spare_memory;
 #[cfg(target_arch = "arm")]
 pub use machine::{Converter, clear_uart_interrupt, start};
 pub use machine::{entry, read_byte, write_byte};

@@ -62,3 +62,12 @@ pub fn instructions_since(start: u32) -> u32 {
 extern "C" fn on_exception(_: &riscv_rt::TrapFrame) -> ! {
     super::fail()
 }
+
+/// The 80 MiB of RAM between the tape and the device tree, to the first caller.
+#[cfg(feature = "panel")]
+pub fn spare_memory() -> Option<&'static mut [u32]> {
+    static TAKEN: core::sync::atomic::AtomicBool = core::sync::atomic::AtomicBool::new(false);
+    let is_first = !TAKEN.swap(true, core::sync::atomic::Ordering::Relaxed);
+    // SAFETY: QEMU zeroes this RAM, no section or tape lies in it, and it is handed out once.
+    is_first.then(|| unsafe { core::slice::from_raw_parts_mut((TAPE + 0x100_0000) as *mut u32, 20 << 20) })
+}

@@ -37,6 +37,9 @@ struct Arguments {
     /// With --serve, put the link on the UART and a pseudo-terminal instead of TCP. That is slow for raw frames
     #[arg(long, requires = "serve")]
     pty: bool,
+    /// With --serve, make room for 64 elements and a base station's whole frames, on the RISC-V board
+    #[arg(long, requires = "serve", conflicts_with = "machine")]
+    panel: bool,
 }
 
 fn main() -> Result<()> {
@@ -60,13 +63,14 @@ fn main() -> Result<()> {
             Emulator::start(Machine::M4f, &Machine::M4f.build("realtime")?, &strays::tape(6)?.0, Uart::Tcp)?;
         return (0..6).try_for_each(|_| emulator.expect("estimate:").map(|line| println!("{line}")));
     }
-    let machine = arguments.machine.unwrap_or(Machine::M4f);
+    let (usual, program) = if arguments.panel { (Machine::Rv32, "panel") } else { (Machine::M4f, "roomy") };
+    let machine = arguments.machine.unwrap_or(usual);
     eprintln!("building the firmware for {}", machine.name());
     if !arguments.serve {
         return demonstrate(machine);
     }
     let uart = if arguments.pty { Uart::Pty } else { Uart::Bypassed };
-    let emulator = Emulator::start(machine, &machine.build("roomy")?, &Tape::default(), uart)?;
+    let emulator = Emulator::start(machine, &machine.build(program)?, &Tape::default(), uart)?;
     println!("serving on --port {}; Ctrl-C ends it", emulator.port);
     emulator.lines().for_each(|line| println!("{line}"));
     bail!("QEMU ended")

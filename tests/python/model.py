@@ -7,12 +7,14 @@ import sys
 import tomllib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 DEG = np.pi / 180
 LIGHT = 299_792_458.0
+TONES = 48
 
 
 def to_complex(pairs: ArrayLike) -> np.ndarray:
@@ -37,7 +39,9 @@ class Scenario:
     snapshots: int
     channels: np.ndarray  # users x elements
     sinr: np.ndarray
-    leakage: np.ndarray  # H_SI
+    leakage: np.ndarray  # H_SI at the carrier
+    band: np.ndarray  # the same at even steps over the band
+    coupling_error: float  # the variance of each pair's relative error
     mean: np.ndarray  # angle parameters, radians
     covariance: np.ndarray
     weights: np.ndarray
@@ -118,6 +122,14 @@ def echo_law(target: dict, radio: dict) -> tuple[float, complex, float]:
     return gain, complex(*target["rcs_mean"]), target.get("rcs_variance", np.nan)
 
 
+def touchstone(path: Path, ports: int, hz: np.ndarray) -> np.ndarray:
+    """A file in Hz and in real and imaginary parts, interpolated linearly."""
+    words = [word for line in path.read_text().splitlines() if line[0] not in "!#" for word in line.split()]
+    table = np.array(words, float).reshape(-1, 1 + 2 * ports**2)
+    weights = np.array([np.interp(hz, table[:, 0], one) for one in np.eye(len(table))]).T
+    return (weights @ table[:, 1:]).view(complex).reshape(-1, ports, ports)
+
+
 def load(path: str) -> Scenario:
     """Reads a scenario whose users all have an explicit `channel`."""
     with open(path, "rb") as file:
@@ -152,8 +164,8 @@ def load(path: str) -> Scenario:
         rcs_covariance = np.diag(rcs_variance)
     leakage = np.zeros((n, n), complex)
     interference = doc.get("self_interference", {"model": "none"})
-    if interference["model"] != "none":
-        apart = 2 * np.linalg.norm(positions[:, None] - positions, axis=-1)  # half wavelengths
+    apart = 2 * np.linalg.norm(positions[:, None] - positions, axis=-1)  # half wavelengths
+    if interference.get("model", "none") != "none":
         leakage = np.exp(-1j * np.pi * apart)
         if interference["model"] == "near-field":
             leakage = np.divide(leakage, apart, out=np.zeros_like(leakage), where=apart > 0)
@@ -163,12 +175,20 @@ def load(path: str) -> Scenario:
             leakage *= n * gains[0] * 10 ** (interference["ratio_db"] / 20) / np.linalg.norm(leakage)
     users, radio, waveform = doc.get("users", []), doc["radio"], doc.get("waveform")
     snapshots = waveform["symbols"] * waveform["subcarriers"] if waveform else radio["snapshots"]
+    band = leakage[None]
+    if waveform:
+        width = waveform["subcarriers"] * waveform["subcarrier_spacing_hz"] / radio["carrier_hz"]
+        offsets = width * ((np.arange(TONES) + 0.5) / TONES - 0.5)
+        band = leakage * np.exp(-1j * np.pi * np.multiply.outer(offsets, apart))
+        if "file" in interference:
+            band = touchstone(Path(path).parent / interference["file"], n, radio["carrier_hz"] * (1 + offsets))
     channels = np.array([to_complex(u["channel"]) for u in users]).reshape(-1, n)
     shares = np.array([10 ** (u.get("channel_error_db", -np.inf) / 10) for u in users])
     return Scenario(
         positions, doc["array"].get("roles", "?" * n), watts(radio["power_dbm"]), watts(radio["noise_dbm"]),
         snapshots, channels,
-        np.array([10 ** (u["sinr_db"] / 10) for u in users]), leakage, np.array(mean) * DEG, covariance,
+        np.array([10 ** (u["sinr_db"] / 10) for u in users]), leakage, band,
+        10 ** (interference.get("error_db", -np.inf) / 10), np.array(mean) * DEG, covariance,
         np.array(weights, float), layout, elevation_layout, np.array(elevations) * DEG, gains,
         rcs_mean, rcs_covariance,
         watts(radio.get("element_power_dbm", np.inf)), watts(radio.get("receiver_limit_dbm", np.inf)),
@@ -215,16 +235,32 @@ def derivatives(s: Scenario, theta: np.ndarray, alpha: np.ndarray) -> np.ndarray
 
 
 def leaked_power(s: Scenario, partition: str, w: np.ndarray) -> np.ndarray:
-    """The self-interference at each receiver before any cancellation, W."""
+    """The known self-interference at each receiver before any cancellation, W."""
     tx, rx = masks(partition)
-    return (abs(s.leakage[np.ix_(rx, tx)] @ w[tx]) ** 2).sum(1)
+    return (abs(s.band[:, rx][:, :, tx] @ w[tx]) ** 2).sum(2).mean(0)
+
+
+def leakage_95(s: Scenario, partition: str, w: np.ndarray) -> float:
+    """What the most loaded receiver stays under in 95% of the coupling's errors, before any cancellation, in W."""
+    (tx, rx), rng = masks(partition), np.random.default_rng(0)
+    h = s.band[:, rx][:, :, tx]
+    # A receiver's leakage is a quadratic form in the factors on its pairs.
+    forms = np.einsum("fmn,fmk->mnk", h, h.conj()) / len(h) * (w[tx] @ w[tx].conj().T)
+    draws = 10_000 if s.coupling_error else 1
+    factors = (1 + np.sqrt(s.coupling_error) * complex_normal(rng, draws, tx.sum()) for _ in forms)
+    leaked = [((own @ form) * own.conj()).sum(1).real for own, form in zip(factors, forms, strict=True)]
+    return float(np.percentile(np.max(leaked, 0), 95))
 
 
 def noise_covariance(s: Scenario, partition: str, w: np.ndarray) -> np.ndarray:
+    """Its mean over the band and the coupling's errors."""
     tx, rx = masks(partition)
-    h, w_tx = s.leakage[np.ix_(rx, tx)], w[tx]
-    sent = s.residual * w_tx @ w_tx.conj().T + s.transmitter_noise * np.diag((abs(w_tx) ** 2).sum(1))
-    return h @ sent @ h.conj().T + np.diag(s.noise + s.receiver_noise * leaked_power(s, partition, w))
+    h, w_tx = s.band[:, rx][:, :, tx], w[tx]
+    powers = (abs(w_tx) ** 2).sum(1)
+    sent = s.residual * w_tx @ w_tx.conj().T + s.transmitter_noise * np.diag(powers)
+    known, stray = leaked_power(s, partition, w), s.coupling_error * (abs(h) ** 2).mean(0) @ powers
+    white = s.noise + (s.residual + s.transmitter_noise) * stray + s.receiver_noise * (known + stray)
+    return (h @ sent @ h.conj().swapaxes(1, 2)).mean(0) + np.diag(white)
 
 
 def prior_fim(s: Scenario) -> np.ndarray:
@@ -261,15 +297,20 @@ def hybrid_fim(s: Scenario, partition: str, w: np.ndarray) -> np.ndarray:
     return prior + 2 * s.snapshots * (jacobian.conj() @ jacobian.T).real
 
 
+def sinr_db(s: Scenario, partition: str, w: np.ndarray) -> np.ndarray:
+    tx, _ = masks(partition)
+    received = abs(s.channels[:, tx] @ w[tx]) ** 2
+    wanted, noise = np.diagonal(received), s.noise + s.channel_variance * (abs(w[tx]) ** 2).sum()
+    return 10 * np.log10(wanted / (received.sum(1) - wanted + noise))
+
+
 def evaluate(s: Scenario, partition: str, w: np.ndarray) -> dict:
     tx, _ = masks(partition)
     bound = np.diag(np.linalg.inv(hybrid_fim(s, partition, w)))[: len(s.mean)] / DEG**2
-    received = abs(s.channels[:, tx] @ w[tx]) ** 2
-    wanted, noise = np.diagonal(received), s.noise + s.channel_variance * (abs(w[tx]) ** 2).sum()
     return {
         "objective_deg2": float(s.weights @ bound),
         "root_bcrb_deg": np.sqrt(bound).tolist(),
-        "sinr_db": (10 * np.log10(wanted / (received.sum(1) - wanted + noise))).tolist(),
+        "sinr_db": sinr_db(s, partition, w).tolist(),
         "power_w": float(np.linalg.norm(w[tx]) ** 2),
     }
 
@@ -320,7 +361,7 @@ def faults(s: Scenario, plan: dict) -> list[str]:
         "an element that does not transmit has a weight": not w[~tx].any(),
         "over the power budget": true["power_w"] <= s.power * (1 + 1e-6),
         "an element is over its power": (abs(w) ** 2).sum(1).max() <= s.element_power * (1 + 1e-6),
-        "a receiver is over its limit": leaked_power(s, partition, w).max() <= s.receiver_limit * (1 + 1e-6),
+        "a receiver is over its limit": leakage_95(s, partition, w) <= s.receiver_limit * (1 + 1e-6),
         "a user is under its SINR": all(true["sinr_db"] >= 10 * np.log10(s.sinr) - 1e-3),
     } | {f"{key} is misreported": np.allclose(plan[key], value, rtol=1e-4, atol=0) for key, value in true.items()}
     return [name for name, holds in checks.items() if not holds]

@@ -5,6 +5,7 @@ pub mod cycles;
 pub mod drones;
 pub mod emulator;
 pub mod firmware;
+pub mod panels;
 mod pipes;
 pub mod scenarios;
 pub mod scenes;

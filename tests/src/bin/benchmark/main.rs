@@ -2,6 +2,7 @@
 
 mod detection;
 mod drones;
+mod panels;
 
 use anyhow::{Context, Result, ensure};
 use clap::{Parser, ValueEnum};
@@ -39,6 +40,8 @@ enum Benchmark {
     Detection,
     /// 3GPP's drone test on NIST's 50 drops, beside a textbook chain (about 5 minutes)
     Drones,
+    /// Plans for drones on panels that NEC-2 solves, beside two halves (about 6 minutes)
+    Panels,
     /// A batch of frames through the Python package, beside the same in Rust
     Python,
 }
@@ -63,6 +66,7 @@ fn main() -> Result<()> {
         Benchmark::Limits => limits(),
         Benchmark::Detection => detection::run(data.as_deref()),
         Benchmark::Drones => drones::run(data.as_deref()),
+        Benchmark::Panels => panels::run(),
         Benchmark::Python => python_package(),
     })
 }

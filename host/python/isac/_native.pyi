@@ -14,6 +14,7 @@ _Capture: TypeAlias = tuple[_Samples, _Samples | None]
 
 __all__ = [
     "VERSION",
+    "Cells",
     "Device",
     "Plan",
     "Report",
@@ -22,6 +23,7 @@ __all__ = [
     "calibrate",
     "detect",
     "estimate",
+    "measure_cell",
     "plan",
     "pursue",
     "run_program",

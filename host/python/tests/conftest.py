@@ -34,4 +34,5 @@ def frames(design):
 
 @pytest.fixture(scope="session")
 def search_design():
-    return isac.plan(isac.Scenario.load(case("search")), partition="transmit-ends")
+    with pytest.warns(isac.IsacWarning, match="only if the coupling is known to"):
+        return isac.plan(isac.Scenario.load(case("search")), partition="transmit-ends")

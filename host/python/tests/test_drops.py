@@ -22,7 +22,8 @@ def station():
 
 @pytest.fixture(scope="module")
 def halves(station):
-    return isac.plan(station, partition="even")
+    with pytest.warns(isac.IsacWarning, match="can be confused"):
+        return isac.plan(station, partition="even")
 
 
 def slope(design, figure, step):
@@ -31,10 +32,8 @@ def slope(design, figure, step):
 
 
 def test_a_search_plan_has_a_score_and_its_gradient(halves, search_design):
-    tables = search_design.scenario.to_dict() | {"targets": []}
-    searching = isac.plan(isac.Scenario(tables), partition="transmit-ends")
     assert halves.score().coverage == halves.coverage and halves.criterion == "missed"
-    for design, figure in [(halves, lambda it: it.coverage.missed), (searching, lambda it: it.objective_deg2)]:
+    for design, figure in [(halves, lambda it: it.coverage.missed), (search_design, lambda it: it.objective_deg2)]:
         step = 1e-6 * design.beamformer * np.exp(1j * np.arange(len(design.beamformer)))[:, None]
         assert figure(design.score()) > 0
         np.testing.assert_allclose(np.vdot(design.score().gradient(), step).real, slope(design, figure, step), 1e-3)

@@ -232,7 +232,7 @@ pub fn run_calibrate(arguments: &CalibrateArguments, output: &Output) -> Result<
     let CalibrateArguments { angle_deg, elevation_deg, distance_m, .. } = *arguments;
     let radar = Radar::load(&arguments.capture.radar)?;
     let recording = arguments.capture.open(&radar)?;
-    files::check_outputs(&arguments.output)?;
+    files::check_renewing(&arguments.output, Some(files::Precious::Gains))?;
     let frames = (0..recording.frames()).map(|index| recording.frame(index));
     let calibration = calibrate(&radar, frames, Reflector { angle_deg, elevation_deg, distance_m })?;
     arguments.output.as_ref().map(|path| calibration.save(path)).transpose()?;

@@ -94,9 +94,10 @@ pub fn load_or_plan(
     scenario: &Scenario,
     path: Option<&Path>,
     outputs: &[&Option<PathBuf>],
+    own: Option<files::Precious>,
 ) -> Result<Box<Plan>> {
     let loaded = path.map(load_plan).transpose()?;
-    files::check_outputs(outputs.iter().copied().flatten())?;
+    files::check_renewing(outputs.iter().copied().flatten(), own)?;
     loaded.map_or_else(|| Ok(Box::new(plan_with_progress(scenario, Options::default())?.plan().clone())), Ok)
 }
 

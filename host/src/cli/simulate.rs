@@ -41,7 +41,12 @@ pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
     let scenario = output::load_scenario(&arguments.scenario)?;
     arguments.export.as_deref().map(files::check_frames_path).transpose()?;
     let trials = arguments.trials.unwrap_or(if scenario.grid.is_some() { 40 } else { 1000 });
-    let plan = load_or_plan(&scenario, arguments.plan.as_deref(), &[&arguments.report, &arguments.export])?;
+    let plan = load_or_plan(
+        &scenario,
+        arguments.plan.as_deref(),
+        &[&arguments.report, &arguments.export],
+        Some(files::Precious::SimulatedFrames),
+    )?;
     arguments.export.as_deref().map(|path| export_frames(path, &scenario, &plan, trials)).transpose()?;
 
     let title = format!("Simulation of {}", scenario.name);

@@ -53,7 +53,7 @@ pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
         return output::write_page(arguments.report.as_deref(), &title, &report)
             .and_then(|()| output.result(&run, report));
     }
-    let plan = load_or_plan(&scenario, arguments.plan.as_deref(), &[&arguments.report])?;
+    let plan = load_or_plan(&scenario, arguments.plan.as_deref(), &[&arguments.report], None)?;
     let tracking = track(&scenario, &plan, &options, device.as_mut(), &output::progress())?;
     let report = report::tracking(&scenario, &plan, &tracking);
     output::write_page(arguments.report.as_deref(), &title, &report)?;

@@ -1,8 +1,10 @@
 //! Named arrays for Python and MATLAB.
 
 use super::formats::{mat, npy};
-use super::{Variable, extension};
+use super::output::write_with;
+use super::{Precious, Variable, extension};
 use crate::{Error, Result};
+use std::io::Write;
 use std::path::Path;
 
 pub fn check_export_path(path: &Path) -> Result<()> {
@@ -12,9 +14,10 @@ pub fn check_export_path(path: &Path) -> Result<()> {
     }
 }
 
-pub fn export(path: &Path, variables: &[Variable]) -> Result<()> {
+pub fn export(path: &Path, variables: &[Variable], own: Option<Precious>) -> Result<()> {
     check_export_path(path)?;
     let bytes =
         if extension(path) == "mat" { Ok(mat::write(variables)) } else { npy::write_archive(variables) };
-    super::write(path, &bytes.map_err(|error| Error::io(path.display(), error))?)
+    let bytes = bytes.map_err(|error| Error::io(path.display(), error))?;
+    write_with(path, own, |file| file.write_all(&bytes))
 }

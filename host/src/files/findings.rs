@@ -1,7 +1,9 @@
 //! What detection and calibration have found, in the forms that a scenario takes.
 
-use super::{extension, read_bytes, write};
+use super::output::write_with;
+use super::{Precious, extension, read_bytes};
 use crate::{Calibration, Detections, Error, MAX_SCATTERERS, Radar, Result, Scenario, load_plan};
+use std::io::Write;
 use std::path::Path;
 
 /// Between a detection and the plan that follows it, a target moves. So its prior is at least this wide.
@@ -57,6 +59,6 @@ impl Calibration {
             ));
         }
         let rows: String = self.gains.iter().map(|gain| format!("{:.6},{:.6}\n", gain.re, gain.im)).collect();
-        write(path.as_ref(), format!("real,imag\n{rows}").as_bytes())
+        write_with(path.as_ref(), Some(Precious::Gains), |file| write!(file, "real,imag\n{rows}"))
     }
 }

@@ -2,7 +2,7 @@
 
 use super::export::{check_export_path, export};
 use super::source_code::Language;
-use super::{Variable, extension};
+use super::{Precious, Variable, extension};
 use crate::experiments::scene::Scene;
 use crate::reading::split_degrees;
 use crate::{C64, Control, Error, Plan, Result, Scenario, Simulator};
@@ -24,7 +24,11 @@ pub fn export_frames(path: impl AsRef<Path>, scenario: &Scenario, plan: &Plan, f
             let frames: Vec<_> = (0..frames as u64).map(|index| simulator.frame(index)).collect();
             super::write(path, language.write(&frames).as_bytes())
         }
-        None => export(path, &simulated_frames(scenario, plan, frames, &Control::default())?),
+        None => export(
+            path,
+            &simulated_frames(scenario, plan, frames, &Control::default())?,
+            Some(Precious::SimulatedFrames),
+        ),
     }
 }
 

@@ -1,6 +1,7 @@
 //! Reading and writing users' files.
 
 mod array;
+mod contents;
 mod encoding;
 mod export;
 mod findings;
@@ -23,6 +24,7 @@ mod source_code;
 mod touchstone;
 mod variable;
 
+pub use contents::Precious;
 #[cfg(feature = "cli")]
 pub use export::check_export_path;
 pub use formats::open_array;
@@ -31,9 +33,9 @@ pub use formats::table::values_of_table;
 pub use frames::check_frames_path;
 pub use frames::{export_frames, simulated_frames};
 pub use input::{Input, SampleKind};
-#[cfg(feature = "cli")]
-pub use output::guarding_inputs;
 pub use output::{check_outputs, create_folder, guard_inputs, write};
+#[cfg(feature = "cli")]
+pub use output::{check_renewing, guarding_inputs};
 pub use plan::{decode_plan, export_plan, load_plan};
 pub use points::PointCloud;
 pub use positions::positions_of_table;

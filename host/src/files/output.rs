@@ -1,9 +1,10 @@
-//! Writing files: whole or not at all, and never over an input.
+//! Writing files: whole or not at all, and never over an input or what cannot be made again.
 
+use super::Precious;
 use crate::{Error, Result};
 use std::collections::BTreeMap;
 use std::fs::{self, File};
-use std::io::{Read, Write};
+use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -22,7 +23,7 @@ fn inputs() -> MutexGuard<'static, Option<Inputs>> {
     INPUTS.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Runs a command during which no output may replace a file that has been read.
+/// Runs a command during which no output may replace a file that has been read, or a [`Precious`] one.
 #[cfg(feature = "cli")]
 pub fn guarding_inputs<T>(command: impl FnOnce() -> T) -> T {
     let before = inputs().replace(Inputs::default());
@@ -31,7 +32,7 @@ pub fn guarding_inputs<T>(command: impl FnOnce() -> T) -> T {
     result
 }
 
-/// From now on, no output may replace a file that has been read, unless that is a plan.
+/// From now on, no output may replace a [`Precious`] file, nor one that has been read, unless that is a plan.
 pub fn guard_inputs() {
     inputs().get_or_insert(Inputs { frees_plans: true, ..Inputs::default() });
 }
@@ -67,7 +68,16 @@ fn is_same_file(a: &Path, b: &Path) -> bool {
 /// Refuses outputs that cannot be written, that are inputs, or that are each other. Commands call
 /// it once they have read their inputs, so that no long work is lost.
 pub fn check_outputs<P: AsRef<Path>>(outputs: impl IntoIterator<Item = P>) -> Result<()> {
+    check_renewing(outputs, None)
+}
+
+/// The same for a command that may replace its own kind of precious file.
+pub fn check_renewing<P: AsRef<Path>>(
+    outputs: impl IntoIterator<Item = P>,
+    own: Option<Precious>,
+) -> Result<()> {
     let mut earlier = Vec::<P>::new();
+    let is_guarded = inputs().is_some();
     for output in outputs {
         let path = output.as_ref();
         let problem = if path.is_dir() {
@@ -78,6 +88,15 @@ pub fn check_outputs<P: AsRef<Path>>(outputs: impl IntoIterator<Item = P>) -> Re
             format!(
                 "is the input {}, which would be overwritten; choose another name for the output",
                 input.display()
+            )
+        } else if let Some(kind) = (is_guarded && path.is_file())
+            .then(|| Precious::of(path))
+            .flatten()
+            .filter(|&kind| Some(kind) != own)
+        {
+            format!(
+                "is {}, which would be overwritten; choose another name for the output, or delete the file first",
+                kind.name()
             )
         } else if earlier.iter().any(|other| is_same_file(other.as_ref(), path)) {
             "is named for two outputs, so one would be overwritten; give each its own name".into()
@@ -92,21 +111,30 @@ pub fn check_outputs<P: AsRef<Path>>(outputs: impl IntoIterator<Item = P>) -> Re
 
 /// Replaces the file whole, or leaves it as it was.
 pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
+    write_with(path, None, |file| file.write_all(bytes))
+}
+
+/// The same with what `fill` writes, which may replace a precious file of its `own` kind.
+pub(super) fn write_with(
+    path: &Path,
+    own: Option<Precious>,
+    fill: impl FnOnce(&mut File) -> io::Result<()>,
+) -> Result<()> {
     if path.is_file() {
-        check_outputs([path])?;
+        check_renewing([path], own)?;
     }
     let attempt = || {
         // Renaming would replace a link or a device such as /dev/null, instead of writing to it.
         let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
         let existing = fs::metadata(&target).ok();
         if existing.as_ref().is_some_and(|existing| !existing.is_file()) {
-            return fs::write(&target, bytes);
+            return fill(&mut File::create(&target)?);
         }
         let mut file = tempfile::Builder::new().make_in(folder_of(&target), |path| File::create_new(path))?;
         if let Some(existing) = existing {
             file.as_file().set_permissions(existing.permissions())?;
         }
-        file.write_all(bytes)?;
+        fill(file.as_file_mut())?;
         file.as_file().sync_all()?;
         file.persist(&target).map(drop).map_err(|failure| failure.error)
     };

@@ -73,5 +73,5 @@ pub fn export_plan(path: impl AsRef<Path>, plan: &Plan) -> Result<()> {
     variables.extend(
         elevations.or(plan.known_elevations().map(degrees)).map(|it| Variable::vector("elevations_deg", it)),
     );
-    export(path.as_ref(), &variables)
+    export(path.as_ref(), &variables, None)
 }

@@ -1,5 +1,6 @@
 //! A scenario's text, and pointing at its lines.
 
+use crate::files::contents::Dialect;
 use crate::model::keys::segments;
 use crate::{Error, Result};
 use toml::de::{DeTable, DeValue};
@@ -17,6 +18,10 @@ impl<'a> Text<'a> {
 
     pub fn parse(&self) -> Result<Value> {
         self.text.parse::<Table>().map(Value::from).map_err(|error| {
+            if let Some(dialect) = Dialect::of(self.text) {
+                let usual = "is no scenario in TOML; if it is a radar's configuration, name it as waveform.file in one, as `isac init board` shows";
+                return Error::at(self.name, dialect.refusal().unwrap_or(usual));
+            }
             let problem = format!("this is not valid TOML: {}", error.message());
             Error::input(self.at_offset(error.span().map(|span| span.start), &problem))
         })

@@ -9,7 +9,7 @@ mod version_5;
 mod version_7_3;
 mod write;
 
-pub use write::write;
+pub use write::{OUR_HEADER, write};
 
 use super::choice::Choice;
 use crate::Result;

@@ -3,6 +3,8 @@
 use super::version_5::{COMPLEX_FLAG, DOUBLE_CLASS, MATRIX};
 use crate::files::variable::{Values, Variable};
 
+pub const OUR_HEADER: &str = "MATLAB 5.0 MAT-file, written by isac";
+
 /// Version 5, uncompressed, with frames on the last axis.
 pub fn write(variables: &[Variable]) -> Vec<u8> {
     fn element(to: &mut Vec<u8>, kind: u32, data: impl IntoIterator<Item = u8>) {
@@ -16,7 +18,7 @@ pub fn write(variables: &[Variable]) -> Vec<u8> {
     const UINT32: u32 = 6;
     const DOUBLE: u32 = 9;
 
-    let mut bytes = format!("{:116}", "MATLAB 5.0 MAT-file, written by isac").into_bytes();
+    let mut bytes = format!("{:116}", OUR_HEADER).into_bytes();
     bytes.extend(b"\0\0\0\0\0\0\0\0\0\x01IM");
     for variable in variables {
         let parts: Vec<Vec<f64>> = match &variable.values {

@@ -5,6 +5,7 @@ mod infineon;
 mod ti;
 mod ti_files;
 
+use crate::files::contents::Dialect;
 use crate::files::read_text;
 use crate::model::Waveform;
 use crate::units::LIGHT_SPEED;
@@ -85,7 +86,9 @@ impl Vendors {
 
 fn read(text: &str, has_code: bool) -> Result<Configuration, String> {
     let text = text.trim_start_matches('\u{feff}');
-    if !text.trim_start().starts_with(['{', '[']) {
+    if let Some(refusal) = Dialect::of(text).and_then(Dialect::refusal) {
+        return Err(refusal.into());
+    } else if !text.trim_start().starts_with(['{', '[']) {
         return ti::configure(&ti_files::commands_of_cfg(text)?, has_code);
     }
     let document: serde_json::Value =

@@ -44,8 +44,8 @@ const FROM_CUTS: [Round; 3] = [
     Round { chains: 4, length: 0.3, heat: 0.3 },
     Round { chains: 2, length: 0.15, heat: 0.15 },
 ];
-/// The evaluations and the slants for a panel of so many elements, with a band of so many terms. On solved panels
-/// of 32 to 64 elements, four times the work found nothing more than 1% better.
+/// The evaluations and the slants for a panel of so many elements, with a band of so many terms. On a solved panel
+/// of 8 × 8, four times the work found nothing better.
 const DROPS_EVALUATIONS: f64 = 45_000.0;
 const SLANTS: usize = 16;
 const DROPS_PANEL: f64 = 64.0;

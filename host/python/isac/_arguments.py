@@ -2,7 +2,7 @@
 
 import numbers
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
@@ -124,6 +124,10 @@ def samples(value: Samples, field: str) -> NativeSamples:
     array, is_integer = numeric(_as_headed(value, field), field)
     dtype = np.complex64 if np.can_cast(array.dtype, np.complex64) else np.complex128
     return _packed(array, dtype), (np.iscomplexobj(array), is_integer)
+
+
+def axis_names(axes: str | Sequence[str] | None) -> object:
+    return ",".join(map(str, axes)) if isinstance(axes, (list, tuple)) else axes
 
 
 def places(**coordinates: ArrayLike) -> tuple[NDArray[np.float64], tuple[int, ...]]:

@@ -8,7 +8,7 @@ from typing import Any, Literal, TypeAlias, cast
 import numpy as np
 
 from . import _native
-from ._arguments import NativeSamples, Samples, path_of, samples, settings
+from ._arguments import NativeSamples, Samples, axis_names, path_of, samples, settings
 from ._design import Design, given_or_planned, native_plan
 from ._device import Device, native_device
 from ._errors import warn
@@ -193,8 +193,7 @@ def target_tables(frames: Sequence[Sequence[Mapping[str, Any]]]) -> list[Records
 def _form(
     q_first: bool, axes: str | Sequence[str] | None, fft_order: bool, sample_rate_hz: float | None, per_antenna: bool
 ) -> dict[str, Any]:
-    names = ",".join(map(str, axes)) if isinstance(axes, (list, tuple)) else axes
-    order = settings(q_first=q_first, axes=names, fft_order=fft_order)
+    order = settings(q_first=q_first, axes=axis_names(axes), fft_order=fft_order)
     return order | settings(sample_rate_hz=sample_rate_hz, per_antenna=per_antenna)
 
 

@@ -1,10 +1,11 @@
 """From frames of snapshots to angles."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 from . import _native
-from ._arguments import Samples, samples, settings
+from ._arguments import Samples, axis_names, samples, settings
 from ._design import Design, native_plan
 from ._device import Device, native_device
 from ._errors import warn
@@ -69,6 +70,7 @@ def estimate(
     conjugate: bool = False,
     skip_invalid: bool = False,
     channels: int | None = None,
+    axes: str | Sequence[str] | None = None,
     device: Device | None = None,
     progress: Progress = False,
 ) -> Estimates:
@@ -84,12 +86,14 @@ def estimate(
         conjugate: The recording has the opposite sign convention.
         skip_invalid: Leave out the frames that hold a NaN or an infinity, in place of refusing them.
         channels: The rows of the echo, where a raw file's length leaves that open.
+        axes: The names of its axes in order, such as "snapshots,receivers,frames". The symbols have the same.
         device: Sends the plan to this device, and replays the frames there.
         progress: As for `plan`.
     """
     options = settings(
         search=search, budget=budget, scale=scale, conjugate=conjugate, skip_invalid=skip_invalid, channels=channels
     )
+    options |= settings(axes=axis_names(axes))
     with watching(progress) as show:
         values, warnings = _native.estimate(
             native_plan(plan), samples(echo, "echo"), samples(symbols, "symbols"), native_device(device), options, show

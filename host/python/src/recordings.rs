@@ -29,6 +29,7 @@ pub fn estimate<'py>(
     let mut options = RecordingOptions::default();
     (options.scale, options.channels) = (settings.get("scale")?, settings.count("channels")?);
     settings.update("conjugate", &mut options.conjugate)?;
+    options.axes = settings.get("axes")?;
     settings.update("skip_invalid", &mut options.skip_invalid)?;
     let (search, line) = (settings.search()?, device.map(|device| device.line(py)).transpose()?);
     let (echo, symbols, plan) = (echo.input()?, symbols.input()?, &*plan.plan);

@@ -21,14 +21,26 @@ struct Capture {
     /// For OFDM, streams × symbols × subcarriers, or a row for each antenna
     #[arg(long, value_name = "FILE")]
     symbols: Option<PathBuf>,
-    /// The √W in one unit of the echo, which only the RCS needs
-    #[arg(long)]
-    scale: Option<f64>,
-    /// The recording has the opposite sign convention: conjugate it
-    #[arg(long)]
-    conjugate: bool,
+    #[command(flatten)]
+    reading: Reading,
     #[command(flatten)]
     form: CaptureForm,
+}
+
+#[derive(clap::Args)]
+pub struct Reading {
+    /// The √W in one unit of the echo. Integer snapshots need it, and of raw frames' results only the RCS does
+    #[arg(long, value_parser = number_in(1e-30, 1e30))]
+    pub scale: Option<f64>,
+    /// The recording has the opposite sign convention: conjugate echo and symbols
+    #[arg(long)]
+    pub conjugate: bool,
+    /// Pass over frames that hold a NaN or an infinity
+    #[arg(long)]
+    pub skip_invalid: bool,
+    /// The file's axes in order, such as frames,receivers,chirps,samples or snapshots,receivers,frames
+    #[arg(long, value_name = "NAMES")]
+    pub axes: Option<String>,
 }
 
 #[derive(clap::Args)]
@@ -42,9 +54,6 @@ pub struct CaptureForm {
     /// The echo has Q before I
     #[arg(long)]
     q_first: bool,
-    /// The file's axes in order, such as frames,receivers,chirps,samples or subcarriers,symbols,receivers
-    #[arg(long, value_name = "NAMES")]
-    axes: Option<String>,
     /// The subcarriers are in an FFT's order, and not ascending
     #[arg(long)]
     fft_order: bool,
@@ -112,7 +121,7 @@ pub struct CalibrateArguments {
 
 impl Capture {
     fn open<'a>(&self, radar: &'a Radar) -> Result<RawRecording<'a>> {
-        self.form.open(radar, (&self.echo, self.symbols.as_deref()), self.scale, self.conjugate)
+        self.form.open(radar, (&self.echo, self.symbols.as_deref()), &self.reading)
     }
 }
 
@@ -121,11 +130,10 @@ impl CaptureForm {
         &self,
         radar: &'a Radar,
         (echo, symbols): (&Path, Option<&Path>),
-        scale: Option<f64>,
-        conjugate: bool,
+        reading: &Reading,
     ) -> Result<RawRecording<'a>> {
         let Self { layout, adc_bits, q_first, fft_order, sample_rate_hz, per_antenna, .. } = *self;
-        let axes = self.axes.clone();
+        let (&Reading { scale, conjugate, .. }, axes) = (reading, reading.axes.clone());
         let options = RawOptions {
             scale,
             conjugate,
@@ -142,12 +150,11 @@ impl CaptureForm {
     }
 
     /// The flags that are given, which only raw samples have a use for.
-    pub fn given(&self) -> [(&'static str, bool); 7] {
+    pub fn given(&self) -> [(&'static str, bool); 6] {
         [
             ("layout", self.layout.is_some()),
             ("adc_bits", self.adc_bits.is_some()),
             ("q_first", self.q_first),
-            ("axes", self.axes.is_some()),
             ("fft_order", self.fft_order),
             ("sample_rate_hz", self.sample_rate_hz.is_some()),
             ("per_antenna", self.per_antenna),

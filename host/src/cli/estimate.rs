@@ -1,6 +1,6 @@
 //! `estimate` and `send`: recorded frames, estimated here or on a device.
 
-use super::detect::{CaptureForm, Settings, print_frames};
+use super::detect::{CaptureForm, Reading, Settings, print_frames};
 use super::frames::print_frame;
 use super::number_in;
 use super::output::{self, Output};
@@ -59,18 +59,11 @@ pub struct SendArguments {
 
 #[derive(clap::Args)]
 struct Format {
-    /// The √W in one unit of the echo; needed for integer samples
-    #[arg(long, value_parser = number_in(1e-30, 1e30))]
-    scale: Option<f64>,
+    #[command(flatten)]
+    reading: Reading,
     /// The channels of a raw echo file, where its length leaves that open
     #[arg(long, value_name = "N")]
     channels: Option<usize>,
-    /// The recording has the opposite sign convention: conjugate echo and symbols
-    #[arg(long)]
-    conjugate: bool,
-    /// Pass over frames that hold a NaN or an infinity
-    #[arg(long)]
-    skip_invalid: bool,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -131,12 +124,12 @@ impl LinkArguments {
 
 impl Format {
     fn open(&self, plan: &Plan, echo: &Path, symbols: &Path) -> Result<Recording<'static>> {
-        let Self { scale, channels, conjugate, skip_invalid } = *self;
+        let Self { channels, reading: Reading { scale, conjugate, skip_invalid, ref axes } } = *self;
         Recording::open(
             plan,
             echo.into(),
             symbols.into(),
-            &RecordingOptions { scale, channels, conjugate, skip_invalid },
+            &RecordingOptions { scale, channels, conjugate, skip_invalid, axes: axes.clone() },
         )
         .inspect(|recording| output::warn(recording.warnings()))
     }
@@ -159,15 +152,10 @@ pub fn send(arguments: &SendArguments, output: &Output) -> Result<()> {
     let start =
         || start(arguments, &plan).inspect(|(.., summary)| output::note(summary)).map(|(device, ..)| device);
     if Grid::of_plan(&plan).is_some() {
-        let unused = [("channels", format.channels.is_some()), ("skip_invalid", format.skip_invalid)];
+        let unused = [("channels", format.channels.is_some())];
         output::warn_of_unused(unused.into_iter().chain(arguments.search.given()), true);
         let radar = Radar::from_plan(&plan)?;
-        let recording = arguments.form.open(
-            &radar,
-            (echo, arguments.symbols.as_deref()),
-            format.scale,
-            format.conjugate,
-        )?;
+        let recording = arguments.form.open(&radar, (echo, arguments.symbols.as_deref()), &format.reading)?;
         let options = arguments.detection.options(arguments.search.budget, arguments.track);
         return print_frames(
             &recording,

@@ -176,6 +176,10 @@ impl<'a> Array<'a> {
         Self::in_parts(name, (shape, Order::Interleaved), parts)
     }
 
+    pub(super) fn is_live(&self) -> bool {
+        false
+    }
+
     pub(super) fn warn_of_part_sample(&mut self, bytes: usize) {
         if bytes > 0 {
             self.warnings.push(format!("{}: ends {bytes} bytes into a sample; is it cut short?", self.name));

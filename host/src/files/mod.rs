@@ -1,7 +1,9 @@
 //! Reading and writing users' files.
 
 mod array;
+mod axes;
 mod contents;
+mod counts;
 mod encoding;
 mod export;
 mod findings;
@@ -9,7 +11,6 @@ mod formats;
 mod frame_reader;
 mod frames;
 mod input;
-mod layout;
 mod length_units;
 mod matrix;
 mod memory;
@@ -21,6 +22,7 @@ mod raw;
 mod recording;
 mod scenario;
 mod source_code;
+mod spectrum;
 mod touchstone;
 mod variable;
 

@@ -1,9 +1,8 @@
 //! Recorded frames, read a batch at a time.
 
 use super::Input;
-use super::array::{Array, Order};
-use super::frame_reader::{Axis, FrameReader, Mapping, check_scale};
-use super::layout::{self, Ending, Layout};
+use super::axes::{self, Kind, Names};
+use super::frame_reader::{FrameReader, check_scale};
 use crate::samples::Samples;
 use crate::{C64, Error, MAX_SNAPSHOTS, Matrix, Plan, Result};
 use isac_core::Role;
@@ -21,6 +20,8 @@ pub struct RecordingOptions {
     pub conjugate: bool,
     /// Pass over frames that hold a NaN or an infinity, in place of failing.
     pub skip_invalid: bool,
+    /// The names of the file's axes in its order, such as `snapshots,receivers,frames`. The symbols have the same.
+    pub axes: Option<String>,
 }
 
 /// An echo and its symbols in files or in memory, read a batch of frames at a time.
@@ -54,26 +55,24 @@ impl<'a> Recording<'a> {
             }
             rows = vec![channels];
         }
-        let (of_echo, of_symbols) =
-            layout::choose((&echo, &rows), (&symbols, plan.streams()), plan.snapshots() as usize)?;
-        if of_echo.snapshots.0 > MAX_SNAPSHOTS {
+        let given =
+            options.axes.as_deref().map(|text| Names::parse(Kind::Snapshots, text, rows[0])).transpose()?;
+        let names = given.unwrap_or_else(|| Names::usual(Kind::Snapshots));
+        let [of_echo, of_symbols] =
+            axes::choose((&echo, &rows), (&symbols, plan.streams()), &names, plan.snapshots() as usize)?;
+        let (rows, snapshots) = (of_echo.shape.channels, of_echo.shape.rows);
+        if snapshots > MAX_SNAPSHOTS {
             return Err(echo.error(format!("has frames of more than {MAX_SNAPSHOTS} snapshots; split them")));
         } else if echo.integer && options.scale.is_none() {
             return Err(echo.error("holds integer counts; say with option `scale` how many √W one count is"));
         }
         let receives =
-            |&row: &usize| of_echo.rows.0 == partition.receivers() || partition.roles()[row] == Role::Receive;
-        let receivers = (0..of_echo.rows.0).filter(receives).collect();
-        let (echo, symbols) = (reader(echo, of_echo), reader(symbols, of_symbols));
+            |&row: &usize| rows == partition.receivers() || partition.roles()[row] == Role::Receive;
+        let receivers = (0..rows).filter(receives).collect();
+        let (echo, symbols) =
+            (of_echo.open(echo, Kind::Snapshots), of_symbols.open(symbols, Kind::Snapshots));
         let warnings = [&echo.array.warnings[..], &symbols.array.warnings].concat();
-        Ok(Self {
-            echo,
-            symbols,
-            snapshots: of_echo.snapshots.0,
-            receivers,
-            options: options.clone(),
-            warnings,
-        })
+        Ok(Self { echo, symbols, snapshots, receivers, options: options.clone(), warnings })
     }
 
     /// What was left out, such as the start of a last frame.
@@ -178,24 +177,4 @@ fn is_clipped(echo: &Matrix, peak: f64, integer: bool) -> bool {
     let at_peak = |value: &C64| value.re.abs().max(value.im.abs()) == peak;
     // A noiseless echo repeats its peak too, but on one receiver only.
     peak > 0.0 && parts_from(peak) >= 3 && echo.row_iter().filter(|row| row.iter().any(at_peak)).count() >= 3
-}
-
-/// A reader of frames of rows × snapshots, with the rows the fastest.
-fn reader<'a>(mut array: Array<'a>, layout: Layout) -> FrameReader<'a, C64> {
-    let Layout { frames, rows, snapshots, imaginary, .. } = layout;
-    if array.order == Order::Interleaved && layout.ending != Ending::Frame {
-        let runs = array.run_lengths();
-        let left_out = runs.iter().map(|values| values % frames.1).sum::<usize>().div_ceil(rows.0);
-        let place = if runs.len() == 1 { "it ends" } else { "its captures end" };
-        array.warnings.push(format!(
-            "{}: {place} in part of a frame of {} snapshots; {left_out} snapshots are left out",
-            array.name, snapshots.0
-        ));
-        array.trim_to_frames(frames.1);
-    }
-    let axes = vec![
-        Axis { length: rows.0, from: rows.1, to: 1 },
-        Axis { length: snapshots.0, from: snapshots.1, to: rows.0 },
-    ];
-    FrameReader::new(array, Mapping { frames, axes, imaginary })
 }

@@ -1,26 +1,19 @@
 //! Frames of raw samples, read one at a time.
 
-mod axes;
-mod counts;
-mod source;
-mod spectrum;
 mod streamed;
 mod timeline;
 
-pub(super) use spectrum::Spectrum;
-
 use super::array::{Array, Order};
+use super::axes::{Kind, Names, Shape};
+use super::counts::Unsigned;
 use super::formats::dca1000::Card;
-use super::frame_reader::check_scale;
+use super::frame_reader::{FrameReader, check_scale};
 use super::{Input, extension};
 use crate::detect::{MAX_VALUE, Sent, peak};
 use crate::model::{Capture, CaptureLayout};
 use crate::{Error, Radar, RawFrame, Result};
-use axes::Names;
-use counts::Unsigned;
 use isac_core::Role;
 use num_complex::Complex32;
-use source::Source;
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 use timeline::Timeline;
 
@@ -47,6 +40,8 @@ pub struct RawOptions {
     /// The symbols are what each transmitter sent, in √W. That is needed only if there are as many streams.
     pub per_antenna: bool,
 }
+
+type Source<'a> = FrameReader<'a, Complex32>;
 
 enum Echo<'a> {
     Grid(Source<'a>),
@@ -110,7 +105,11 @@ impl<'a> RawRecording<'a> {
         options: &RawOptions,
     ) -> Result<Self> {
         options.check(radar)?;
-        let names = options.axes.as_deref().map(|text| Names::parse(radar, text)).transpose()?;
+        let names = options
+            .axes
+            .as_deref()
+            .map(|text| Names::parse(Kind::of(radar), text, radar.receivers()))
+            .transpose()?;
         let symbols = match (symbols, radar.sends_chirps()) {
             (Some(symbols), false) => {
                 Some(Symbols::open(symbols.open("symbols")?, radar, names.as_ref(), options.per_antenna)?)
@@ -229,7 +228,7 @@ impl<'a> RawRecording<'a> {
 
 impl<'a> Symbols<'a> {
     fn open(array: Array<'a>, radar: &Radar, names: Option<&Names>, per_antenna: bool) -> Result<Self> {
-        let names = names.cloned().unwrap_or_else(|| Names::usual(radar, false));
+        let names = names.cloned().unwrap_or_else(|| Names::usual(Kind::Ofdm));
         let (transmitters, all) = (radar.with_role(Role::Transmit), Vec::from_iter(0..radar.roles.len()));
         let readings = [
             (radar.streams(), "streams", None),
@@ -237,9 +236,10 @@ impl<'a> Symbols<'a> {
             (all.len(), "elements", Some(all)),
         ];
         let readings = &readings[usize::from(per_antenna)..];
-        let fitting = readings.iter().find(|(rows, ..)| source::fits(&array, radar, &names, *rows));
+        let fitting =
+            readings.iter().find(|(rows, ..)| !names.readings(&array, Shape::of(radar, *rows)).is_empty());
         let (rows, name, elements) = fitting.unwrap_or(&readings[0]).clone();
-        Ok(Self { source: Mutex::new(source::open(array, radar, &names, (rows, name))?), elements })
+        Ok(Self { source: Mutex::new(names.open(array, Shape::of(radar, rows), name)?), elements })
     }
 }
 
@@ -288,10 +288,16 @@ impl<'a> Echo<'a> {
                 "seems to hold samples in the time domain, and no grid; give their rate, as in option `sample_rate_hz = {rate}`"
             )));
         }
-        let of_radio = Some(Names::usual(radar, stated.receivers_first))
-            .filter(|it| source::fits(&array, radar, it, receivers));
-        let names = names.or(of_radio).unwrap_or_else(|| Names::usual(radar, false));
-        source::open(array, radar, &names, (receivers, "receivers")).map(Self::Grid)
+        let (kind, shape) = (Kind::of(radar), Shape::of(radar, receivers));
+        let of_radio = stated
+            .receivers_first
+            .then(|| Names::transposed(kind))
+            .filter(|it| !it.readings(&array, shape).is_empty());
+        names
+            .or(of_radio)
+            .unwrap_or_else(|| Names::usual(kind))
+            .open(array, shape, "receivers")
+            .map(Self::Grid)
     }
 
     /// One frame as the file has it.

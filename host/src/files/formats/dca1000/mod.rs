@@ -2,7 +2,7 @@
 
 mod stream;
 
-use crate::files::raw::Spectrum;
+use crate::files::spectrum::Spectrum;
 use crate::model::{Capture, CaptureLayout};
 use crate::{Error, Radar, Result};
 use num_complex::Complex32;

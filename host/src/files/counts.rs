@@ -1,6 +1,6 @@
 //! Counts that are never negative: offset binary, or signed numbers whose bits were saved as unsigned.
 
-use super::Spectrum;
+use super::spectrum::Spectrum;
 use num_complex::Complex32;
 
 /// The fewest values that a converter has.

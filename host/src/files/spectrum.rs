@@ -9,7 +9,7 @@ use std::f32::consts::PI;
 const ROWS: usize = 64;
 
 /// The power in each bin, less each row's own mean.
-pub(in crate::files) struct Spectrum(Vec<f32>);
+pub(super) struct Spectrum(Vec<f32>);
 
 impl Spectrum {
     /// The last of the frame's axes is that of its samples.

@@ -6,6 +6,7 @@
 mod angle_rows;
 mod cell;
 mod checksum;
+mod clipping;
 mod detect;
 mod direction;
 mod error;
@@ -28,6 +29,9 @@ mod track;
 mod tracker;
 
 pub use cell::{Cell, CellTarget};
+// The host tests its snapshots with this too.
+#[doc(hidden)]
+pub use clipping::Peaks;
 pub use detect::{Detector, Faults, Fft, PortableFft, RangeDopplerMap, Sample, Settings, Target};
 pub use direction::Direction;
 pub use error::{Error, Field};

@@ -1,6 +1,5 @@
-//! What the raw samples show of the radio: clipping, and bursts from other radars.
+//! What the raw samples show of the radio: its faults, and bursts from other radars.
 
-use super::sample::Sample;
 use num_complex::Complex32;
 use serde::{Deserialize, Serialize};
 
@@ -11,8 +10,6 @@ pub(super) const BURST_BLOCKS: usize = 16;
 const BURST_RATIO: f32 = 10.0;
 /// Within a burst, samples over this many times the usual power are set to zero.
 const BLANKING_RATIO: f32 = 6.0;
-/// The rails of a converter of eight bits, the fewest that we look for.
-const LEAST_RAIL: f32 = 127.0;
 
 /// What may be wrong with a whole frame. Each names the likely cause.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -96,60 +93,6 @@ impl From<u32> for Faults {
             folded,
             all_static,
         }
-    }
-}
-
-/// Samples do not say where their converter clips. But a noisy signal reaches its peak once, and a clipped
-/// one stays there.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Peaks {
-    /// The largest size of an I or a Q, and how often it came.
-    peak: f32,
-    hits: u32,
-    /// The most times that it came in one row.
-    most_in_a_row: u32,
-    seen: u32,
-    has_q: bool,
-}
-
-impl Peaks {
-    pub const NONE: Self = Self { peak: 0.0, hits: 0, most_in_a_row: 0, seen: 0, has_q: false };
-
-    #[inline(never)]
-    pub fn watch<S: Sample>(&mut self, row: &[S]) {
-        let (mut of_i, mut of_q) = (0, 0);
-        for sample in row {
-            let [i, q] = sample.ranks();
-            (of_i, of_q) = (of_i.max(i), of_q.max(q));
-        }
-        let rank = of_i.max(of_q);
-        let peak = S::size_of_rank(rank);
-        (self.has_q, self.seen) = (self.has_q || of_q > 0, self.seen.saturating_add(row.len() as u32));
-        if peak > self.peak {
-            (self.peak, self.hits, self.most_in_a_row) = (peak, 0, 0);
-        }
-        if peak == self.peak && peak > 0.0 {
-            let hits = row
-                .iter()
-                .map(|it| it.ranks())
-                .map(|[i, q]| u32::from(i == rank) + u32::from(q == rank))
-                .sum();
-            (self.hits, self.most_in_a_row) = (self.hits.saturating_add(hits), self.most_in_a_row.max(hits));
-        }
-    }
-
-    pub fn are_real(&self) -> bool {
-        self.seen > 0 && !self.has_q
-    }
-
-    pub fn are_clipped(&self) -> bool {
-        let whole = self.peak as u32;
-        if whole as f32 != self.peak {
-            return self.hits >= 8 && self.most_in_a_row >= 3;
-        }
-        // Counts repeat by chance, so they must be at the rails of two's complement, or be very many.
-        let is_rail = whole.is_power_of_two() || whole.wrapping_add(1).is_power_of_two();
-        self.peak >= LEAST_RAIL && self.hits >= if is_rail { 3 } else { (self.seen / 100).max(8) }
     }
 }
 

@@ -14,6 +14,7 @@ pub trait Sealed {
     /// The sizes of I and Q as integers that keep their order, since those compare faster, and the way back.
     fn ranks(self) -> [i32; 2];
     fn size_of_rank(rank: i32) -> f32;
+    fn rank_of_size(size: f32) -> i32;
 }
 
 impl Sealed for [i16; 2] {
@@ -30,6 +31,10 @@ impl Sealed for [i16; 2] {
     fn size_of_rank(rank: i32) -> f32 {
         rank as f32
     }
+
+    fn rank_of_size(size: f32) -> i32 {
+        size as i32
+    }
 }
 
 impl Sealed for Complex32 {
@@ -45,5 +50,9 @@ impl Sealed for Complex32 {
 
     fn size_of_rank(rank: i32) -> f32 {
         f32::from_bits(rank as u32)
+    }
+
+    fn rank_of_size(size: f32) -> i32 {
+        size.to_bits() as i32
     }
 }

@@ -247,6 +247,12 @@ impl<'a> Array<'a> {
         if let Storage::Memory(values) = &self.storage { Some(values) } else { None }
     }
 
+    /// Appends about so many of its first values, or all that it has.
+    pub(super) fn read_start<V: Value>(&self, count: usize, values: &mut Vec<V>) -> Result<()> {
+        let channels = if self.order == Order::Interleaved { *self.shape.get(1).unwrap_or(&1) } else { 1 };
+        self.read(0, count.next_multiple_of(channels).min(self.len()), values)
+    }
+
     /// Appends `count` values, in storage order from `start`. Both must be whole samples.
     pub(super) fn read<V: Value>(&self, start: usize, count: usize, values: &mut Vec<V>) -> Result<()> {
         let parts = match &self.storage {

@@ -2,10 +2,12 @@
 
 use super::Input;
 use super::axes::{self, Kind, Names};
+use super::counts::{Unsigned, may_hold_counts};
 use super::frame_reader::{FrameReader, check_scale};
 use crate::samples::Samples;
 use crate::{C64, Error, MAX_SNAPSHOTS, Matrix, Plan, Result};
-use isac_core::Role;
+use isac_core::{Peaks, Role};
+use num_complex::Complex32;
 use wide::f64x2;
 
 /// How to read a recording. Start from `default()` and set the fields.
@@ -31,6 +33,7 @@ pub struct Recording<'a> {
     snapshots: usize,
     /// The rows of the echo that belong to receivers.
     receivers: Vec<usize>,
+    unsigned: Option<Unsigned>,
     options: RecordingOptions,
     warnings: Vec<String>,
 }
@@ -63,16 +66,26 @@ impl<'a> Recording<'a> {
         let (rows, snapshots) = (of_echo.shape.channels, of_echo.shape.rows);
         if snapshots > MAX_SNAPSHOTS {
             return Err(echo.error(format!("has frames of more than {MAX_SNAPSHOTS} snapshots; split them")));
-        } else if echo.integer && options.scale.is_none() {
-            return Err(echo.error("holds integer counts; say with option `scale` how many √W one count is"));
         }
+        let may_be_counts = may_hold_counts(&echo)?;
         let receives =
             |&row: &usize| rows == partition.receivers() || partition.roles()[row] == Role::Receive;
-        let receivers = (0..rows).filter(receives).collect();
-        let (echo, symbols) =
+        let receivers: Vec<_> = (0..rows).filter(receives).collect();
+        let (mut echo, symbols) =
             (of_echo.open(echo, Kind::Snapshots), of_symbols.open(symbols, Kind::Snapshots));
-        let warnings = [&echo.array.warnings[..], &symbols.array.warnings].concat();
-        Ok(Self { echo, symbols, snapshots, receivers, options: options.clone(), warnings })
+        let first: Vec<C64> = if may_be_counts { echo.frame(0)? } else { Vec::new() };
+        let heard = Vec::from_iter(
+            first.chunks(rows).flat_map(|snapshot| receivers.iter().map(|&row| single(&snapshot[row]))),
+        );
+        let unsigned = Unsigned::of(&heard, heard.len());
+        if (echo.array.integer || unsigned.is_some()) && options.scale.is_none() {
+            return Err(echo
+                .array
+                .error("holds integer counts; say with option `scale` how many √W one count is"));
+        }
+        let mut warnings = [&echo.array.warnings[..], &symbols.array.warnings].concat();
+        warnings.extend(unsigned.and_then(|it| it.warning()));
+        Ok(Self { echo, symbols, snapshots, receivers, unsigned, options: options.clone(), warnings })
     }
 
     /// What was left out, such as the start of a last frame.
@@ -108,6 +121,7 @@ impl<'a> Recording<'a> {
         if echo.nrows() > self.receivers.len() {
             echo = echo.select_rows(&self.receivers);
         }
+        self.unsigned.iter().for_each(|unsigned| unsigned.make_signed(echo.as_mut_slice()));
         let peaks = [&echo, &symbols].map(peak);
         for (frames, values, rows, peak) in
             [(&self.echo, &echo, Some(&self.receivers), peaks[0]), (&self.symbols, &symbols, None, peaks[1])]
@@ -137,9 +151,8 @@ impl<'a> Recording<'a> {
             symbols.conjugate_mut();
         }
         let scale = self.options.scale.unwrap_or(1.0);
-        let integer = self.echo.array.integer;
-        let saturated = is_clipped(&echo, peaks[0], integer);
-        let fits_i16 = integer && peaks[0] <= 32_768.0;
+        let saturated = is_clipped(echo.as_slice());
+        let fits_i16 = (self.echo.array.integer || self.unsigned.is_some()) && peaks[0] <= 32_768.0;
         if scale != 1.0 {
             echo.as_mut_slice().iter_mut().for_each(|value| *value *= scale);
         }
@@ -158,23 +171,15 @@ fn peak(values: &Matrix) -> f64 {
     re.max(im) + zeros.reduce_add()
 }
 
-/// A file does not say where its converter clips. But a noisy signal reaches its peak only once,
-/// while a clipped one stays there.
-fn is_clipped(echo: &Matrix, peak: f64, integer: bool) -> bool {
-    let parts_from = |least: f64| -> usize {
-        echo.as_slice()
-            .iter()
-            .map(|it| usize::from(it.re.abs() >= least) + usize::from(it.im.abs() >= least))
-            .sum()
-    };
-    if integer {
-        // The rails of a two's-complement converter of eight bits or more are 2ⁿ − 1 and −2ⁿ.
-        let rail = |size: f64| {
-            size >= 127.0 && ((size as u64).is_power_of_two() || (size as u64 + 1).is_power_of_two())
-        };
-        return rail(peak) && (parts_from(peak - 1.0) >= 3 || [32_767.0, 32_768.0].contains(&peak));
+fn single(value: &C64) -> Complex32 {
+    Complex32::new(value.re as f32, value.im as f32)
+}
+
+fn is_clipped(echo: &[C64]) -> bool {
+    let (mut peaks, mut singles) = (Peaks::NONE, [Complex32::ZERO; 64]);
+    for values in echo.chunks(singles.len()) {
+        singles.iter_mut().zip(values).for_each(|(to, from)| *to = single(from));
+        peaks.watch(&singles[..values.len()]);
     }
-    let at_peak = |value: &C64| value.re.abs().max(value.im.abs()) == peak;
-    // A noiseless echo repeats its peak too, but on one receiver only.
-    peak > 0.0 && parts_from(peak) >= 3 && echo.row_iter().filter(|row| row.iter().any(at_peak)).count() >= 3
+    peaks.are_clipped()
 }

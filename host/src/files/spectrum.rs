@@ -12,8 +12,8 @@ const ROWS: usize = 64;
 pub(super) struct Spectrum(Vec<f32>);
 
 impl Spectrum {
-    /// The last of the frame's axes is that of its samples.
-    pub fn of(frame: &[Complex32], [.., samples]: [usize; 3]) -> Self {
+    /// Of rows of so many samples.
+    pub fn of(frame: &[Complex32], samples: usize) -> Self {
         let (fft, mut powers) = (FftPlanner::new().plan_fft_forward(samples), vec![0.0; samples]);
         let window: Vec<_> = (0..samples).map(|k| (PI * k as f32 / samples as f32).sin().powi(2)).collect();
         // An odd step meets every receiver of four.

@@ -5,7 +5,7 @@ mod timeline;
 
 use super::array::{Array, Order};
 use super::axes::{Kind, Names, Shape};
-use super::counts::Unsigned;
+use super::counts::{Unsigned, may_hold_counts};
 use super::formats::dca1000::Card;
 use super::frame_reader::{FrameReader, check_scale};
 use super::{Input, extension};
@@ -135,14 +135,15 @@ impl<'a> RawRecording<'a> {
             }
             warnings.extend_from_slice(&symbols.array.warnings);
         }
-        let unsigned = if is_counts { Unsigned::of(&echo.samples(0)?, radar.echo_shape()) } else { None };
-        let wrapped = unsigned.filter(|it| it.is_wrapped).map(|it| {
-            format!(
-                "the echo holds signed counts of {} bits that were saved as unsigned, and is read as signed",
-                it.span.log2()
-            )
-        });
-        warnings.extend(wrapped.into_iter().chain(doubt.clone()));
+        let may_be_counts = match &echo {
+            Echo::Grid(it) => may_hold_counts(&it.array)?,
+            Echo::Time(it) => may_hold_counts(&it.array)?,
+            Echo::Card(_) => true,
+        };
+        let unsigned =
+            if may_be_counts { Unsigned::of(&echo.samples(0)?, radar.grid.subcarriers) } else { None };
+        let is_counts = is_counts || unsigned.is_some();
+        warnings.extend(unsigned.and_then(|it| it.warning()).into_iter().chain(doubt.clone()));
         Ok(Self {
             radar,
             frames,

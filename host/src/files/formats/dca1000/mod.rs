@@ -139,7 +139,7 @@ impl Card {
     }
 
     fn spectrum(&self, reading: Reading) -> Result<Option<Spectrum>> {
-        Ok(self.read(reading, 0)?.map(|frame| Spectrum::of(&frame, self.shape)))
+        Ok(self.read(reading, 0)?.map(|frame| Spectrum::of(&frame, self.shape[2])))
     }
 
     fn concentration(&self, reading: Reading) -> Result<f32> {

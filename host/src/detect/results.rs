@@ -151,6 +151,11 @@ impl Detection {
     pub(crate) fn new(radar: &Radar, target: &Target, has_rcs: bool) -> Self {
         let [angles, deviations] =
             [target.angles, target.angle_std].map(|pair| pair.map(|angle| f64::from(angle).to_degrees()));
+        let deviations = if radar.grid.capture.nominal_spacing {
+            with_scale_error(radar, target, deviations)
+        } else {
+            deviations
+        };
         let ([x_m, y_m, z_m], has_height) =
             (radar.plan.on_site(target.position()).map(f64::from), radar.tells_elevations());
         Self {
@@ -272,6 +277,27 @@ impl Detections {
     pub fn warning_names(&self) -> Vec<&'static str> {
         self.words.clone()
     }
+}
+
+/// Positions that are all too far apart by some share stretch the two sines across the array by that share.
+fn with_scale_error(radar: &Radar, target: &Target, deviations: [f64; 2]) -> [f64; 2] {
+    /// A board's band reaches about this far to each side of its middle.
+    const SCALE_ERROR: f64 = 0.02;
+    let ([azimuth, elevation], tilt) = (target.angles.map(f64::from), radar.site.downtilt);
+    // A row's azimuth is that of its own cone.
+    let tilt = if radar.tells_elevations() { tilt } else { 0.0 };
+    let facing = azimuth.cos() * elevation.cos() * tilt.cos() - elevation.sin() * tilt.sin();
+    // The direction then moves along its great circle through the boresight, by the tangent of its angle from that.
+    let slopes = [
+        azimuth.sin() * tilt.cos() / elevation.cos(),
+        azimuth.cos() * elevation.sin() * tilt.cos() + elevation.cos() * tilt.sin(),
+    ];
+    // At endfire the tangent has no bound, but the angle moves by no more than the root of twice the share.
+    let least = (SCALE_ERROR / 2.0).sqrt();
+    [0, 1].map(|axis| {
+        deviations[axis]
+            .hypot((SCALE_ERROR * slopes[axis] / facing.abs().max(least)).to_degrees().clamp(-90.0, 90.0))
+    })
 }
 
 fn decibels(ratio: f32) -> f64 {

@@ -34,6 +34,9 @@ pub struct Array {
     /// The same in metres, which needs the radio's `carrier_hz`.
     #[serde(deserialize_with = "lenient::positions")]
     pub positions_m: Option<Vec<[f64; 3]>>,
+    /// A chirp radar's positions are known in scale only to 2%, which the deviations of its angles then count.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub nominal_spacing: bool,
     /// A letter for each element: `T` transmits, `R` receives, `-` is off, and `?`, the default, is
     /// the planner's choice.
     pub roles: Option<String>,

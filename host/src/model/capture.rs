@@ -45,19 +45,25 @@ pub(crate) struct Capture {
     pub q_first: bool,
     pub receivers_first: bool,
     pub adc_bits: Option<u32>,
+    /// The array's key.
+    pub nominal_spacing: bool,
 }
 
 impl Capture {
     pub const BITS: [u32; 3] = [12, 14, 16];
 
-    /// Three bits hold the layout and two the converter's bits, each counted from 1. The two switches follow.
+    /// Three bits hold the layout and two the converter's bits, each counted from 1. The three switches follow.
     pub fn code(&self) -> u8 {
         let layout = self.layout.map_or(0, |layout| layout as u8 + 1);
         let bits = Self::BITS
             .iter()
             .position(|&bits| Some(bits) == self.adc_bits)
             .map_or(0, |place| place as u8 + 1);
-        layout | bits << 3 | u8::from(self.q_first) << 5 | u8::from(self.receivers_first) << 6
+        layout
+            | bits << 3
+            | u8::from(self.q_first) << 5
+            | u8::from(self.receivers_first) << 6
+            | u8::from(self.nominal_spacing) << 7
     }
 
     pub fn from_code(code: u8) -> Self {
@@ -67,6 +73,7 @@ impl Capture {
             adc_bits: Self::BITS.get(place(code >> 3 & 3)).copied(),
             q_first: code >> 5 & 1 == 1,
             receivers_first: code >> 6 & 1 == 1,
+            nominal_spacing: code >> 7 == 1,
         }
     }
 }

@@ -138,7 +138,15 @@ impl Scenario {
     /// The same, with `word` to make a warning of each field and doubt.
     pub(crate) fn named(name: &str, given: Setup, word: impl Fn(&str, &str) -> String) -> Result<Self> {
         let (setup, doubts) = (given.in_our_convention(), &mut Doubts::default());
-        let radio = setup.radio.check(setup.waveform.as_ref(), doubts)?;
+        let mut radio = setup.radio.check(setup.waveform.as_ref(), doubts)?;
+        match radio.grid.as_mut().filter(|grid| grid.kind == WaveformKind::Fmcw) {
+            Some(grid) => grid.capture.nominal_spacing = setup.array.nominal_spacing,
+            None => require(
+                !setup.array.nominal_spacing,
+                "array.nominal_spacing",
+                "is for a chirp radar; leave it out",
+            )?,
+        }
         let array = setup.array.check(radio.wavelength, doubts)?;
         let sector = setup.search.as_ref().map(|search| search.check(&array)).transpose()?;
         let mut site = array.site();

@@ -128,7 +128,7 @@ impl Waveform {
 
     fn capture(&self) -> Capture {
         let Self { layout, q_first, receivers_first, adc_bits, .. } = *self;
-        Capture { layout, q_first, receivers_first, adc_bits }
+        Capture { layout, q_first, receivers_first, adc_bits, nominal_spacing: false }
     }
 
     fn check_ofdm(&self) -> Result<Grid> {

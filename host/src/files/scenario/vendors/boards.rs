@@ -4,10 +4,14 @@
 //! demos put a target to the right where the phase grows with "across". An echo from the right reaches the elements
 //! on the left later, and a later echo has more phase at a chirp radar's mixer. So "across" runs to the left.
 
+use crate::units::LIGHT_SPEED;
 use crate::{Error, Result};
 
 /// Transmitters and receivers are put so far apart, in a board's own unit. That turns all channels alike.
 const GAP: f64 = 8.0;
+/// TI's bands, each with the frequency that its boards are taken to be laid out for. The note SWRU585 gives 62 GHz
+/// for a related board, and 79 GHz is the middle of the 4 GHz that the others sweep.
+const BANDS: [([f64; 2], f64); 2] = [([57e9, 64.5e9], 62e9), ([76e9, 81.5e9], 79e9)];
 
 pub struct Board {
     /// The usual name first. Others have the same antennas.
@@ -81,18 +85,23 @@ impl Board {
         )
     }
 
+    pub fn has_nominal_spacing(&self) -> bool {
+        self.metres.is_none()
+    }
+
     /// The key and its value, with the transmitters first. TX1 is level with RX1.
-    pub fn positions(&self) -> (&'static str, Vec<[f64; 2]>) {
-        let (unit, lift) = (
-            self.metres.unwrap_or(0.5),
-            f64::from(self.transmitters[0][1]) - f64::from(self.receivers[0][1]),
-        );
+    pub fn positions(&self, carrier_hz: Option<f64>) -> (&'static str, Vec<[f64; 2]>) {
+        let band =
+            BANDS.iter().find(|([low, high], _)| carrier_hz.is_some_and(|it| (*low..=*high).contains(&it)));
+        let metres = self.metres.or(band.map(|(_, design_hz)| LIGHT_SPEED / design_hz / 2.0));
+        let (unit, lift) =
+            (metres.unwrap_or(0.5), f64::from(self.transmitters[0][1]) - f64::from(self.receivers[0][1]));
         let place = |[left, down]: [u8; 2], [gap, lift]: [f64; 2]| {
             [0.0 - (f64::from(left) + gap) * unit, (lift - f64::from(down)) * unit]
         };
         let positions = self.transmitters.iter().map(|&at| place(at, [GAP, lift]));
         (
-            if self.metres.is_some() { "positions_m" } else { "positions_wavelengths" },
+            if metres.is_some() { "positions_m" } else { "positions_wavelengths" },
             positions.chain(self.receivers.iter().map(|&at| place(at, [0.0; 2]))).collect(),
         )
     }

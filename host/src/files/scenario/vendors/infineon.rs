@@ -7,6 +7,8 @@ use serde_json::Value;
 
 /// No chip of this family has more antennas of one kind.
 const MAX_ANTENNAS: usize = 4;
+/// The ramp's ends span this delay and then the samples. Three register lists of Infineon's configurator give it.
+const DELAY_S: f64 = 3.1e-6;
 
 pub(super) fn configure(device: &Value) -> Result<Configuration, String> {
     let shape = device.get("fmcw_single_shape").ok_or(
@@ -47,9 +49,10 @@ pub(super) fn configure(device: &Value) -> Result<Configuration, String> {
     let start = number(&["start_frequency_Hz", "lower_frequency_Hz"])?;
     let end = number(&["end_frequency_Hz", "upper_frequency_Hz"])?;
     let (rate, samples) = (number(&["sample_rate_Hz"])?, count("num_samples_per_chirp")?);
+    let slope = (end - start) / (DELAY_S + samples as f64 / rate);
     let waveform = Waveform {
         kind: WaveformKind::Fmcw,
-        slope_hz_per_s: Some((end - start) * rate / samples as f64),
+        slope_hz_per_s: Some(slope),
         sample_rate_hz: Some(rate),
         samples: Some(samples),
         chirps: Some(count("num_chirps_per_frame")?),
@@ -59,7 +62,7 @@ pub(super) fn configure(device: &Value) -> Result<Configuration, String> {
         receivers_first: true,
         ..Waveform::default()
     };
-    let carrier_hz = start + (end - start) * (samples as f64 - 1.0) / (2.0 * samples as f64);
+    let carrier_hz = start + slope * (DELAY_S + (samples as f64 - 1.0) / (2.0 * rate));
     Ok(Configuration {
         waveform,
         carrier_hz,

@@ -15,8 +15,6 @@ use std::path::{Path, PathBuf};
 use toml::{Table, Value};
 
 const FILE: &str = "waveform.file";
-/// These keys may stand beside the file, and then replace what it says.
-const OWN_KEYS: [&str; 3] = ["kind", "code", "frame_period_s"];
 /// A calibration's factors are a gain for each element unless more than this share of their energy is left over.
 const INSEPARABLE_SHARE: f64 = 0.01;
 
@@ -39,6 +37,8 @@ struct Configuration {
 #[derive(Default)]
 pub struct Vendors {
     path: Option<PathBuf>,
+    /// The keys that stand beside the file, and so replace what it says.
+    own_keys: Vec<String>,
     pub doubts: Vec<(String, String)>,
 }
 
@@ -48,16 +48,28 @@ impl Vendors {
         let Some(keys) = keys.as_table_mut() else { return Ok(Self::default()) };
         let has_calibration =
             table(keys, "array").is_some_and(|it| it.keys().any(|key| key.starts_with("calibration")));
-        if let Some(name) = take_text(keys, "array", "board")? {
-            add_board(keys, Board::named(&name)?, has_calibration)?;
-        }
+        let board = take_text(keys, "array", "board")?.map(|name| Board::named(&name)).transpose()?;
+        let own_carrier = table(keys, "radio").and_then(|radio| radio.get("carrier_hz"));
+        let own_carrier = own_carrier.and_then(|it| it.as_float().or(it.as_integer().map(|it| it as f64)));
         let Some(path) = take_text(keys, "waveform", "file")?.map(|name| folder.join(name)) else {
+            let sends_chirps =
+                table(keys, "waveform").is_some_and(|it| it.get("kind") == Some(&"fmcw".into()));
+            board
+                .into_iter()
+                .try_for_each(|board| add_board(keys, board, (own_carrier, sends_chirps), has_calibration))?;
             return Ok(Self::default());
         };
-        let has_code = table(keys, "waveform").is_some_and(|it| it.contains_key("code"));
+        let beside = table(keys, "waveform").into_iter().flat_map(|it| it.keys());
+        let mut own_keys: Vec<_> = beside.map(|key| format!("waveform.{key}")).collect();
+        own_keys.extend(own_carrier.map(|_| "radio.carrier_hz".into()));
+        let has_code = own_keys.iter().any(|key| key == "waveform.code");
         let in_file = |problem: String| Error::in_field(FILE, format!("{}: {problem}", path.display()));
         let mut found = read(&read_text(&path).map_err(|error| Error::in_field(FILE, error))?, has_code)
             .map_err(in_file)?;
+        let carrier_hz = own_carrier.unwrap_or(found.carrier_hz);
+        board
+            .into_iter()
+            .try_for_each(|board| add_board(keys, board, (Some(carrier_hz), true), has_calibration))?;
         let elements = choose_elements(keys, &mut found, has_code).map_err(in_file)?;
         if !has_calibration {
             add_calibration(keys, &mut found, &elements);
@@ -65,14 +77,14 @@ impl Vendors {
         add_waveform(keys, &found)?;
         let doubts =
             found.doubts.iter().map(|doubt| (FILE.into(), format!("{}: {doubt}", path.display()))).collect();
-        Ok(Self { path: Some(path), doubts })
+        Ok(Self { path: Some(path), own_keys, doubts })
     }
 
     /// An error in a value that the configuration gave names that file.
     pub fn under_its_key(&self, error: Error) -> Error {
         let is_given = |field: &str| {
-            field.starts_with("waveform") && !field.starts_with("waveform.code")
-                || field == "radio.carrier_hz"
+            (field.starts_with("waveform") || field == "radio.carrier_hz")
+                && !self.own_keys.iter().any(|key| field.starts_with(key))
         };
         match &self.path {
             Some(path) if error.field().is_some_and(is_given) => Error::in_field(
@@ -89,12 +101,12 @@ fn read(text: &str, has_code: bool) -> Result<Configuration, String> {
     if let Some(refusal) = Dialect::of(text).and_then(Dialect::refusal) {
         return Err(refusal.into());
     } else if !text.trim_start().starts_with(['{', '[']) {
-        return ti::configure(&ti_files::commands_of_cfg(text)?, has_code);
+        return ti::configure(&ti_files::commands_of_cfg(text)?, has_code, f64::trunc);
     }
     let document: serde_json::Value =
         serde_json::from_str(text).map_err(|error| format!("is not valid JSON ({error}); save it again"))?;
     if document.get("mmWaveDevices").is_some() {
-        ti::configure(&ti_files::commands_of_json(&document)?, has_code)
+        ti::configure(&ti_files::commands_of_json(&document)?, has_code, f64::round)
     } else if document.get("device_config").is_some() {
         infineon::configure(&document["device_config"])
     } else {
@@ -119,14 +131,22 @@ fn set(keys: &mut Table, [name, key]: [&str; 2], value: impl serde::Serialize) -
     free.zip(Value::try_from(value).ok()).map(|(table, value)| table.insert(key.into(), value)).is_some()
 }
 
-fn add_board(keys: &mut Table, board: &Board, has_calibration: bool) -> Result<()> {
+fn add_board(
+    keys: &mut Table,
+    board: &Board,
+    (carrier_hz, sends_chirps): (Option<f64>, bool),
+    has_calibration: bool,
+) -> Result<()> {
     let is_geometry = |key: &&String| {
         ["positions", "elements", "rows", "columns", "spacing"].iter().any(|it| key.starts_with(it))
     };
     if let Some(rival) = table(keys, "array").and_then(|array| array.keys().find(is_geometry)) {
         return Err(Error::in_field("array.board", format!("give exactly one of this and {rival}")));
     }
-    let (key, positions) = board.positions();
+    let (key, positions) = board.positions(carrier_hz);
+    if board.has_nominal_spacing() && sends_chirps {
+        set(keys, ["array", "nominal_spacing"], true);
+    }
     set(keys, ["array", key], positions);
     set(keys, ["array", "roles"], board.roles());
     if let Some(signs) = board.signs().filter(|_| !has_calibration) {
@@ -209,14 +229,7 @@ fn add_calibration(
 }
 
 fn add_waveform(keys: &mut Table, found: &Configuration) -> Result<()> {
-    let rival =
-        table(keys, "waveform").and_then(|it| it.keys().find(|key| !OWN_KEYS.contains(&key.as_str())));
-    let rival = rival.map(|key| format!("waveform.{key}"));
-    if let Some(key) =
-        rival.or((!set(keys, ["radio", "carrier_hz"], found.carrier_hz)).then(|| "radio.carrier_hz".into()))
-    {
-        return Err(Error::in_field(&key, "waveform.file gives this; leave it out"));
-    }
+    set(keys, ["radio", "carrier_hz"], found.carrier_hz);
     for (key, value) in Table::try_from(&found.waveform).map_err(Error::input)? {
         set(keys, ["waveform", &key], value);
     }

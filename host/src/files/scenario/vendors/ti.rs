@@ -12,6 +12,8 @@ type Outcome<T> = Result<T, String>;
 const TRANSMITTERS: usize = 4;
 const RECEIVERS: usize = 4;
 const CHIRP_SLOTS: usize = 512;
+/// The synthesiser's step of slope in MHz/µs, by the SDK's `cli_mmwave.c`: for 60 GHz chips, and for 77 GHz ones.
+const SLOPE_STEPS: [f64; 2] = [2.7e3 * 900.0 / (1 << 26) as f64, 3.6e3 * 900.0 / (1 << 26) as f64];
 
 impl Command {
     fn refuse<T>(&self, problem: impl std::fmt::Display) -> Outcome<T> {
@@ -68,7 +70,12 @@ impl<'a> Commands<'a> {
 }
 
 /// With `has_code`, the scenario gives the transmit code, so the file's phase shifters need not be understood.
-pub(super) fn configure(list: &[Command], has_code: bool) -> Outcome<Configuration> {
+/// `to_steps` makes the slope a whole number of steps: the SDK cuts it down, and mmWave Studio saves what it ran.
+pub(super) fn configure(
+    list: &[Command],
+    has_code: bool,
+    to_steps: fn(f64) -> f64,
+) -> Outcome<Configuration> {
     let commands = Commands(list);
     refuse_what_is_not_read(&commands, has_code)?;
     let channels = commands.needed("channelCfg")?;
@@ -88,6 +95,8 @@ pub(super) fn configure(list: &[Command], has_code: bool) -> Outcome<Configurati
     let profile = profile_of(&commands, frame, slots.clone())?;
     let [_, start_ghz, idle_us, adc_start_us, ramp_us, backoff, phases, slope, _, samples, rate_ksps] =
         profile.first()?;
+    let step = SLOPE_STEPS[usize::from(start_ghz > 70.0)];
+    let slope = to_steps(slope / step) * step;
     profile.require(
         phases == 0.0 || has_code,
         "the transmitters' phase shifters are on; give their phases as waveform.code",
@@ -241,7 +250,7 @@ fn capture_of(commands: &Commands<'_>) -> Outcome<Capture> {
         layout: Some(CaptureLayout::of(buffer.whole("its interleaving", interleave, 0..2)? == 0, is_real)),
         q_first: buffer.whole("its order of I and Q", swap, 0..2)? == 1 && !is_real,
         adc_bits: Some(bits),
-        receivers_first: false,
+        ..Capture::default()
     })
 }
 

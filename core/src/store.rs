@@ -18,7 +18,11 @@ const ENVELOPE_BYTES: u32 = 14;
 /// The CRC of any bytes that end in their own.
 const SOUND_RESIDUE: u32 = 0x2144_DF1C;
 
-/// Why a plan was not stored.
+/// A driver that moves words, or uses DMA behind a cache, needs its buffers aligned. No unit asks for more than its size.
+#[repr(align(32))]
+struct Aligned([u8; UNIT]);
+
+/// Why a plan was not stored, or not loaded.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
@@ -31,6 +35,8 @@ pub enum StoreError<E> {
     NotWritten,
     /// The addresses are not two or more whole erase pages of the flash.
     BadRange,
+    /// Something is stored, but it is no sound plan that fits the capacities and the buffer.
+    Damaged,
 }
 
 /// Two slots in flash, of which a new plan takes the one that is not in use. A slot counts only once
@@ -85,7 +91,7 @@ impl<F: NorFlash> PlanStore<F> {
     }
 
     /// Loads the newest stored plan that is sound, through a `buffer` as long as the longest plan.
-    /// Returns false, and leaves `plan` as it was, if there is none.
+    /// Returns false, and leaves `plan` as it was, if there is none. [`Self::try_load`] tells why.
     pub fn load<T: Real, const N: usize, const S: usize, const R: usize>(
         &mut self,
         plan: &mut Plan<T, N, S, R>,
@@ -100,6 +106,25 @@ impl<F: NorFlash> PlanStore<F> {
             }) && plan.load(bytes).is_ok()
         });
         self.in_use.is_some()
+    }
+
+    /// The same, where false means that the store is empty. Flash that cannot be read is [`StoreError::Flash`], and
+    /// other contents are [`StoreError::Damaged`]. Flash with ECC may report a first save that was cut short as either.
+    pub fn try_load<T: Real, const N: usize, const S: usize, const R: usize>(
+        &mut self,
+        plan: &mut Plan<T, N, S, R>,
+        buffer: &mut [u8],
+    ) -> Result<bool, StoreError<F::Error>> {
+        if self.load(plan, buffer) {
+            return Ok(true);
+        }
+        // This reads all that a plan could be in, as far as the buffer reaches, to find any failure again.
+        let units = (buffer.len().saturating_add(2 * UNIT - 1).min(self.slot_bytes() as usize) / UNIT) as u32;
+        let is_empty = self.header(0) == Header::Erased && self.header(1) == Header::Erased;
+        for slot in (0..2).filter(|_| !is_empty) {
+            (0..units).try_for_each(|unit| self.try_read(slot, unit).map(drop)).map_err(StoreError::Flash)?;
+        }
+        if is_empty { Ok(false) } else { Err(StoreError::Damaged) }
     }
 
     /// Stores an encoded plan, such as [`Endpoint::committed_plan`](crate::link::Endpoint::committed_plan).
@@ -181,14 +206,23 @@ impl<F: NorFlash> PlanStore<F> {
     }
 
     fn read(&mut self, slot: u32, unit: u32) -> Option<[u8; UNIT]> {
-        let (mut bytes, offset) = ([0; UNIT], self.offset(slot, unit));
-        (0..ATTEMPTS).any(|_| self.flash.read(offset, &mut bytes).is_ok()).then_some(bytes)
+        self.try_read(slot, unit).ok()
+    }
+
+    fn try_read(&mut self, slot: u32, unit: u32) -> Result<[u8; UNIT], F::Error> {
+        let (mut bytes, offset, mut attempts) = (Aligned([0; UNIT]), self.offset(slot, unit), 1);
+        loop {
+            match self.flash.read(offset, &mut bytes.0) {
+                Err(_) if attempts < ATTEMPTS => attempts += 1,
+                outcome => return outcome.map(|()| bytes.0),
+            }
+        }
     }
 
     fn write(&mut self, slot: u32, unit: u32, bytes: &[u8]) -> Result<(), StoreError<F::Error>> {
-        let padded: [u8; UNIT] = core::array::from_fn(|index| bytes.get(index).copied().unwrap_or(0xFF));
-        self.flash.write(self.offset(slot, unit), padded.as_slice()).map_err(StoreError::Flash)?;
-        (self.read(slot, unit) == Some(padded)).then_some(()).ok_or(StoreError::NotWritten)
+        let padded = Aligned(core::array::from_fn(|index| bytes.get(index).copied().unwrap_or(0xFF)));
+        self.flash.write(self.offset(slot, unit), &padded.0).map_err(StoreError::Flash)?;
+        (self.read(slot, unit) == Some(padded.0)).then_some(()).ok_or(StoreError::NotWritten)
     }
 
     /// Erases the pages that hold a slot's first so many bytes.

@@ -8,7 +8,7 @@ use embedded_storage::nor_flash::{ErrorType, NorFlash, NorFlashErrorKind, ReadNo
 use isac_core::{PlanStore, StoreError};
 
 /// The flash that plans are kept in, and its driver. Each function returns whether it succeeded, and is given
-/// multiples of 32 bytes, or for `erase` of whole pages. On flash with ECC, `read` must catch the fault of a word
+/// multiples of 32 bytes, in buffers that are aligned to 32, or for `erase` of whole pages. On flash with ECC, `read` must catch the fault of a word
 /// whose write was cut short, and return false.
 #[repr(C)]
 pub struct IsacFlash {
@@ -96,13 +96,47 @@ pub unsafe extern "C" fn isac_store_load(
     found: *mut bool,
 ) -> IsacCode {
     // SAFETY: see the crate's note.
+    unsafe { load::<false>(sensor, flash, (buffer, room), found) }
+}
+
+/// The same, where `*found` is false with `ISAC_OK` only if the store is empty. Flash that cannot be read gives
+/// `ISAC_ERROR_FLASH`, and contents that are no sound plan within the capacities give `ISAC_ERROR_DAMAGED`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn isac_store_try_load(
+    sensor: *mut IsacSensor,
+    flash: *const IsacFlash,
+    buffer: *mut u8,
+    room: usize,
+    found: *mut bool,
+) -> IsacCode {
+    // SAFETY: see the crate's note.
+    unsafe { load::<true>(sensor, flash, (buffer, room), found) }
+}
+
+/// A firmware links only the form that it calls.
+unsafe fn load<const TELLS_WHY: bool>(
+    sensor: *mut IsacSensor,
+    flash: *const IsacFlash,
+    (buffer, room): (*mut u8, usize),
+    found: *mut bool,
+) -> IsacCode {
+    // SAFETY: see the crate's note.
     unsafe {
         with(sensor, |it| {
             let (buffer, found) = (checked(buffer)?, checked(found)?);
             buffer.write_bytes(0, room);
-            found.write(store(flash)?.load(&mut it.plan, slice::from_raw_parts_mut(buffer, room)));
-            if found.read() {
-                it.plan_changed();
+            let (mut store, buffer) = (store(flash)?, slice::from_raw_parts_mut(buffer, room));
+            let outcome = if TELLS_WHY {
+                store.try_load(&mut it.plan, buffer)
+            } else {
+                Ok(store.load(&mut it.plan, buffer))
+            };
+            found.write(outcome == Ok(true));
+            match outcome {
+                Ok(true) => it.plan_changed(),
+                Err(StoreError::Flash(_)) => return Err(ISAC_ERROR_FLASH),
+                Err(_) => return Err(ISAC_ERROR_DAMAGED),
+                Ok(false) => {}
             }
             Ok(())
         })

@@ -31,7 +31,11 @@ impl<F: NorFlash> Sensor<F> {
     /// Starts with the stored plan, or else the built-in one.
     pub fn boot(flash: F) -> Self {
         let (mut plan, mut store) = (Plan::empty(), PlanStore::new(flash));
-        if !store.load(&mut plan, &mut [0; PLAN_BYTES]) {
+        let is_stored = store.try_load(&mut plan, &mut [0; PLAN_BYTES]);
+        if !is_stored
+            .inspect_err(|_| defmt::warn!("the plan store is damaged or cannot be read"))
+            .unwrap_or(false)
+        {
             defmt::unwrap!(plan.load(BUILT_IN_PLAN));
         }
         let (tracker, searching) = (start_track(&plan), Searching::new(Search::GLOBAL));

@@ -2,7 +2,7 @@
 
 use super::array::show_shape;
 use super::formats::columns::has_word;
-use super::formats::table::Table;
+use super::formats::table::{Table, without_labels};
 use super::length_units::{self, Scale, Unit};
 use super::{extension, open_array, read_text};
 use crate::units::LIGHT_SPEED;
@@ -60,6 +60,11 @@ pub fn positions_of_table(name: &str, text: &str, in_metres: bool) -> Result<(Ve
 }
 
 fn from_table(name: &str, text: &str) -> Result<Positions> {
+    // Words under the heading of an axis are numbers that are written wrongly.
+    let is_label = |(_, heading): &(String, Option<String>)| heading.as_deref().and_then(axis_of).is_none();
+    if let Some((shorter, _)) = without_labels(text).filter(is_label) {
+        return from_table(name, &shorter);
+    }
     let table = Table::parse(name, text, |names| names.iter().all(|name| axis_of(name).is_some()))?;
     let is_heading = |line: &&String| {
         let first = line.split(|letter: char| !letter.is_alphabetic()).next();

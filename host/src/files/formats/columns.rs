@@ -36,7 +36,7 @@ pub fn has_word(name: &str, any_of: &[&str]) -> bool {
 
 /// Whether a name may be that of a column of element numbers. pandas leaves its own blank.
 pub fn may_be_index(name: &str) -> bool {
-    const NAMES: &str = "index idx ind id i k n no nr num number row unnamed element elem el antenna ant port channel chan ch rx tx";
+    const NAMES: &str = "index idx ind id name label i k n no nr num number row unnamed element elem el antenna ant port channel chan ch rx tx";
     words(name).iter().all(|word| NAMES.split(' ').any(|known| known == word))
 }
 

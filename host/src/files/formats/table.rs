@@ -69,13 +69,46 @@ pub fn values_of_table(name: &str, text: &str) -> Result<(Vec<Vec<C64>>, bool)> 
     Ok((columns, complex))
 }
 
+/// The lines that hold anything, each with its number, and the mark between their cells.
+fn lines_of(text: &str) -> (Vec<(usize, &str)>, Option<u8>) {
+    let lines: Vec<_> =
+        (1..).zip(text.lines()).filter(|(_, line)| line.chars().any(char::is_alphanumeric)).collect();
+    let last = lines.iter().rfind(|(_, line)| !is_comment(line)).map_or("", |(_, line)| line);
+    let delimiter = [b';', b'\t', b'|', b','].into_iter().find(|&mark| last.contains(char::from(mark)));
+    (lines, delimiter)
+}
+
+/// The text without a column that has a word in every row, such as the elements' names, and that column's heading.
+/// Every line keeps its number.
+pub fn without_labels(text: &str) -> Option<(String, Option<String>)> {
+    let (lines, delimiter) = lines_of(text);
+    let cells = |line: &str| split(line.trim_start_matches(['#', '%', ' ']), delimiter).unwrap_or_default();
+    let rows = lines.iter().filter(|(_, line)| !is_comment(line)).map(|(_, line)| cells(line));
+    let rows: Vec<_> = rows.skip_while(|row| is_header(row) || is_pandas_header(row)).collect();
+    let width = rows.first().map(Vec::len).filter(|_| rows.len() > 1)?;
+    let is_label = |cell: &String| {
+        parse_complex(cell).is_none() && !is_error_cell(cell) && cell.starts_with(char::is_alphabetic)
+    };
+    let column =
+        (0..width).find(|&column| rows.iter().all(|row| row.len() == width && is_label(&row[column])))?;
+    let mut heading = None;
+    let shortened = text.lines().map(|line| {
+        let mut own = cells(line);
+        if own.len() != width {
+            return line.to_owned();
+        }
+        let (is_heading, label) = (is_header(&own), own.remove(column));
+        heading = if is_heading { Some(label) } else { heading.take() };
+        let mark = if is_comment(line) { "# " } else { "" };
+        format!("{mark}{}", own.join(&char::from(delimiter.unwrap_or(b' ')).to_string()))
+    });
+    Some((Vec::from_iter(shortened).join("\n"), heading))
+}
+
 impl Table {
     /// Of several lines that could be the header, the last that `is_known` is taken.
     pub fn parse(name: &str, text: &str, is_known: impl Fn(&[String]) -> bool) -> Result<Self> {
-        let lines: Vec<_> =
-            (1..).zip(text.lines()).filter(|(_, line)| line.chars().any(char::is_alphanumeric)).collect();
-        let last = lines.iter().rfind(|(_, line)| !is_comment(line)).map_or("", |(_, line)| line);
-        let delimiter = [b';', b'\t', b'|', b','].into_iter().find(|&mark| last.contains(char::from(mark)));
+        let (lines, delimiter) = lines_of(text);
 
         let mut table = Self { names: None, columns: Vec::new(), complex: false, preamble: Vec::new() };
         let mut maybe_decimal_commas = delimiter == Some(b',');

@@ -4,6 +4,7 @@
 #[cfg(feature = "cli")]
 pub use crate::cli::run_with;
 pub use crate::contents::Contents;
+pub use crate::detect::Watch;
 pub use crate::experiments::sweep::Cells;
 pub use crate::files::{
     Values, Variable, decode_plan, guard_inputs, positions_of_table, scenario_from_keys, simulated_frames,
@@ -11,6 +12,11 @@ pub use crate::files::{
 };
 pub use crate::planner::encode;
 pub use crate::workers::{STACK_BYTES, set_threads};
+
+/// Whether a radar's targets can be followed.
+pub fn has_frame_period(radar: &crate::Radar) -> bool {
+    radar.grid.frame_period_s.is_some()
+}
 
 /// The name by which messages and titles call a scenario.
 pub fn name_of(scenario: &crate::Scenario) -> &str {

@@ -27,11 +27,13 @@ pub struct Error {
     kind: ErrorKind,
     field: Option<String>,
     message: String,
+    /// Only one frame is at fault, which may be passed over.
+    is_of_a_frame: bool,
 }
 
 impl Error {
     pub(crate) fn new(kind: ErrorKind, message: impl fmt::Display) -> Self {
-        Self { kind, field: None, message: message.to_string() }
+        Self { kind, field: None, message: message.to_string(), is_of_a_frame: false }
     }
 
     pub(crate) fn input(message: impl fmt::Display) -> Self {
@@ -60,6 +62,14 @@ impl Error {
 
     pub(crate) fn of_kind(self, kind: ErrorKind) -> Self {
         Self { kind, ..self }
+    }
+
+    pub(crate) fn of_an_invalid_frame(self) -> Self {
+        Self { is_of_a_frame: true, ..self }
+    }
+
+    pub(crate) fn is_of_an_invalid_frame(&self) -> bool {
+        self.is_of_a_frame
     }
 
     /// The same failure in other words.

@@ -4,8 +4,8 @@ use super::number_in;
 use super::output::{self, Output};
 use crate::report::{self, Report, Table};
 use crate::{
-    CaptureLayout, Control, DetectOptions, Detections, Device, Input, PointCloud, Radar, RawOptions,
-    RawRecording, Reflector, Result, calibrate, files,
+    CaptureLayout, Control, DetectOptions, Detections, Device, Error, ErrorKind, Input, PointCloud, Radar,
+    RawOptions, RawRecording, Reflector, Result, calibrate, files,
 };
 use serde::Serialize;
 use std::path::{Path, PathBuf};
@@ -15,7 +15,8 @@ struct Capture {
     /// A plan made with a waveform, or a chirp radar's scenario
     #[arg(value_name = "PLAN|SCENARIO")]
     radar: PathBuf,
-    /// Receivers × symbols × subcarriers, or chirps × receivers × samples, with any frames before those
+    /// Receivers × symbols × subcarriers, or chirps × receivers × samples, with any frames before those. A FIFO,
+    /// or - for standard input, is a live stream
     #[arg(long, value_name = "FILE")]
     echo: PathBuf,
     /// For OFDM, streams × symbols × subcarriers, or a row for each antenna
@@ -54,6 +55,9 @@ pub struct CaptureForm {
     /// The echo has Q before I
     #[arg(long)]
     q_first: bool,
+    /// A capture has I before Q, though the waveform says otherwise
+    #[arg(long)]
+    i_first: bool,
     /// The subcarriers are in an FFT's order, and not ascending
     #[arg(long)]
     fft_order: bool,
@@ -132,14 +136,16 @@ impl CaptureForm {
         (echo, symbols): (&Path, Option<&Path>),
         reading: &Reading,
     ) -> Result<RawRecording<'a>> {
-        let Self { layout, adc_bits, q_first, fft_order, sample_rate_hz, per_antenna, .. } = *self;
-        let (&Reading { scale, conjugate, .. }, axes) = (reading, reading.axes.clone());
+        let Self { layout, adc_bits, q_first, i_first, fft_order, sample_rate_hz, per_antenna } = *self;
+        let (&Reading { scale, conjugate, skip_invalid, .. }, axes) = (reading, reading.axes.clone());
         let options = RawOptions {
             scale,
             conjugate,
             layout,
             adc_bits,
             q_first,
+            i_first,
+            skip_invalid,
             axes,
             fft_order,
             sample_rate_hz,
@@ -150,11 +156,12 @@ impl CaptureForm {
     }
 
     /// The flags that are given, which only raw samples have a use for.
-    pub fn given(&self) -> [(&'static str, bool); 6] {
+    pub fn given(&self) -> [(&'static str, bool); 7] {
         [
             ("layout", self.layout.is_some()),
             ("adc_bits", self.adc_bits.is_some()),
             ("q_first", self.q_first),
+            ("i_first", self.i_first),
             ("fft_order", self.fft_order),
             ("sample_rate_hz", self.sample_rate_hz.is_some()),
             ("per_antenna", self.per_antenna),
@@ -189,50 +196,69 @@ struct Line<'a> {
 
 pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
     let radar = Radar::load(&arguments.capture.radar)?;
+    let outputs = [&arguments.report, &arguments.targets, &arguments.settings.points];
     let recording = arguments.capture.open(&radar)?;
-    files::check_outputs(
-        [&arguments.report, &arguments.targets, &arguments.settings.points].into_iter().flatten(),
-    )?;
+    files::check_outputs(outputs.into_iter().flatten())?;
     let save = |frame: usize, found: &Detections| {
-        if let Some(path) = &arguments.report {
+        let page = arguments.report.as_deref().map_or(Ok(()), |path| {
             let title = format!("Frame {frame} of {}", arguments.capture.echo.display());
-            output::write_page(Some(path), &title, &report::detections(&radar, found))?;
-        }
-        arguments.targets.iter().try_for_each(|path| files::write(path, found.to_toml().as_bytes()))
+            output::write_page(Some(path), &title, &report::detections(&radar, found))
+        });
+        arguments.targets.iter().try_for_each(|path| files::write(path, found.to_toml().as_bytes())).and(page)
     };
-    print_frames(
-        &recording,
-        (
-            &arguments.settings.options(Some(arguments.budget), arguments.track),
-            arguments.settings.points.as_deref(),
-        ),
-        None,
-        output,
-        save,
-    )
+    let options = arguments.settings.options(Some(arguments.budget), arguments.track);
+    let save = arguments.report.as_ref().or(arguments.targets.as_ref()).map(|_| &save as Save);
+    print_frames(&recording, (&options, arguments.settings.points.as_deref()), None, output, save)
 }
 
-/// Prints what each frame holds. Before the last, it is given to `save`, and any point cloud is written.
+/// Writes the files of the last frame.
+type Save<'a> = &'a dyn Fn(usize, &Detections) -> Result<()>;
+
+/// Prints what each frame holds. However the run ends, the files then get what it has found.
 pub fn print_frames(
     recording: &RawRecording<'_>,
     (options, points): (&DetectOptions, Option<&Path>),
     device: Option<&mut Device>,
     output: &Output,
-    save: impl Fn(usize, &Detections) -> Result<()> + Sync,
+    save: Option<Save>,
 ) -> Result<()> {
     let mut cloud = points.map(|path| PointCloud::new(recording.radar, path)).transpose()?;
+    let (has_files, mut last) = (cloud.is_some() || save.is_some(), None);
+    let control = Control {
+        stop: has_files.then(|| output::stop_on_interrupt("saving what was found")),
+        ..Control::default()
+    };
+    // With nobody left to read the lines, only files that have an end are worth going on for.
+    let is_done = || output::is_unread() && (!has_files || recording.is_live());
     let print = |frame: usize, found: Detections| {
         cloud.iter_mut().for_each(|cloud| cloud.add(frame, &found));
-        if frame + 1 == recording.frames() {
-            cloud.iter().try_for_each(PointCloud::save)?;
-            save(frame, &found)?;
-        }
+        let (_, found) = last.insert((frame, found));
         let text = std::fmt::from_fn(|f| {
-            writeln!(f, "Frame {frame}. {}", report::detections_as_text(recording.radar, &found))
+            writeln!(f, "Frame {frame}. {}", report::detections_as_text(recording.radar, found))
         });
-        output.result(&Line { frame, found: &found }, text)
+        output.result(&Line { frame, found }, text)?;
+        if is_done() { Err(Error::new(ErrorKind::Cancelled, "nobody reads the results")) } else { Ok(()) }
     };
-    recording.detect(options, device, &Control::default(), print).map(|advice| output::warn(&advice))
+    let outcome = recording.detect(options, device, &control, print);
+    output::warn(&outcome.clone().unwrap_or_else(|_| recording.late_warnings()));
+    let outcome = if is_done() { Ok(()) } else { outcome.map(drop) };
+    let Some((frame, found)) = last.filter(|_| has_files) else {
+        let problem = "no frame is valid, so no file is written";
+        return outcome
+            .and_then(|()| if has_files { Err(Error::in_option("echo", problem)) } else { Ok(()) });
+    };
+    let saved =
+        cloud.iter().try_for_each(PointCloud::save).and(save.map_or(Ok(()), |save| save(frame, &found)));
+    match (outcome, saved) {
+        (Err(error), Ok(())) => {
+            output::note(format_args!(
+                "The run has ended early. Its files hold what was found up to frame {frame}."
+            ));
+            Err(error)
+        }
+        (Err(early), Err(unsaved)) => Err(unsaved.clone().reworded(format!("{unsaved}, after: {early}"))),
+        (Ok(()), saved) => saved,
+    }
 }
 
 pub fn run_calibrate(arguments: &CalibrateArguments, output: &Output) -> Result<()> {
@@ -240,7 +266,8 @@ pub fn run_calibrate(arguments: &CalibrateArguments, output: &Output) -> Result<
     let radar = Radar::load(&arguments.capture.radar)?;
     let recording = arguments.capture.open(&radar)?;
     files::check_renewing(&arguments.output, Some(files::Precious::Gains))?;
-    let frames = (0..recording.frames()).map(|index| recording.frame(index));
+    let control = Control::default();
+    let frames = recording.all_frames(&control);
     let calibration = calibrate(&radar, frames, Reflector { angle_deg, elevation_deg, distance_m })?;
     arguments.output.as_ref().map(|path| calibration.save(path)).transpose()?;
     output::warn(&calibration.warnings);

@@ -123,6 +123,17 @@ impl LinkArguments {
 }
 
 impl Format {
+    fn given(&self) -> [(&'static str, bool); 5] {
+        let Reading { scale, conjugate, skip_invalid, axes } = &self.reading;
+        [
+            ("scale", scale.is_some()),
+            ("conjugate", *conjugate),
+            ("skip_invalid", *skip_invalid),
+            ("axes", axes.is_some()),
+            ("channels", self.channels.is_some()),
+        ]
+    }
+
     fn open(&self, plan: &Plan, echo: &Path, symbols: &Path) -> Result<Recording<'static>> {
         let Self { channels, reading: Reading { scale, conjugate, skip_invalid, ref axes } } = *self;
         Recording::open(
@@ -145,7 +156,26 @@ pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
 
 pub fn send(arguments: &SendArguments, output: &Output) -> Result<()> {
     let (plan, format) = (load_plan(&arguments.plan)?, &arguments.format);
+    if arguments.detection.points.is_some() && (arguments.echo.is_none() || Grid::of_plan(&plan).is_none()) {
+        return Err(Error::in_option(
+            "points",
+            "needs a plan with a waveform, and option `echo`; give those, or leave this out",
+        ));
+    }
     let Some(echo) = arguments.echo.as_deref() else {
+        let own = [("track", arguments.track), ("budget", arguments.search.budget.is_some())];
+        let flags = [
+            &arguments.form.given()[..],
+            &arguments.detection.given(),
+            &arguments.search.given(),
+            &format.given(),
+            &own,
+        ]
+        .concat();
+        let unused = flags.iter().filter(|(_, is_given)| *is_given);
+        output::warn(&Vec::from_iter(
+            unused.map(|(name, _)| format!("option `{name}` does nothing without option `echo`")),
+        ));
         let (_, values, summary) = start(arguments, &plan)?;
         return output.result(&values, summary);
     };
@@ -162,7 +192,7 @@ pub fn send(arguments: &SendArguments, output: &Output) -> Result<()> {
             (&options, arguments.detection.points.as_deref()),
             Some(&mut start()?),
             output,
-            |_, _| Ok(()),
+            None,
         );
     }
     let unused = arguments.form.given().into_iter().chain(arguments.detection.given());

@@ -49,5 +49,10 @@ pub fn print_frame(output: &Output, frame: usize, reading: Option<Reading>) -> R
         return Ok(());
     };
     let line = Line { frame, reading };
-    output.result(&line, &line)
+    output.result(&line, &line)?;
+    // These lines are the only result.
+    if output::is_unread() {
+        std::process::exit(0);
+    }
+    Ok(())
 }

@@ -8,6 +8,9 @@ use std::fmt::Display;
 use std::io::{self, Write};
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+static IS_UNREAD: AtomicBool = AtomicBool::new(false);
 
 pub struct Output {
     pub json: bool,
@@ -26,10 +29,34 @@ impl Output {
 
 pub fn print(text: impl Display) -> Result<()> {
     match writeln!(io::stdout(), "{text}") {
-        // The reader, such as `head`, has all that it wants. Files are written before results.
-        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => std::process::exit(0),
+        // The reader, such as `head`, has all that it wants, but files may still be due.
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => {
+            IS_UNREAD.store(true, Ordering::Relaxed);
+            Ok(())
+        }
         other => other.map_err(|error| Error::io("standard output", error)),
     }
+}
+
+/// Whether standard output has lost its reader.
+pub fn is_unread() -> bool {
+    IS_UNREAD.load(Ordering::Relaxed)
+}
+
+/// The first Ctrl-C sets the flag and says this, and a second ends the program.
+pub fn stop_on_interrupt(doing: &'static str) -> Arc<AtomicBool> {
+    let stop = Arc::new(AtomicBool::new(false));
+    let flag = Arc::clone(&stop);
+    let handler = ctrlc::set_handler(move || {
+        if flag.swap(true, Ordering::Relaxed) {
+            std::process::exit(1);
+        }
+        note(format_args!("{doing}; Ctrl-C again to quit"));
+    });
+    if let Err(error) = handler {
+        warn(&[format!("Ctrl-C will quit without {doing} ({error})")]);
+    }
+    stop
 }
 
 pub fn note(text: impl Display) {

@@ -4,8 +4,6 @@ use crate::files;
 use crate::rows;
 use crate::{Criterion, Design, Method, Options, Plan, Result, Scenario, load_plan, plan, report};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 #[derive(clap::Args)]
@@ -61,7 +59,7 @@ pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
         start: arguments.start.as_ref().map(load_plan).transpose()?,
         effort: arguments.effort,
         time_limit: arguments.time_limit.map(Duration::from_secs_f64),
-        stop: Some(stop_on_interrupt()),
+        stop: Some(output::stop_on_interrupt("finishing the best plan so far")),
         progress: None,
     };
     files::check_outputs(
@@ -99,20 +97,4 @@ pub fn load_or_plan(
     let loaded = path.map(load_plan).transpose()?;
     files::check_renewing(outputs.iter().copied().flatten(), own)?;
     loaded.map_or_else(|| Ok(Box::new(plan_with_progress(scenario, Options::default())?.plan().clone())), Ok)
-}
-
-/// The first Ctrl-C sets the flag, and a second ends the program.
-fn stop_on_interrupt() -> Arc<AtomicBool> {
-    let stop = Arc::new(AtomicBool::new(false));
-    let flag = Arc::clone(&stop);
-    let handler = ctrlc::set_handler(move || {
-        if flag.swap(true, Ordering::Relaxed) {
-            std::process::exit(1);
-        }
-        output::note("finishing the best plan so far; Ctrl-C again to quit");
-    });
-    if let Err(error) = handler {
-        output::warn(&[format!("Ctrl-C will not keep the best plan so far ({error})")]);
-    }
-    stop
 }

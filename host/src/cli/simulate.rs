@@ -39,6 +39,10 @@ struct Summary<'a> {
 
 pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
     let scenario = output::load_scenario(&arguments.scenario)?;
+    if arguments.detection.points.is_some() {
+        let problem = "a simulation has no point cloud; write its frames with option `export`, and give those to `isac detect`";
+        return Err(crate::Error::in_option("points", problem));
+    }
     arguments.export.as_deref().map(files::check_frames_path).transpose()?;
     let trials = arguments.trials.unwrap_or(if scenario.grid.is_some() { 40 } else { 1000 });
     let plan = load_or_plan(

@@ -38,7 +38,13 @@ impl ValueEnum for Criterion {
 
 impl ValueEnum for CaptureLayout {
     fn value_variants<'a>() -> &'a [Self] {
-        &[Self::Interleaved, Self::NonInterleaved, Self::InterleavedReal, Self::NonInterleavedReal]
+        &[
+            Self::Interleaved,
+            Self::NonInterleaved,
+            Self::InterleavedReal,
+            Self::NonInterleavedReal,
+            Self::Reordered,
+        ]
     }
 
     fn to_possible_value(&self) -> Option<PossibleValue> {
@@ -47,6 +53,7 @@ impl ValueEnum for CaptureLayout {
             Self::NonInterleaved => "xWR16xx, xWR18xx and xWR68xx",
             Self::InterleavedReal => "The first, with real samples",
             Self::NonInterleavedReal => "The second, with real samples",
+            Self::Reordered => "The second, with each sample's I and Q side by side, as the card's command-line recorder saves it",
         }))
     }
 }

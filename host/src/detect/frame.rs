@@ -96,6 +96,14 @@ impl RawFrame {
         Ok(Self { echo, sent: Sent::new(radar, symbols, None)?, scale: Some(1.0) }.within_range())
     }
 
+    /// A frame in which nothing was sent or heard.
+    pub(crate) fn silent(radar: &Radar) -> Self {
+        let zeros =
+            |shape: Option<[usize; 3]>| vec![Complex32::ZERO; shape.map_or(0, |it| it.iter().product())];
+        let sent = Sent { symbols: zeros(radar.symbols_shape()).into(), radar: None };
+        Self { echo: zeros(Some(radar.echo_shape())), sent, scale: None }
+    }
+
     /// The frame as it would have been read in the other order of its subcarriers.
     pub(crate) fn in_other_order(mut self, subcarriers: usize, was_fft_order: bool) -> Self {
         let half = if was_fft_order { subcarriers.div_ceil(2) } else { subcarriers / 2 };

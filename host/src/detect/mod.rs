@@ -16,6 +16,7 @@ pub(crate) use frame::{Feed, MAX_VALUE, Take, peak, unit_for};
 pub(crate) use map::Map;
 pub use radar::Radar;
 pub(crate) use recording::TrailPoint;
+pub use recording::Watch;
 pub(crate) use results::Cell;
 pub use results::{Detection, Detections, TrackState};
 pub(crate) use sensor::Sensor;

@@ -2,7 +2,7 @@
 
 use super::results::{FAULTS, SAMPLE_ORDER, raised};
 use super::{DetectOptions, Detection, Detections, Sensor, TrackState};
-use crate::{Control, Device, Error, RawRecording, Result, workers};
+use crate::{Control, Device, Error, Radar, RawFrame, RawRecording, Result, workers};
 use isac_core::Dynamics;
 use rayon::prelude::*;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -51,48 +51,66 @@ impl Trails {
     }
 }
 
-impl RawRecording<'_> {
-    /// Finds the targets in every frame, and gives `each` the frames' numbers and results in order. A `device`
-    /// does the work if there is one, and must run the radar's plan. Otherwise all cores do, unless the targets
-    /// are followed. Returns advice on the frames' warnings.
-    pub fn detect(
-        &self,
-        options: &DetectOptions,
-        device: Option<&mut Device>,
+/// What lasts from frame to frame, and so from one recording to the next.
+pub struct Watch<'a> {
+    sensor: Sensor<'a>,
+    options: DetectOptions,
+    trails: Trails,
+}
+
+impl<'a> Watch<'a> {
+    /// A `device` does the work if there is one.
+    pub fn new(radar: &Radar, options: &DetectOptions, device: Option<&'a mut Device>) -> Result<Self> {
+        let problem =
+            "needs the time between frames; add frame_period_s to [waveform], and make any plan again";
+        let period = radar.grid.frame_period_s.ok_or_else(|| Error::in_option("track", problem));
+        let dynamics =
+            options.track.then_some(period).transpose()?.map(|period| Dynamics::new(period as f32));
+        options.settings()?;
+        let sensor = workers::run(|| Sensor::new(device, dynamics))?;
+        Ok(Self { sensor, options: options.clone(), trails: Trails::default() })
+    }
+
+    /// As [`RawRecording::detect`].
+    pub fn over(
+        &mut self,
+        recording: &RawRecording,
         control: &Control,
         mut each: impl FnMut(usize, Detections) -> Result<()> + Send,
     ) -> Result<Vec<String>> {
-        let (radar, frames, is_parallel) = (self.radar, self.frames(), device.is_none() && !options.track);
-        let no_period = || {
-            Error::in_option(
-                "track",
-                "needs the time between frames; add frame_period_s to [waveform], and make any plan again",
-            )
-        };
-        let period = options.track.then(|| radar.grid.frame_period_s.ok_or_else(no_period)).transpose()?;
+        let (Self { sensor, options, trails }, radar) = (self, recording.radar);
         workers::run(|| {
-            let mut sensor = Sensor::new(device, period.map(|period| Dynamics::new(period as f32)))?;
-            let (mut counts, mut trails) = ([0; FAULTS.len()], Trails::default());
+            let (mut counts, mut skipped, mut is_first) = ([0; FAULTS.len()], 0, true);
             let (mut advice, mut is_in_doubt) =
-                (Vec::from_iter(radar.caveat().map(String::from)), self.is_in_doubt);
+                (Vec::from_iter(radar.caveat().map(String::from)), recording.is_in_doubt);
+            let is_parallel = sensor.device().is_none() && !options.track && !recording.comes_in_order();
+            let (batch, mut next) = (if is_parallel { recording.batch() } else { 1 }, 0);
             let one = |sensor: &mut Sensor, index: usize| {
-                control.check().and_then(|()| sensor.read(self, index, options))
+                control.check().and_then(|()| sensor.read(recording, index, options))
             };
-            let samples = radar.grid.samples() * radar.receivers();
-            let cores = rayon::current_num_threads();
-            let cores = if self.is_streamed() { cores } else { cores.min(MAX_HELD_SAMPLES / samples).max(1) };
-            let batch = if is_parallel { (BATCH_SAMPLES / samples).clamp(1, 64) * cores } else { 1 };
-            for first in (0..frames).step_by(batch) {
-                let indices = first..frames.min(first + batch);
+            while recording.has_frame(next, control)? {
+                let indices = next..recording.frames().min(next + batch);
                 let outcomes: Vec<_> = match is_parallel {
-                    true => indices.into_par_iter().map(|index| one(&mut Sensor::here(), index)).collect(),
-                    false => vec![one(&mut sensor, first)],
+                    true => {
+                        indices.clone().into_par_iter().map(|index| one(&mut Sensor::here(), index)).collect()
+                    }
+                    false => vec![one(sensor, next)],
                 };
+                next = indices.end;
                 // The frames before a bad one are still handed on.
-                for (index, outcome) in (first..).zip(outcomes) {
+                for (index, outcome) in indices.zip(outcomes) {
+                    if outcome.as_ref().is_err_and(|error| recording.skips(error)) {
+                        // Tracks coast over a frame in which nothing is heard.
+                        options
+                            .track
+                            .then(|| sensor.detect(radar, &RawFrame::silent(radar), options))
+                            .transpose()?;
+                        skipped += 1;
+                        continue;
+                    }
                     let mut found = outcome?;
-                    if index == 0
-                        && let Some(doubt) = self.doubt_of_order(&found, options)?
+                    if std::mem::take(&mut is_first)
+                        && let Some(doubt) = recording.doubt_of_order(index, &found, options)?
                     {
                         is_in_doubt = true;
                         advice.push(doubt);
@@ -101,19 +119,51 @@ impl RawRecording<'_> {
                     raised(found.warnings).for_each(|fault| counts[fault] += 1);
                     found.tracks.iter().for_each(|tracks| trails.extend(tracks));
                     each(index, Detections { trails: trails.clone(), ..found })?;
-                    control.report("frames", index + 1, frames);
+                    control.report("frames", index + 1, recording.frames());
                 }
             }
             let seen = FAULTS.iter().zip(counts).filter(|(_, count)| *count > 0);
-            advice
-                .extend(seen.map(|((_, advice), count)| format!("in {count} of {frames} frames, {advice}")));
-            Ok(advice)
+            advice.extend(seen.map(|((_, advice), count)| format!("in {count} of {next} frames, {advice}")));
+            advice.extend(
+                (skipped > 0).then(|| {
+                    format!("{skipped} of {next} frames hold a NaN or an infinity, and are skipped")
+                }),
+            );
+            Ok([advice, recording.late_warnings()].concat())
         })
+    }
+}
+
+impl RawRecording<'_> {
+    /// Finds the targets in every frame, and gives `each` the frames' numbers and results in order. A `device`
+    /// does the work if there is one, and must run the radar's plan. Otherwise all cores do, unless the targets
+    /// are followed or the frames are live. Returns advice on the frames' warnings.
+    pub fn detect(
+        &self,
+        options: &DetectOptions,
+        device: Option<&mut Device>,
+        control: &Control,
+        each: impl FnMut(usize, Detections) -> Result<()> + Send,
+    ) -> Result<Vec<String>> {
+        Watch::new(self.radar, options, device)?.over(self, control, each)
+    }
+
+    /// The frames that the cores share at a time.
+    fn batch(&self) -> usize {
+        let (samples, cores) =
+            (self.radar.grid.samples() * self.radar.receivers(), rayon::current_num_threads());
+        let cores = if self.is_streamed() { cores } else { cores.min(MAX_HELD_SAMPLES / samples).max(1) };
+        (BATCH_SAMPLES / samples).clamp(1, 64) * cores
     }
 
     /// Subcarriers in the wrong order break an echo into twins at several distances. If the first frame has twins, and
     /// the other order joins them into fewer and no weaker targets, this is the advice.
-    fn doubt_of_order(&self, found: &Detections, options: &DetectOptions) -> Result<Option<String>> {
+    fn doubt_of_order(
+        &self,
+        index: usize,
+        found: &Detections,
+        options: &DetectOptions,
+    ) -> Result<Option<String>> {
         let are_twins = |a: &Detection, b: &Detection| {
             (a.velocity_mps - b.velocity_mps).abs() < TWIN_CELLS * self.radar.grid.cell()[1]
                 && (a.angle_deg - b.angle_deg).abs() < TWIN_DEG
@@ -122,7 +172,7 @@ impl RawRecording<'_> {
         let has_twins =
             found.targets.iter().enumerate().any(|(n, a)| found.targets[..n].iter().any(|b| are_twins(a, b)));
         let Some(is_fft_order) = self.is_in_fft_order().filter(|_| has_twins) else { return Ok(None) };
-        let turned = self.frame(0)?.in_other_order(self.radar.grid.subcarriers, is_fft_order);
+        let turned = self.frame(index)?.in_other_order(self.radar.grid.subcarriers, is_fft_order);
         let other = Sensor::here().detect(self.radar, &turned, options)?.targets;
         let is_no_weaker = other.first().is_some_and(|it| it.snr_db > found.targets[0].snr_db - 0.5);
         let mend = if is_fft_order { "leave out" } else { "give" };

@@ -2,6 +2,7 @@
 
 use super::encoding::{Encoding, Value};
 use super::memory::Memory;
+use super::pipe::Pipe;
 use crate::{Error, Result};
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
@@ -11,6 +12,26 @@ use std::ops::Range;
 const MAX_LOADED_VALUES: usize = 1 << 26;
 /// About so many bytes are read at a time, which stay in the cache until they are decoded.
 const CHUNK_BYTES: usize = 1 << 16;
+
+/// A live stream counts as having so many samples, until it ends.
+pub(super) const ENDLESS: usize = usize::MAX >> 8;
+
+enum Bytes {
+    File(File),
+    Live(Pipe),
+}
+
+impl Bytes {
+    fn read_at(&self, offset: u64, bytes: &mut [u8]) -> io::Result<()> {
+        match self {
+            Self::File(file) => {
+                let mut file: &File = file;
+                file.seek(SeekFrom::Start(offset)).and_then(|_| file.read_exact(bytes))
+            }
+            Self::Live(pipe) => pipe.read_at(offset, bytes),
+        }
+    }
+}
 
 enum Storage<'a> {
     Memory(Memory<'a>),
@@ -28,7 +49,7 @@ pub(super) struct Run {
 
 /// Samples in a file.
 pub(super) struct Part {
-    file: File,
+    bytes: Bytes,
     encoding: Encoding,
     channels: usize,
     /// Each run, after the number of samples before it.
@@ -37,10 +58,23 @@ pub(super) struct Part {
 
 impl Part {
     pub fn new(file: File, encoding: Encoding, channels: usize, runs: impl IntoIterator<Item = Run>) -> Self {
-        let mut part =
-            Self { file, encoding, channels, runs: runs.into_iter().map(|run| (0, run)).collect() };
+        let mut part = Self {
+            bytes: Bytes::File(file),
+            encoding,
+            channels,
+            runs: runs.into_iter().map(|run| (0, run)).collect(),
+        };
         part.trim_runs(1);
         part
+    }
+
+    pub fn live(pipe: Pipe, encoding: Encoding) -> Self {
+        Self {
+            bytes: Bytes::Live(pipe),
+            encoding,
+            channels: 1,
+            runs: vec![(0, Run { offset: 0, samples: ENDLESS })],
+        }
     }
 
     pub fn run_lengths(&self) -> impl Iterator<Item = usize> {
@@ -62,16 +96,15 @@ impl Part {
     }
 
     fn read<V: Value>(&self, samples: Range<usize>, values: &mut Vec<V>) -> io::Result<()> {
-        let (mut file, width) = (&self.file, self.encoding.stride * self.channels);
+        let width = self.encoding.stride * self.channels;
         let first = self.runs.partition_point(|(before, run)| before + run.samples <= samples.start);
         for &(before, run) in self.runs[first..].iter().take_while(|(before, _)| *before < samples.end) {
             let (from, to) = (samples.start.saturating_sub(before), run.samples.min(samples.end - before));
             let chunk = CHUNK_BYTES.div_ceil(width).min(to - from).max(1);
             let mut bytes = vec![0; chunk * width];
-            file.seek(SeekFrom::Start(run.offset + (from * width) as u64))?;
             for first in (from..to).step_by(chunk) {
                 let bytes = &mut bytes[..chunk.min(to - first) * width];
-                file.read_exact(bytes)?;
+                self.bytes.read_at(run.offset + (first * width) as u64, bytes)?;
                 self.encoding.decode_all(bytes, values);
             }
         }
@@ -176,8 +209,14 @@ impl<'a> Array<'a> {
         Self::in_parts(name, (shape, Order::Interleaved), parts)
     }
 
+    /// A live stream's pipe, and the bytes of each value.
+    pub(super) fn pipe(&self) -> Option<(&Pipe, usize)> {
+        let Storage::Files(parts) = &self.storage else { return None };
+        if let Bytes::Live(pipe) = &parts[0].bytes { Some((pipe, parts[0].encoding.stride)) } else { None }
+    }
+
     pub(super) fn is_live(&self) -> bool {
-        false
+        self.pipe().is_some()
     }
 
     pub(super) fn warn_of_part_sample(&mut self, bytes: usize) {

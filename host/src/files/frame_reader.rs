@@ -82,6 +82,7 @@ impl<'a, V: Value> FrameReader<'a, V> {
         let (frames, stride) = self.mapping.frames;
         if !self.loaded.contains(&index) {
             let (runs, most) = match self.is_unbroken() {
+                true if self.array.is_live() => (1, 1),
                 true => (1, BATCH_VALUES),
                 false => (self.array.len() / (frames * stride), SCATTERED_BATCH_VALUES),
             };
@@ -152,7 +153,7 @@ impl<'a, V: Value> FrameReader<'a, V> {
         Ok(())
     }
 
-    fn frame_len(&self) -> usize {
+    pub fn frame_len(&self) -> usize {
         self.mapping.axes.iter().map(|axis| axis.length).product()
     }
 

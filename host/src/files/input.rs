@@ -2,10 +2,12 @@
 
 use super::array::{Array, Order, count, show_shape};
 use super::memory::Memory;
+use super::pipe::Pipe;
 use crate::{C64, Complex, Error, Result};
 use std::path::{Path, PathBuf};
 
-/// An array of samples. Any path converts to one, as `FILE` or `FILE:NAME`.
+/// An array of samples. Any path converts to one, as `FILE` or `FILE:NAME`. For raw frames, a FIFO or `-`
+/// for standard input is a live stream.
 #[derive(Clone, Debug)]
 pub struct Input<'a>(Place<'a>);
 
@@ -50,9 +52,23 @@ impl<'a> Input<'a> {
         if let Place::File(path) = &self.0 { Some(path) } else { None }
     }
 
+    /// The bytes of counts in memory that lie on one axis, as a capture card sends them.
+    pub(super) fn words(&self) -> Option<Vec<u8>> {
+        let Place::Memory { shape, values, kind: SampleKind::RealCounts } = &self.0 else { return None };
+        shape.contains(&values.len()).then(|| {
+            let mut words = vec![Complex::<f32>::default(); values.len()];
+            values.copy(0, 1, words.iter_mut());
+            words.iter().flat_map(|word| (word.re as i32 as i16).to_le_bytes()).collect()
+        })
+    }
+
     /// `name` is the argument's, and the variable to look for in a file that has several.
     pub(super) fn open(self, name: &'static str) -> Result<Array<'a>> {
         let (shape, values, kind) = match self.0 {
+            Place::File(path) if Pipe::is_at(&path) => {
+                let problem = "is a live stream, which only a radar with a waveform takes; save it to a file";
+                return Err(Error::at(path.display(), problem));
+            }
             Place::File(path) => return super::open_array(&path, name),
             Place::Memory { shape, values, kind } => (shape, values, kind),
         };

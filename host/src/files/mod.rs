@@ -15,6 +15,7 @@ mod length_units;
 mod matrix;
 mod memory;
 mod output;
+mod pipe;
 mod plan;
 mod points;
 mod positions;

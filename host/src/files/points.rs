@@ -1,12 +1,18 @@
 //! All frames' targets as a point cloud.
 
-use super::{extension, write};
+use super::extension;
+use super::output::write_with;
 use crate::detect::Cell;
 use crate::{Detection, Detections, Error, Radar, Result};
+use std::io::{self, BufWriter, Seek, Write};
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
+use tempfile::SpooledTempFile;
 
 /// What PCD and PLY hold of a target. Their readers know the first three by these names.
 const FIELDS: [&str; 6] = ["x", "y", "z", "velocity_mps", "snr_db", "frame"];
+/// Rows beyond so many bytes wait in a temporary file, so that a long run takes constant memory.
+const KEPT_BYTES: usize = 1 << 20;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Format {
@@ -21,7 +27,9 @@ pub struct PointCloud {
     format: Format,
     /// CSV's, which are known once there is a target.
     columns: Vec<&'static str>,
-    rows: String,
+    rows: Mutex<BufWriter<SpooledTempFile>>,
+    /// Why a row could not be kept.
+    failure: Option<String>,
     count: usize,
 }
 
@@ -46,7 +54,8 @@ impl PointCloud {
             .into_iter()
             .map(|(name, _)| name)
             .collect();
-        Ok(Self { path: path.as_ref().into(), format, columns, rows: String::new(), count: 0 })
+        let rows = Mutex::new(BufWriter::new(SpooledTempFile::new(KEPT_BYTES)));
+        Ok(Self { path: path.as_ref().into(), format, columns, rows, failure: None, count: 0 })
     }
 
     /// Adds the targets of the frame with this number.
@@ -65,7 +74,12 @@ impl PointCloud {
                 let numbers = [target.x_m, target.y_m, target.z_m, target.velocity_mps, target.snr_db];
                 numbers.iter().map(|&number| (number as f32).to_string()).chain([frame.to_string()]).collect()
             };
-            self.rows += &(cells.join(if self.format == Format::Csv { "," } else { " " }) + "\n");
+            let rows = self.rows.get_mut().unwrap_or_else(PoisonError::into_inner);
+            if let Err(error) =
+                writeln!(rows, "{}", cells.join(if self.format == Format::Csv { "," } else { " " }))
+            {
+                self.failure = Some(format!("its rows could not be kept in a temporary file: {error}"));
+            }
             self.count += 1;
         }
     }
@@ -87,6 +101,14 @@ impl PointCloud {
                 format!("ply\nformat ascii 1.0\nelement vertex {count}\n{}end_header\n", properties.concat())
             }
         };
-        write(&self.path, (header + &self.rows).as_bytes())
+        let mut rows = self.rows.lock().unwrap_or_else(PoisonError::into_inner);
+        write_with(&self.path, None, |file| {
+            self.failure.clone().map_or(Ok(()), |failure| Err(io::Error::other(failure)))?;
+            file.write_all(header.as_bytes())?;
+            rows.rewind()?;
+            let copied = io::copy(rows.get_mut(), file);
+            // More rows may follow.
+            rows.seek(io::SeekFrom::End(0)).and(copied).map(drop)
+        })
     }
 }

@@ -7,6 +7,8 @@ use std::f32::consts::PI;
 
 /// No more of a frame's rows are looked at.
 const ROWS: usize = 64;
+/// One reading of a frame is the right one if its spectrum is this many times more concentrated than another's.
+pub(super) const DECISIVE_RATIO: f32 = 1.3;
 
 /// The power in each bin, less each row's own mean.
 pub(super) struct Spectrum(Vec<f32>);
@@ -38,8 +40,10 @@ impl Spectrum {
         self.0.iter().map(|power| (power / total).powi(2)).sum()
     }
 
-    pub fn far_over_near(&self) -> f32 {
-        let (near, far) = self.0.split_at(self.0.len() / 2);
-        far.iter().sum::<f32>() / near.iter().sum::<f32>()
+    /// The power between these shares of the bins, which are counted downwards for a falling ramp.
+    pub fn between(&self, [from, to]: [f64; 2], is_falling: bool) -> f32 {
+        let count = self.0.len();
+        let bins = (from * count as f64) as usize..count.min((to * count as f64) as usize);
+        bins.map(|bin| self.0[if is_falling { (count - bin) % count } else { bin }]).sum()
     }
 }

@@ -15,14 +15,23 @@ pub enum CaptureLayout {
     NonInterleaved,
     /// The same with real samples.
     NonInterleavedReal,
+    /// As `NonInterleaved`, with each sample's I and Q side by side. The card's command-line recorder saves that,
+    /// unless its `reorderEnable` is off.
+    Reordered,
 }
 
 impl CaptureLayout {
-    pub(crate) const ALL: [Self; 4] =
-        [Self::Interleaved, Self::InterleavedReal, Self::NonInterleaved, Self::NonInterleavedReal];
+    pub(crate) const ALL: [Self; 5] = [
+        Self::Interleaved,
+        Self::InterleavedReal,
+        Self::NonInterleaved,
+        Self::NonInterleavedReal,
+        Self::Reordered,
+    ];
 
     pub(crate) fn name(self) -> &'static str {
-        ["interleaved", "interleaved-real", "non-interleaved", "non-interleaved-real"][self as usize]
+        ["interleaved", "interleaved-real", "non-interleaved", "non-interleaved-real", "reordered"]
+            [self as usize]
     }
 
     pub(crate) fn of(is_interleaved: bool, is_real: bool) -> Self {
@@ -31,6 +40,11 @@ impl CaptureLayout {
 
     pub(crate) fn is_interleaved(self) -> bool {
         matches!(self, Self::Interleaved | Self::InterleavedReal)
+    }
+
+    /// So many samples' I come first, and then their Q.
+    pub(crate) fn run(self) -> usize {
+        [4, 4, 2, 2, 1][self as usize]
     }
 
     pub(crate) fn is_real(self) -> bool {

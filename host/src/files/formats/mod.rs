@@ -6,7 +6,7 @@ pub(super) mod dca1000;
 mod json;
 pub mod mat;
 pub mod npy;
-mod raw;
+pub(super) mod raw;
 mod sigmf;
 pub(super) mod table;
 

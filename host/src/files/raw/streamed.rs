@@ -45,8 +45,7 @@ impl Streamed<'_, '_> {
             source.part(self.index, steps, part)?;
             peak = checked(&source.array, self.index, part)?;
         }
-        it.mend_samples(part);
-        it.to_our_convention(part, it.options.fft_order);
+        it.mend_samples(part, it.options.fft_order);
         Ok(peak)
     }
 }

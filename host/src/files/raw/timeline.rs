@@ -2,16 +2,19 @@
 
 use crate::files::array::{Array, Order, show_shape};
 use crate::model::{Grid, HALF_SUBFRAME_S};
-use crate::{Error, Radar, Result};
+use crate::{C64, Error, Radar, Result};
 use num_complex::Complex32;
 use rustfft::FftPlanner;
 use std::f64::consts::TAU;
+use std::ops::Range;
 
 const MAX_FFT: usize = 1 << 16;
 /// A time counts as a whole number of samples within this many, which allows for a key with four digits.
 const WHOLE_SAMPLES: f64 = 0.3;
 /// A stream is looked at for prefixes over at most this many values.
 const SEARCHED_VALUES: usize = 1 << 20;
+/// Two stretches of noise of n values are alike by over this many times 1/√n once in 10¹¹.
+const CHANCE_LIKENESS: f32 = 5.0;
 
 /// Where a frame's symbols lie, in samples.
 #[derive(Clone)]
@@ -58,12 +61,18 @@ impl Timing {
     }
 }
 
+enum Starts {
+    /// The array's index of each frame's first value, and the samples from there that it may read.
+    Listed(Vec<(usize, usize)>),
+    /// A live stream has a frame every so many samples.
+    Every(usize),
+}
+
 pub(super) struct Timeline<'a> {
     pub array: Array<'a>,
     timing: Timing,
     grid: Grid,
-    /// The array's index of each frame's first value, and the samples from there that it may read.
-    starts: Vec<(usize, usize)>,
+    starts: Starts,
     /// The strides from sample to sample, from receiver to receiver, and from I to Q if those are an axis.
     strides: (usize, usize, Option<usize>),
     receivers: usize,
@@ -113,6 +122,12 @@ impl<'a> Timeline<'a> {
             );
             return Err(array.error(problem));
         };
+        let lateness = (radar.site.delay * rate).max(0.0) as usize;
+        let period = grid.frame_period_s.map(|period| (period * rate).round() as usize);
+        if array.is_live() {
+            let starts = Starts::Every(period.unwrap_or(0).max(timing.length));
+            return Ok(Self { array, timing, grid, starts, strides, receivers, lateness });
+        }
         let is_whole = |length: usize| runs.iter().all(|(_, samples)| samples.is_multiple_of(length));
         let other = Timing::new(&Grid { long_prefix: !grid.long_prefix, ..grid }, rate).ok();
         let timing = match other.filter(|other| !is_whole(timing.length) && is_whole(other.length)) {
@@ -132,39 +147,76 @@ impl<'a> Timeline<'a> {
             };
             runs.iter().flat_map(in_run).collect()
         };
+        let (length, joined) = (timing.length, starts_every(timing.length));
+        let spaced =
+            period.filter(|&period| period > length).map(|period| (starts_every(period), is_whole(period)));
+        let mut it =
+            Self { array, timing, grid, starts: Starts::Listed(Vec::new()), strides, receivers, lateness };
         // An unbroken recording has a frame in each frame period, unless the frames have been cut out of it.
-        let (joined, period) =
-            (starts_every(timing.length), grid.frame_period_s.map(|period| (period * rate).round() as usize));
-        let spaced = period.filter(|&period| period > timing.length).map(starts_every);
-        let is_cut_out = |spaced: &Vec<_>| {
-            spaced.len() != sent_frames && joined.len() == sent_frames
-                || is_whole(timing.length) && sent_frames == 1
-        };
-        let starts = match spaced.filter(|spaced| !is_cut_out(spaced)) {
-            Some(spaced) => spaced,
-            None => {
-                if !is_whole(timing.length) {
-                    array
-                        .warnings
-                        .push(format!("{}: ends in part of a frame, which is left out", array.name));
-                }
-                joined
+        let (is_cut_out, is_sure) = match &spaced {
+            None => (true, true),
+            Some((spaced, _)) if sent_frames > 1 => {
+                (spaced.len() != sent_frames && joined.len() == sent_frames, true)
+            }
+            Some((spaced, _)) if !is_whole(length) || *spaced == joined => (false, true),
+            Some((spaced, has_whole_periods)) => {
+                let is_cut_out = it.repeats_at_once(&joined, spaced)?.unwrap_or(!has_whole_periods);
+                (is_cut_out, !(is_cut_out && *has_whole_periods))
             }
         };
-        let lateness = (radar.site.delay * rate).max(0.0) as usize;
-        Ok(Self { array, timing, grid, starts, strides, receivers, lateness })
+        let warnings = [
+            (is_cut_out && !is_whole(length), "ends in part of a frame, which is left out"),
+            (
+                !is_sure,
+                "is read as frames that follow each other at once, since they are alike; if it is an unbroken recording, cut one frame out of each waveform.frame_period_s",
+            ),
+        ];
+        let raised = warnings.iter().filter(|(is_raised, _)| *is_raised);
+        it.array
+            .warnings
+            .extend(Vec::from_iter(raised.map(|(_, warning)| format!("{}: {warning}", it.array.name))));
+        it.starts = Starts::Listed(spaced.filter(|_| !is_cut_out).map_or(joined, |(spaced, _)| spaced));
+        Ok(it)
+    }
+
+    /// Frames with the same symbols are alike. This is whether the first has its like right after it, and not only a
+    /// period later. There is no answer if it has none.
+    fn repeats_at_once(&self, joined: &[(usize, usize)], spaced: &[(usize, usize)]) -> Result<Option<bool>> {
+        let first = self.samples_at(joined[0])?;
+        let likeness = |starts: &[(usize, usize)]| {
+            let other = starts.get(1).map_or(Ok(Vec::new()), |&start| self.samples_at(start))?;
+            let product = |a: &[Complex32], b: &[Complex32]| {
+                let wide = |value: &Complex32| C64::new(value.re.into(), value.im.into());
+                a.iter().zip(b).map(|(a, b)| wide(a) * wide(b).conj()).sum::<C64>().norm()
+            };
+            let share =
+                (product(&first, &other) / (product(&first, &first) * product(&other, &other)).sqrt()) as f32;
+            Ok::<_, Error>(if share > CHANCE_LIKENESS / (first.len() as f32).sqrt() { share } else { 0.0 })
+        };
+        let (at_once, later) = (likeness(joined)?, likeness(spaced)?);
+        Ok((at_once + later > 0.0).then_some(at_once > later / 2.0))
     }
 
     pub fn frames(&self) -> usize {
-        self.starts.len()
+        if let Starts::Listed(starts) = &self.starts { starts.len() } else { usize::MAX }
     }
 
-    /// One frame's samples, receiver by receiver, less the radio's delay. What the recording lacks of it is zero.
+    /// The values of a live stream's frame, and how many more the radio's delay needs.
+    pub fn extent(&self, index: usize) -> Option<(Range<usize>, usize)> {
+        let (&Starts::Every(period), step) = (&self.starts, self.strides.0) else { return None };
+        Some((index * period * step..(index * period + self.timing.length) * step, self.lateness * step))
+    }
+
+    /// One of its frames' samples, receiver by receiver, less the radio's delay. What the recording lacks is zero.
     pub fn samples(&self, index: usize) -> Result<Vec<Complex32>> {
-        let no_frame =
-            || self.array.error(format!("has {} frames, so there is no frame {index}", self.frames()));
-        let ((first, room), (step, across, to_q)) =
-            (*self.starts.get(index).ok_or_else(no_frame)?, self.strides);
+        self.samples_at(match &self.starts {
+            Starts::Listed(starts) => starts[index],
+            Starts::Every(period) => (index * period * self.strides.0, usize::MAX),
+        })
+    }
+
+    fn samples_at(&self, (first, room): (usize, usize)) -> Result<Vec<Complex32>> {
+        let (step, across, to_q) = self.strides;
         let (first, count) =
             (first + self.lateness * step, self.timing.length.min(room.saturating_sub(self.lateness)));
         let (mut samples, mut span, mut loaded) =

@@ -1,19 +1,22 @@
 //! Captures of Texas Instruments' DCA1000: 16-bit words, in the orders of its note SWRA581.
 
+mod packets;
+mod parts;
 mod stream;
 
-use crate::files::spectrum::Spectrum;
+pub(in crate::files) use packets::copy_payloads;
+
+use crate::files::pipe::Pipe;
+use crate::files::spectrum::{DECISIVE_RATIO, Spectrum};
 use crate::model::{Capture, CaptureLayout};
-use crate::{Error, Radar, Result};
+use crate::{Control, Error, Radar, Result};
 use num_complex::Complex32;
+use parts::{Parts, open_parts};
+use std::ops::Range;
 use std::path::Path;
 use stream::Stream;
 
 const LANES: usize = 4;
-/// One reading of a frame is the right one if its spectrum is this many times more concentrated than another's.
-const DECISIVE_RATIO: f32 = 1.3;
-/// Echoes fade with distance, so static ones with this many times more power in the far half are mirrored.
-const MIRRORED_RATIO: f32 = 10.0;
 
 /// Where a frame's words lie.
 #[derive(Clone, Copy, PartialEq)]
@@ -25,15 +28,25 @@ struct Reading {
     lanes: Option<[usize; LANES]>,
 }
 
+/// Where a capture is.
+pub(in crate::files) enum Origin<'a> {
+    Files(&'a Path),
+    Memory(Vec<u8>),
+    Live(Pipe),
+}
+
+enum Words {
+    Saved(Stream),
+    Live(Pipe),
+}
+
 pub(in crate::files) struct Card {
-    name: String,
-    stream: Stream,
+    pub name: String,
+    words: Words,
     shape: [usize; 3],
     reading: Reading,
     bits: u32,
     pub warnings: Vec<String>,
-    /// What suggests that the reading is wrong.
-    pub doubt: Option<String>,
 }
 
 impl Reading {
@@ -46,9 +59,8 @@ impl Reading {
         let words = bytes.as_chunks().0;
         // A short sample may or may not have had its sign extended.
         let word = |index: usize| f32::from(i16::from_le_bytes(words[index]) << (16 - bits) >> (16 - bits));
-        let lanes = if self.layout.is_interleaved() { LANES } else { 2 };
+        let lanes = self.layout.run();
         let value = |number: usize| {
-            // So many values' I come first, and then their Q.
             let first = 2 * number - (number & (lanes - 1));
             match (self.layout.is_real(), self.q_first) {
                 (true, _) => word(number).into(),
@@ -71,9 +83,19 @@ impl Reading {
 
 impl Card {
     /// `is_stated` says that the layout is the radio's configuration, and no user's choice.
-    pub fn open(path: &Path, radar: &Radar, capture: Capture, is_stated: bool) -> Result<Self> {
-        let (shape @ [_, receivers, samples], name) = (radar.echo_shape(), path.display().to_string());
-        crate::files::open(path)?;
+    pub fn open(
+        origin: Origin,
+        radar: &Radar,
+        capture: Capture,
+        is_stated: bool,
+        control: &Control,
+    ) -> Result<Self> {
+        let shape @ [_, receivers, samples] = radar.echo_shape();
+        let name = match &origin {
+            Origin::Files(path) => crate::files::open(path).map(|_| path.display().to_string())?,
+            Origin::Memory(_) => "echo".into(),
+            Origin::Live(pipe) => pipe.name.clone(),
+        };
         let layout = match capture.layout {
             _ if !radar.sends_chirps() => {
                 Err("a DCA1000 captures chirps, and this radar sends OFDM; save the echo as .npy or .ci16")
@@ -92,96 +114,126 @@ impl Card {
             q_first: capture.q_first,
             lanes: None,
         };
-        let stream = Stream::open(path, reading.frame_bytes(shape) as u64)?;
-        let bits = capture.adc_bits.unwrap_or(16);
-        let mut card = Self { name, stream, shape, reading, bits, warnings: Vec::new(), doubt: None };
+        let (words, bits) =
+            (origin.open(reading.frame_bytes(shape) as u64, control)?, capture.adc_bits.unwrap_or(16));
+        let mut card = Self { name, words, shape, reading, bits, warnings: Vec::new() };
         if reading.layout.is_interleaved() && receivers < LANES {
             card.reading.lanes = card.find_lanes(is_stated)?;
         }
-        let (length, frame) = (card.stream.length, card.reading.frame_bytes(shape) as u64);
-        if length < frame {
-            let problem =
-                format!("has {} values, and one frame takes {}; check the waveform", length / 2, frame / 2);
-            return Err(Error::at(&card.name, problem));
+        if let Words::Saved(stream) = &card.words {
+            let (length, frame) = (stream.length, card.reading.frame_bytes(shape) as u64);
+            if length < frame {
+                let problem = format!(
+                    "has {} values, and one frame takes {}; check the waveform",
+                    length / 2,
+                    frame / 2
+                );
+                return Err(Error::at(&card.name, problem));
+            }
+            let left_over = (length % frame > 0).then(|| {
+                format!(
+                    "ends in part of a frame, and {} values are left out; is the waveform right?",
+                    (length % frame).div_ceil(2)
+                )
+            });
+            let warnings = stream.warnings.iter().chain(&left_over);
+            card.warnings = warnings.map(|warning| format!("{}: {warning}", card.name)).collect();
         }
-        let parts = (card.stream.parts() > 1)
-            .then(|| format!("is read together with its {} later parts", card.stream.parts() - 1));
-        let left_over = (length % frame > 0).then(|| {
-            format!(
-                "ends in part of a frame, and {} values are left out; is the waveform right?",
-                (length % frame).div_ceil(2)
-            )
-        });
-        let warnings = parts.iter().chain(&card.stream.warnings).chain(&left_over);
-        card.warnings = warnings.map(|warning| format!("{}: {warning}", card.name)).collect();
-        card.doubt = card.find_doubt(is_stated)?.map(|doubt| format!("{}: {doubt}", card.name));
         Ok(card)
     }
 
     pub fn frames(&self) -> usize {
-        (self.stream.length / self.reading.frame_bytes(self.shape) as u64) as usize
+        let Words::Saved(stream) = &self.words else { return usize::MAX };
+        (stream.length / self.reading.frame_bytes(self.shape) as u64) as usize
     }
 
     pub fn frame(&self, index: usize) -> Result<Vec<Complex32>> {
-        let no_frame =
-            || Error::at(&self.name, format!("has {} frames, so there is no frame {index}", self.frames()));
-        self.read(self.reading, index)?.ok_or_else(no_frame)
+        Ok(self.reading.decode(&self.read(self.place(self.reading, index))?, self.shape, self.bits))
     }
 
-    fn read(&self, reading: Reading, index: usize) -> Result<Option<Vec<Complex32>>> {
-        let count = reading.frame_bytes(self.shape);
-        if index as u64 >= self.stream.length / count as u64 {
-            return Ok(None);
-        }
-        let bytes =
-            self.stream.read((index * count) as u64, count).map_err(|error| Error::at(&self.name, error))?;
-        Ok(Some(reading.decode(&bytes, self.shape, self.bits)))
+    /// A live capture's pipe, and where a frame lies in it.
+    pub fn live(&self, index: usize) -> Option<(&Pipe, Range<u64>)> {
+        if let Words::Live(pipe) = &self.words { Some((pipe, self.place(self.reading, index))) } else { None }
     }
 
-    fn spectrum(&self, reading: Reading) -> Result<Option<Spectrum>> {
-        Ok(self.read(reading, 0)?.map(|frame| Spectrum::of(&frame, self.shape[2])))
+    /// A stream that was joined late starts with its next whole frame.
+    fn place(&self, reading: Reading, index: usize) -> Range<u64> {
+        let count = reading.frame_bytes(self.shape) as u64;
+        let missed = if let Words::Live(pipe) = &self.words { pipe.missed() } else { 0 };
+        let start = missed.next_multiple_of(count) - missed + index as u64 * count;
+        start..start + count
     }
 
-    fn concentration(&self, reading: Reading) -> Result<f32> {
-        Ok(self.spectrum(reading)?.map_or(0.0, |spectrum| spectrum.concentration()))
+    /// What lies past the end reads as zeros.
+    fn read(&self, Range { start, end }: Range<u64>) -> Result<Vec<u8>> {
+        let mut bytes = vec![0; (end - start) as usize];
+        let outcome = match &self.words {
+            Words::Saved(stream) => stream.read(start, &mut bytes),
+            Words::Live(pipe) => pipe.read_at(start, &mut bytes),
+        };
+        outcome.map(|()| bytes).map_err(|error| Error::at(&self.name, error))
+    }
+
+    /// Of the first so many chirps.
+    fn concentration(&self, reading: Reading, chirps: usize) -> Result<f32> {
+        let ([_, receivers, samples], start) = (self.shape, self.place(reading, 0).start);
+        let bytes = self.read(start..start + reading.frame_bytes([chirps, receivers, samples]) as u64)?;
+        Ok(Spectrum::of(&reading.decode(&bytes, [chirps, receivers, samples], self.bits), samples)
+            .concentration())
     }
 
     /// With fewer receivers than lanes, TI's own two readers disagree, so the samples decide.
     fn find_lanes(&self, is_stated: bool) -> Result<Option<[usize; LANES]>> {
-        let count = self.reading.frame_bytes(self.shape).min(self.stream.length as usize);
-        let bytes = self.stream.read(0, count).map_err(|error| Error::at(&self.name, error))?;
+        let ([chirps, receivers, _], bytes) = (self.shape, self.read(self.place(self.reading, 0))?);
         let is_used = |lane: &usize| {
             bytes.as_chunks::<2>().0.iter().skip(*lane).step_by(LANES).any(|word| *word != [0; 2])
         };
         let (used, first_lanes) = (Vec::from_iter((0..LANES).filter(is_used)), Some([0, 1, 2, 3]));
-        if used.len() == self.shape[1] {
+        if used.len() == receivers {
             return Ok(Some(std::array::from_fn(|receiver| used[receiver % used.len()])));
         }
-        let padded = self.concentration(Reading { lanes: first_lanes, ..self.reading })?;
-        let packed = self.concentration(self.reading)?;
+        // So many chirps lie within the first frame in both readings.
+        let chirps = chirps * receivers / LANES;
+        let padded = self.concentration(Reading { lanes: first_lanes, ..self.reading }, chirps)?;
+        let packed = self.concentration(self.reading, chirps)?;
         let is_packed =
             if is_stated { DECISIVE_RATIO * packed >= padded } else { packed > DECISIVE_RATIO * padded };
         Ok(first_lanes.filter(|_| !is_packed || used.len() < LANES))
     }
 
-    fn find_doubt(&self, is_stated: bool) -> Result<Option<String>> {
-        let (Reading { layout, q_first, .. }, Some(own)) = (self.reading, self.spectrum(self.reading)?)
-        else {
-            return Ok(None);
-        };
-        let other = CaptureLayout::of(!layout.is_interleaved(), layout.is_real());
-        if self.concentration(Reading { layout: other, q_first, lanes: None })?
-            > DECISIVE_RATIO * own.concentration()
+    /// The layout in which the first frame's echoes are sharpest, if they are far sharper than in its own.
+    pub fn sharper_layout(&self) -> Result<Option<CaptureLayout>> {
+        let (own, chirps) = (self.reading, self.shape[0]);
+        let mut best = (DECISIVE_RATIO * self.concentration(own, chirps)?, None);
+        for layout in CaptureLayout::ALL
+            .into_iter()
+            .filter(|it| *it != own.layout && it.is_real() == own.layout.is_real())
         {
-            return Ok(Some(format!(
-                "its echoes are far sharper in the other layout; try option `layout = {}`",
-                other.name()
-            )));
+            let sharpness = self.concentration(Reading { layout, lanes: None, ..own }, chirps)?;
+            best = if sharpness > best.0 { (sharpness, Some(layout)) } else { best };
         }
-        let is_mirrored = !is_stated && !layout.is_real() && own.far_over_near() > MIRRORED_RATIO;
-        let mend = if q_first { "leave out option `q_first`" } else { "give option `q_first`" };
-        Ok(is_mirrored.then(|| {
-            format!("its strong echoes lie in the far half, as when I and Q are swapped, which mirrors distances, velocities and angles; {mend}, or name the radar's configuration as waveform.file")
-        }))
+        Ok(best.1)
+    }
+}
+
+impl Origin<'_> {
+    fn open(self, frame_bytes: u64, control: &Control) -> Result<Words> {
+        match self {
+            Self::Files(path) => {
+                Stream::of(&path.display().to_string(), open_parts(path, frame_bytes)?, frame_bytes)
+                    .map(Words::Saved)
+            }
+            Self::Memory(bytes) => {
+                Stream::of("echo", (Parts::Memory(bytes), Vec::new()), frame_bytes).map(Words::Saved)
+            }
+            Self::Live(pipe) => {
+                pipe.wait_for(1, control)?;
+                pipe.wait_for(
+                    pipe.missed().next_multiple_of(frame_bytes) - pipe.missed() + frame_bytes,
+                    control,
+                )?;
+                Ok(Words::Live(pipe))
+            }
+        }
     }
 }

@@ -1,5 +1,7 @@
 """From whatever the caller holds to the few forms that the native half takes."""
 
+import csv
+import io
 import numbers
 import os
 from collections.abc import Mapping, Sequence
@@ -41,8 +43,32 @@ def path_of(value: Path, field: str = "path") -> str:
         raise bad_value(field, f"give a file's path, not {type(value).__name__}") from None
 
 
+def _is_records(value: object) -> bool:
+    return isinstance(value, np.ndarray) and value.dtype.names is not None and value.ndim <= 1
+
+
+def _part_names(names: Sequence[str]) -> list[str] | None:
+    """The fields of the real and the imaginary part, if those are all."""
+    own = {name.lower(): name for name in names}
+    return next(([own[name] for name in pair] for pair in _PART_NAMES if {*pair} == {*own}), None)
+
+
+def _as_dicts(records: Any) -> list[dict[str, Any]]:
+    """A masked cell is None."""
+
+    def cell(value: Any) -> Any:
+        return value.decode(errors="replace") if isinstance(value, bytes) else value
+
+    return [dict(zip(records.dtype.names, map(cell, row))) for row in records.reshape(-1).tolist()]
+
+
 def _table_text(value: Any) -> str | None:
-    """A DataFrame or a Series of real numbers as CSV, if it has names that could say what they are."""
+    """A DataFrame, a Series or a list of records as CSV, if it has names that could say what its real numbers are."""
+    if _is_records(value) and _part_names(value.dtype.names) is None and value.size <= _MAX_VALUES:
+        text = io.StringIO()
+        rows = [["nan" if cell is None else cell for cell in record.values()] for record in _as_dicts(value)]
+        csv.writer(text, lineterminator="\n").writerows([value.dtype.names, *rows])
+        return text.getvalue()
     if not hasattr(value, "to_csv") or not hasattr(value, "dtypes"):
         return None
     names = list(value.columns) if hasattr(value, "columns") else [value.name]
@@ -56,7 +82,9 @@ def _as_headed(value: object, field: str) -> object:
         return value
     pairs, is_complex = _native.table_values(field, text)
     values = from_pairs(pairs).T if is_complex else from_pairs(pairs).T.real
-    if np.asarray(value).dtype.kind not in "iu" or (values != values.round()).any():
+    dtype = np.asarray(value).dtype
+    kinds = {dtype[name].kind for name in dtype.names} if dtype.names else {dtype.kind}
+    if not kinds <= {*"iu"} or (values != values.round()).any():
         return values
     return np.rec.fromarrays([values.real.astype(int), values.imag.astype(int)], dtype=[("re", int), ("im", int)])
 
@@ -78,8 +106,7 @@ def numeric(value: object, field: str) -> tuple[NDArray[Any], bool]:
             array = np.array(array.tolist())
     except (TypeError, ValueError, RuntimeError) as error:
         raise bad_value(field, f"give an array of numbers, with rows of one length ({error})") from None
-    parts = {name.lower(): array[name] for name in array.dtype.names or ()}
-    pair = next(([parts[name] for name in names] for names in _PART_NAMES if {*names} == {*parts}), None)
+    pair = [array[name] for name in _part_names(array.dtype.names or ()) or ()]
     kinds = {part.dtype.kind for part in pair or [array]}
     if not kinds <= {*"biufc"}:
         raise bad_value(field, f"give an array of numbers, not {type(value).__name__} of dtype {array.dtype}")
@@ -121,6 +148,8 @@ def samples(value: Samples, field: str) -> NativeSamples:
     """A path, or an array with whether it was complex and whether it held integers."""
     if isinstance(value, (str, os.PathLike)):
         return path_of(value, field)
+    if isinstance(value, (bytes, bytearray)) and len(value) % 2 == 0:
+        value = np.frombuffer(value, "<i2")
     array, is_integer = numeric(_as_headed(value, field), field)
     dtype = np.complex64 if np.can_cast(array.dtype, np.complex64) else np.complex128
     return _packed(array, dtype), (np.iscomplexobj(array), is_integer)
@@ -202,10 +231,16 @@ def plain(value: object, field: str, depth: int = 0) -> Any:
         raise bad_value(field, "give a real number, not a complex one")
     if isinstance(value, range) or hasattr(value, "__array__") and not isinstance(value, np.generic):
         array = np.asanyarray(value)
+        if array.dtype.names:
+            raise bad_value(field, f"takes no fields such as {array.dtype.names[0]!r}; give plain numbers")
         if array.size > _MAX_VALUES:
             raise bad_value(field, f"has {array.size} values, and the limit is {_MAX_VALUES}")
         return plain(array.tolist(), field, depth + (array.ndim == 0))
     raise bad_value(field, f"give a number, a text, a list or a dict, not {type(value).__name__}")
+
+
+def _is_nan(value: object) -> bool:
+    return isinstance(value, float) and bool(np.isnan(value))
 
 
 def _keyed(key: object, value: object, field: str, depth: int) -> Any:
@@ -213,6 +248,10 @@ def _keyed(key: object, value: object, field: str, depth: int) -> Any:
         table = cast(Any, value)
         # A blank cell is a key that is left out.
         return plain(table.astype(object).where(table.notna(), None).to_dict("records"), field, depth)
+    if key in ("targets", "users") and _is_records(value) and np.size(cast(Any, value)) <= _MAX_VALUES:
+        # A NaN is a blank cell there.
+        records = _as_dicts(value)
+        return plain([{name: it for name, it in row.items() if not _is_nan(it)} for row in records], field, depth)
     if key in ("positions_m", "positions_wavelengths") and (text := _table_text(value)) is not None:
         positions, doubts = _native.table_positions(field, text)
         warn(f"{field}: {doubt}" for doubt in doubts)

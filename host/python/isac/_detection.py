@@ -18,7 +18,7 @@ from ._results import Complexes, Records, build, tables
 from ._running import Progress, watching
 from ._scenario import Scenario, native_scenario
 
-Layout: TypeAlias = Literal["interleaved", "interleaved-real", "non-interleaved", "non-interleaved-real"]
+Layout: TypeAlias = Literal["interleaved", "interleaved-real", "non-interleaved", "non-interleaved-real", "reordered"]
 
 # These stand in where no frame has a row to show which columns the radar has.
 TARGET_COLUMNS = [
@@ -99,6 +99,8 @@ def detect(
     fft_order: bool = False,
     sample_rate_hz: float | None = None,
     per_antenna: bool = False,
+    i_first: bool = False,
+    skip_invalid: bool = False,
     device: Device | None = None,
     progress: Progress = False,
 ) -> list[Detections]:
@@ -118,8 +120,10 @@ def detect(
         budget: The most evaluations of one fit of a cell's angles.
         scale: The √W in one unit of the echo, which only the radar cross section needs.
         conjugate: The recording has the opposite sign convention.
-        layout, adc_bits: For the path of a capture by Texas Instruments' DCA1000, its order and its samples' bits.
-        q_first: The echo has Q before I.
+        layout, adc_bits: For a capture by Texas Instruments' DCA1000, its order and its samples' bits. The echo is then
+            its path, or its 16-bit words on one axis.
+        q_first, i_first: The echo has Q before I, or a capture has I first though the waveform says otherwise.
+        skip_invalid: Leave out the frames that hold a NaN or an infinity, in place of refusing them.
         axes: The names of its axes in order, such as "subcarriers,symbols,receivers". The symbols have the same.
         fft_order: The subcarriers are in an FFT's order, and not ascending.
         sample_rate_hz: The OFDM echo is receivers × time at this rate, from the first prefix on.
@@ -131,24 +135,75 @@ def detect(
     options |= settings(scale=scale, conjugate=conjugate, layout=layout, adc_bits=adc_bits)
     options |= settings(min_snr_db=min_snr_db, points=None if points is None else path_of(points, "points"))
     options |= _form(q_first, axes, fft_order, sample_rate_hz, per_antenna)
+    options |= settings(i_first=i_first, skip_invalid=skip_invalid)
     is_planned_here = isinstance(radar, Scenario) and device is not None
     source = given_or_planned(cast(Scenario, radar), None, progress) if is_planned_here else _radar(radar)
     with watching(progress) as show:
         frames, warnings = _native.detect(source, _capture(echo, symbols), native_device(device), options, show)
     warn(warnings)
-    targets = target_tables([values["targets"] for values, _ in frames])
-    tracks = tables([values.get("tracks", []) for values, _ in frames], TRACK_COLUMNS)
+    return _detections(frames)
+
+
+class Detector:
+    """Finds the targets in one frame at a time, as a radio delivers them, and keeps its tracks from frame to frame.
+
+    The arguments are those of `detect`. By default it follows the targets if the waveform gives frame_period_s.
+    """
+
+    def __init__(
+        self,
+        radar: Plan | Design | Scenario,
+        *,
+        track: bool | None = None,
+        keep_static: bool = False,
+        false_alarms: float = 0.01,
+        min_snr_db: float | None = None,
+        budget: int | None = None,
+        scale: float | None = None,
+        conjugate: bool = False,
+        layout: Layout | None = None,
+        adc_bits: int | None = None,
+        q_first: bool = False,
+        i_first: bool = False,
+        axes: str | Sequence[str] | None = None,
+        fft_order: bool = False,
+        sample_rate_hz: float | None = None,
+        per_antenna: bool = False,
+    ) -> None:
+        options = settings(track=track, keep_static=keep_static, false_alarms=false_alarms, min_snr_db=min_snr_db)
+        options |= settings(budget=budget, scale=scale, conjugate=conjugate, layout=layout, adc_bits=adc_bits)
+        options |= settings(i_first=i_first) | _form(q_first, axes, fft_order, sample_rate_hz, per_antenna)
+        self._native = _native.Detector(_radar(radar), options)
+        self._said: set[str] = set()
+
+    def detect(self, echo: Samples, symbols: Samples | None = None) -> Detections:
+        """What the next frame holds. Each Python warning comes once, and a frame's own are in its `warnings`.
+
+        A frame with a NaN raises `InputError`. The tracks have then coasted over it, so the next may follow.
+        """
+        frame, warnings = self._native.detect(_capture(echo, symbols))
+        news = [warning for warning in warnings if warning not in self._said]
+        self._said.update(news)
+        warn(warning.replace("in 1 of 1 frames", f"in frame {frame[0]}") for warning in news)
+        return _detections([frame])[0]
+
+    __call__ = detect
+
+
+def _detections(frames: Sequence[tuple[int, tuple[dict[str, Any], _native.Report]]]) -> list[Detections]:
+    targets = target_tables([values["targets"] for _, (values, _) in frames])
+    tracks = tables([values.get("tracks", []) for _, (values, _) in frames], TRACK_COLUMNS)
     return [
         build(
             Detections,
             values,
-            frame=index,
+            frame=number,
             targets=targets[index],
-            tracks=tracks[index] if track else None,
+            tracks=tracks[index] if "tracks" in values else None,
             warnings=tuple(values["warnings"]),
             report=Report(report),
         )
-        for index, (values, report) in enumerate(frames)
+        for index, (number, (values, report)) in enumerate(frames)
     ]
 
 
@@ -168,6 +223,8 @@ def calibrate(
     fft_order: bool = False,
     sample_rate_hz: float | None = None,
     per_antenna: bool = False,
+    i_first: bool = False,
+    skip_invalid: bool = False,
 ) -> Calibration:
     """Finds the elements' gains from a capture of one reflector. The capture is as for `detect`.
 
@@ -178,6 +235,7 @@ def calibrate(
     options = settings(angle_deg=angle_deg, elevation_deg=elevation_deg, distance_m=distance_m)
     options |= settings(conjugate=conjugate, layout=layout, adc_bits=adc_bits)
     options |= _form(q_first, axes, fft_order, sample_rate_hz, per_antenna)
+    options |= settings(i_first=i_first, skip_invalid=skip_invalid)
     values = _native.calibrate(_radar(radar), _capture(echo, symbols), options)
     [[reflector]] = target_tables([[values["reflector"]]])
     return build(Calibration, values, reflector=reflector, warnings=warn(values["warnings"]))

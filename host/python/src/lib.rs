@@ -3,6 +3,7 @@
 
 mod arrays;
 mod columns;
+mod detection;
 mod device;
 mod errors;
 mod experiments;
@@ -21,10 +22,11 @@ use pyo3::prelude::*;
 mod _native {
     #[pymodule_export]
     use crate::{
+        detection::{Detector, calibrate, detect},
         device::Device,
         experiments::{pursue, simulate, simulate_detection, simulate_frames, track},
         planning::{Plan, Score, plan},
-        recordings::{calibrate, detect, estimate},
+        recordings::estimate,
         report::Report,
         scenario::Scenario,
         sweep::{Cells, measure_cell, sweep},

@@ -22,9 +22,15 @@ ROW: list[list[float]] = [[0, 0], [-0.5, 0], [-1, 0], [-1.5, 0]]
 BOOST: list[list[float]] = [[-3, 0], [-4, 0.5], [-5, 0]]
 
 
-def ramp(transmitters: list[list[float]], receivers: list[list[float]], code: np.ndarray, loops: int = 16) -> Radar:
-    """The sweep starts at 77 GHz, and the samples 6 microseconds later."""
-    return Radar(transmitters, receivers, 77e9 + 6 * 40e6, 40e12, 5e6, 128, loops * len(code), 70e-6, code=code)
+def ramp(transmitters: list[list[float]], receivers: list[list[float]], code: np.ndarray, steps: int = 828) -> Radar:
+    """The sweep starts at 77 GHz, and the samples 6 microseconds later. The antennas are laid out for 79 GHz.
+
+    The chip's slope is a whole number of steps. The SDK cuts 40 MHz a microsecond down to 828 of them.
+    """
+    slope = steps * 3.6e15 * 900 / 2**26
+    radar = Radar(transmitters, receivers, 77e9 + 6e-6 * slope, slope, 5e6, 128, 16 * len(code), 70e-6, code=code)
+    radar.transmitters, radar.receivers = ((np.array(it) * radar.carrier_hz / 79e9).tolist() for it in (transmitters, receivers))
+    return radar
 
 
 def cfg(name: str, masks: list[int], receivers: int = 15, buffer: str = "-1 0 1 1 1", more: str = "") -> None:
@@ -70,6 +76,17 @@ saved[5], saved[6] = saved[6], saved[5]
 write("split_Raw_0.bin", b"".join(saved)[:100_001])
 write("split_Raw_1.bin", b"".join(saved)[100_001:])
 write("lossy.bin", b"".join(saved[:90] + saved[91:]))
+for part in 0, 1, 3:
+    write(f"gap_Raw_{part}.bin", capture)
+stock[..., ::-1].tofile("reordered.bin")
+in_lanes(stock, 2).tofile("i-first.bin")
+np.save("channels.npy", stock.reshape(2, 16, 12, 128, 2))
+np.save("unsigned.npy", stock.view("<u2") @ [1, 1j])
+np.save("floats.npy", stock + 2048.0)
+(stock.view("<u2") ^ 0x8000).tofile("offset.ci16")
+(stock @ [1, 1j]).astype("c8").swapaxes(2, 3).tofile("stream.cf32")
+# A slope of 4.007 is 82.995 steps.
+np.save("gentle.npy", words(ramp(BOOST, ROW, np.eye(3)[[0, 2, 1]], 82), [Point(120, 1, 20, 55)]))
 np.save("loops.npy", stock.reshape(2, 16, 3, 4, 128, 2).transpose(4, 1, 3, 2, 0, 5))
 
 # Two receivers on four lanes, in both of the forms that TI's readers expect.
@@ -90,7 +107,7 @@ in_lanes(words(ramp(BOOST, ROW, np.array([[1, 0, 1], [1, 0, -1]])), farther, gai
 ods = ramp([[-3, 0], [-4, 0], [-4, -1]], [[0, 0], [0, -0.5], [-0.5, -0.5], [-0.5, 0]], np.eye(3))
 in_lanes(words(ods, gains=np.array([1, 1, 1, 1, -1, -1, 1])), 2).tofile("studio.bin")
 profile = {"profileId": 0, "startFreqConst_GHz": 77.0, "idleTimeConst_usec": 30, "adcStartTimeConst_usec": 6}
-profile |= {"rampEndTime_usec": 40, "freqSlopeConst_MHz_usec": 40, "numAdcSamples": 128, "digOutSampleRate": 5000}
+profile |= {"rampEndTime_usec": 40, "freqSlopeConst_MHz_usec": 39.975, "numAdcSamples": 128, "digOutSampleRate": 5000}
 slots = [{"chirpStartIdx": n, "chirpEndIdx": n, "profileId": 0, "txEnable": hex(1 << n)} for n in range(3)]
 rf = {
     "waveformType": "legacyFrameChirp",
@@ -104,8 +121,9 @@ card = {"rlDevDataFmtCfg_t": {"iqSwapSel": 0, "chInterleave": 1}, "rlDevLaneEnab
 write("studio.mmwave.json", json.dumps({"mmWaveDevices": [{"rfConfig": rf, "rawDataCaptureConfig": card}]}, indent=1).encode())
 
 # Infineon's BGT60TR13C, with real samples of 12 bits.
-apart = 2.5e-3 * 60.25e9 / chirps.LIGHT
-small = Radar([[-1, 0]], [[apart, 0], [0, apart], [0, 0]], 60e9, 0.5e9 * 2e6 / 64, 2e6, 64, 64, 500e-6)
+# Its ramp starts 3.1 microseconds before its samples do.
+apart, slope = 2.5e-3 * 60.27e9 / chirps.LIGHT, 0.5e9 / (3.1e-6 + 64 / 2e6)
+small = Radar([[-1, 0]], [[apart, 0], [0, apart], [0, 0]], 60e9 + 3.1e-6 * slope, slope, 2e6, 64, 64, 500e-6)
 np.save("radar.npy", (words(small)[..., 0] + 2048).astype("<u2").swapaxes(1, 2))
 shape = {"rx_antennas": [1, 2, 3], "tx_antennas": [1], "start_frequency_Hz": 60e9, "end_frequency_Hz": 60.5e9}
 shape |= {"sample_rate_Hz": 2e6, "num_samples_per_chirp": 64, "num_chirps_per_frame": 64}

@@ -78,6 +78,10 @@ def write_recordings(echo: np.ndarray, symbols: np.ndarray, receives: np.ndarray
         np.save(f"{name}.npy", values)
         forms.append([f"{name}.npy", "symbols.npy", *(scaled if name == "counts" else [])])
 
+    np.save("offset.npy", (counts.astype(int) + 32768) @ [1, 1j])
+    np.savez("axes.npz", echo=echo.transpose(2, 0, 1), symbols=symbols.transpose(2, 0, 1))
+    forms += [["offset.npy", "symbols.npy", *scaled], ["axes.npz", "axes.npz", "--axes", "snapshots,frames,receivers"]]
+
     records = np.zeros(echo.shape, [("time", "<f8"), ("Q", ">i4"), ("I", "<i2")])
     records["I"], records["Q"] = counts[..., 0], counts[..., 1]
     np.save("records.npy", records)

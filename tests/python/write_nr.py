@@ -66,6 +66,8 @@ def write_forms(frame: nr.Frame) -> None:
     scipy.io.savemat("grid.mat", {"echo": frame.echo.T, "symbols": frame.symbols.T})
     np.save("antennas", np.tensordot(station.beamformer, frame.symbols, 1))
     np.save("sdr", frame.samples)
+    for name, grid in ("grid.cf32", frame.echo), ("sent.cf32", frame.symbols):
+        grid.astype("c8").transpose(1, 2, 0).tofile(name)
     for name in ("sdr.cf32", "sdr.sigmf-data"):
         frame.samples.astype("c8").T.tofile(name)
     described = {"core:datatype": "cf32_le", "core:num_channels": len(frame.samples), "core:sample_rate": 122.88e6}

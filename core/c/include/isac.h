@@ -263,7 +263,7 @@ typedef struct {
 } IsacWaveform;
 
 // The flash that plans are kept in, and its driver. Each function returns whether it succeeded, and is given
-// multiples of 32 bytes, or for `erase` of whole pages. On flash with ECC, `read` must catch the fault of a word
+// multiples of 32 bytes, in buffers that are aligned to 32, or for `erase` of whole pages. On flash with ECC, `read` must catch the fault of a word
 // whose write was cut short, and return false.
 typedef struct {
   // The store's first address, and the one after its last: two or more whole pages. Nothing else is touched.
@@ -567,6 +567,14 @@ IsacCode isac_store_load(IsacSensor *sensor,
                          uint8_t *buffer,
                          size_t room,
                          bool *found);
+
+// The same, where `*found` is false with `ISAC_OK` only if the store is empty. Flash that cannot be read gives
+// `ISAC_ERROR_FLASH`, and contents that are no sound plan within the capacities give `ISAC_ERROR_DAMAGED`.
+IsacCode isac_store_try_load(IsacSensor *sensor,
+                             const IsacFlash *flash,
+                             uint8_t *buffer,
+                             size_t room,
+                             bool *found);
 
 // Stores an encoded plan, such as `isac_link_committed_plan` gives. Wherever the power fails, the old plan or
 // the new one loads. Half of the store must hold 32 bytes more than the plan.

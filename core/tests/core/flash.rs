@@ -1,4 +1,4 @@
-//! NOR flash whose power fails, and whose reads may.
+//! NOR flash whose power fails, and whose reads may. Like a driver with DMA, it asserts that its buffers are aligned.
 
 use embedded_storage::nor_flash::{
     ErrorType, NorFlash, NorFlashErrorKind, ReadNorFlash, check_erase, check_write,
@@ -47,6 +47,7 @@ impl ReadNorFlash for Flash {
     const READ_SIZE: usize = 4;
 
     fn read(&mut self, offset: u32, bytes: &mut [u8]) -> Result<(), Self::Error> {
+        assert!(bytes.as_ptr().addr().is_multiple_of(32));
         self.reads += 1;
         for (index, byte) in (offset as usize..).zip(bytes) {
             let unsteady = self.unsteady[index];
@@ -71,6 +72,7 @@ impl NorFlash for Flash {
     }
 
     fn write(&mut self, offset: u32, bytes: &[u8]) -> Result<(), Self::Error> {
+        assert!(bytes.as_ptr().addr().is_multiple_of(32));
         check_write(self, offset, bytes.len()).unwrap();
         (offset as usize..)
             .zip(bytes)

@@ -127,3 +127,18 @@ fn erased_flash_may_follow_a_plan_and_nothing_else() {
     assert_eq!([followed_by(&[0xFF; 100]), followed_by(&[0; 3])], [Ok(scene.plan.id()); 2]);
     assert_eq!(followed_by(&[0xFF, 7]), Err(isac_core::Error::Damaged));
 }
+
+#[test]
+fn dead_flash_and_damaged_contents_are_told_from_empty_flash() {
+    let tried = |flash: &Flash, is_dead: bool| {
+        let mut flash = flash.clone();
+        flash.failing_reads = 0..if is_dead { usize::MAX } else { 0 };
+        PlanStore::new(&mut flash).try_load(&mut TestPlan::<f32>::empty(), &mut [0; 1024])
+    };
+    let mut flash = Flash::holding(vec![0xFF; 1536]);
+    assert!(tried(&flash, false) == Ok(false) && matches!(tried(&flash, true), Err(StoreError::Flash(_))));
+    PlanStore::new(&mut flash).save(&plans()[0].0).unwrap();
+    assert!(tried(&flash, false) == Ok(true) && matches!(tried(&flash, true), Err(StoreError::Flash(_))));
+    flash.bytes[768 + 100] ^= 1;
+    assert_eq!(tried(&flash, false), Err(StoreError::Damaged));
+}

@@ -93,3 +93,29 @@ def test_a_radios_own_order_is_named_and_its_points_are_written(tmp_path):
     assert np.genfromtxt(tmp_path / "cloud.csv", delimiter=",", names=True)["z_m"] == pytest.approx(strong)
     with pytest.raises(ValueError, match="fft_order"):
         isac.detect(scenario, echo, fft_order=True)
+
+
+def test_a_detector_takes_one_frame_at_a_time_and_keeps_its_tracks(chirps, tmp_path):
+    tables = isac.Scenario.example("chirps").to_dict()
+    radar = isac.Scenario(tables, waveform=tables["waveform"] | {"frame_period_s": 0.02})
+    frames = np.tile(np.load(chirps[0] / "fortran.npy"), (3, 1, 1, 1))
+    frames[4, 0, 0, 0] = np.nan
+    with pytest.warns(isac.IsacWarning, match="1 of 6 frames"):
+        whole = isac.detect(radar, frames, track=True, skip_invalid=True)
+    detector = isac.Detector(radar)
+    live = [detector.detect(frame) for frame in frames[:4]]
+    with refused("echo", "coasted"):
+        detector.detect(frames[4])
+    with refused("echo", "one frame"):
+        detector.detect(frames[:2])
+    live.append(detector.detect(frames[5]))
+    assert [it.frame for it in live] == [it.frame for it in whole] == [0, 1, 2, 3, 5] and len(live[4].tracks) == 1
+    assert all(a.tracks.tolist() == b.tracks.tolist() for a, b in zip(live, whole))
+
+    with refused("echo", "frame 4"):
+        isac.detect(radar, frames, points=tmp_path / "cloud.csv")
+    assert list(pd.read_csv(tmp_path / "cloud.csv").frame) == [0, 1, 2, 3]
+
+    capture, options = chirps[0] / "twelve.bin", {"layout": "non-interleaved", "adc_bits": 12}
+    found = isac.Detector(radar, **options).detect(np.fromfile(capture, "<i2").reshape(2, -1)[1])
+    assert found.targets.tolist() == isac.detect(radar, capture, **options)[1].targets.tolist()

@@ -49,6 +49,22 @@ def test_numbers_may_be_numpys_and_none_is_left_out():
     assert isac.Scenario(given, targets=pd.DataFrame(given["targets"])) == isac.Scenario(given)
 
 
+def test_a_record_arrays_field_names_mean_what_a_header_does():
+    up, right = [0.0, 0.0, 0.5], [0.0, 0.5, 0.0]
+    fields = np.rec.fromarrays([["TX1", "RX1", "RX2"], up, right], names="name,up_wavelengths,right_wavelengths")
+    targets = np.rec.fromrecords([(1.0, 20.0, 0.0, 30.0)], names="angle_std_deg,angle_deg,rcs_dbsm,distance_m")
+    channel = np.rec.fromarrays([[0.0, 90.0, 180.0], [-80.0] * 3], names="phase_deg,dB")
+    radio = {"carrier_hz": 3e9, "power_dbm": 30, "noise_dbm": -90, "snapshots": 64}
+    users = [{"sinr_db": 0, "channel": channel}]
+    scenario = isac.Scenario(array={"positions_wavelengths": fields}, radio=radio, targets=targets, users=users)
+    read = scenario.to_dict()
+    np.testing.assert_array_equal(read["array"]["positions_wavelengths"], np.transpose([right, up, [0] * 3]))
+    np.testing.assert_allclose(scenario.channels[0], [1e-4, 1e-4j, -1e-4], atol=1e-12)
+    assert read["targets"][0]["angle_deg"] == 20
+    with refused("search.angle_deg", "fields"):
+        isac.Scenario(read, search={"angle_deg": np.rec.fromrecords([(9.0, -9.0)], names="to,from")})
+
+
 def test_a_key_may_name_a_file(tmp_path):
     h = np.exp(1j * np.arange(12)) * 1e-4
     np.save(tmp_path / "h.npy", h)

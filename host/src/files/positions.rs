@@ -62,7 +62,7 @@ pub fn positions_of_table(name: &str, text: &str, in_metres: bool) -> Result<(Ve
 fn from_table(name: &str, text: &str) -> Result<Positions> {
     // Words under the heading of an axis are numbers that are written wrongly.
     let is_label = |(_, heading): &(String, Option<String>)| heading.as_deref().and_then(axis_of).is_none();
-    if let Some((shorter, _)) = without_labels(text).filter(is_label) {
+    if let Some((shorter, _)) = without_labels(text, |name| axis_of(name).is_some()).filter(is_label) {
         return from_table(name, &shorter);
     }
     let table = Table::parse(name, text, |names| names.iter().all(|name| axis_of(name).is_some()))?;

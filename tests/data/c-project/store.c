@@ -51,6 +51,9 @@ static void keep_plans(char **paths) {
     broken.context = NULL;
     EXPECT(isac_store_save(&broken, plan, length), ISAC_ERROR_FLASH);
     EXPECT(booted(&flash), id);
+    bool found;
+    EXPECT(isac_store_try_load(&sensor, &broken, plan, sizeof plan, &found), ISAC_ERROR_FLASH);
+    EXPECT(isac_store_try_load(&sensor, &flash, plan, sizeof plan, &found) == ISAC_OK && found, true);
   }
   for (size_t k = 0; k < sizeof chip; k++) EXPECT(chip[k] == 0 || (k >= START && k < END), true);
   flash.start++;

@@ -5,13 +5,13 @@ use crate::support::{Scratch, assert_close, number, numbers};
 use isac_tests::{output_of, python};
 use serde_json::{Value, json};
 
-fn captures() -> Scratch {
+pub fn captures() -> Scratch {
     let scratch = Scratch::new();
     output_of(python("write_boards.py").arg(scratch.path(""))).unwrap();
     scratch
 }
 
-fn describe(scratch: &Scratch, board: &str, file: &str, keys: &str) {
+pub fn describe(scratch: &Scratch, board: &str, file: &str, keys: &str) {
     scratch.write("s.toml", format!("[array]\nboard = \"{board}\"\n{keys}\n[waveform]\nfile = \"{file}\"\n"));
 }
 
@@ -38,6 +38,7 @@ fn each_boards_own_files_give_its_target_on_the_left_and_above() {
             "loops.npy --axes samples,loops,receivers,transmitters,frames",
             Some(10.0),
         ),
+        ("xWR1843BOOST", "stock.cfg", "channels.npy --axes loops,channels,samples", Some(10.0)),
         ("iwr1443", "two.cfg", "packed.bin", Some(10.0)),
         ("iwr1443", "two.cfg", "padded.bin", Some(10.0)),
         ("IWR6843ISK", "bpm.cfg", "bpm.bin", None),
@@ -59,19 +60,57 @@ fn packets_and_parts_are_put_together_and_a_wrong_layout_is_noticed() {
     describe(&scratch, "xWR1843BOOST", "stock.cfg", "");
     let detect = |echo: &str| format!("detect s.toml --echo {echo}");
     let expected = scratch.json_lines(&detect("stock.bin"));
-    for echo in ["wire.bin", "split_Raw_0.bin", "stock.bin --layout non-interleaved --q-first"] {
+    for echo in [
+        "wire.bin",
+        "split_Raw_0.bin",
+        "stock.bin --layout non-interleaved",
+        "reordered.bin --layout reordered",
+        "i-first.bin --i-first",
+        "unsigned.npy",
+        "floats.npy",
+        "offset.ci16 --axes chirps,receivers,samples",
+        "stream.cf32",
+    ] {
         assert!(scratch.json_lines(&detect(echo)) == expected, "{echo}");
     }
     scratch.refuses(&detect("split_Raw_1.bin"), 2, &["later part", "split_Raw_0.bin"]);
     scratch.refuses(&detect("lossy.bin"), 0, &["lossy.bin", "1 packets were lost", "from frame 1"]);
     assert!(scratch.json(&detect("lossy.bin")) == expected[0]);
-    for (flags, mend) in
-        [("non-interleaved", "give --q-first"), ("interleaved --q-first", "try --layout non-interleaved")]
-    {
-        let command = detect(&format!("stock.bin --layout {flags}"));
-        scratch.refuses(&command, 0, &["stock.bin", mend]);
-        assert!(list(&scratch.json(&command), "warnings").contains(&json!("sample-order")));
+    scratch.refuses(&detect("gap_Raw_0.bin"), 0, &["gap_Raw_2.bin is missing", "gap_Raw_3.bin"]);
+    for (echo, mend) in [
+        ("i-first.bin", "give --i-first"),
+        ("loops.npy --axes samples,loops,receivers,transmitters,frames --q-first", "leave out --q-first"),
+        ("stock.bin --layout interleaved", "try --layout non-interleaved"),
+        ("reordered.bin", "try --layout reordered"),
+        ("offset.ci16", "try --axes chirps,receivers,samples"),
+    ] {
+        scratch.refuses(&detect(echo), 0, &[echo.split(' ').next().unwrap(), mend]);
+        assert!(list(&scratch.json(&detect(echo)), "warnings").contains(&json!("sample-order")), "{echo}");
     }
+    scratch.refuses(&detect("stock.bin --axes receivers,chirps,samples"), 2, &["--axes", "--layout"]);
+    scratch.refuses(&detect("floats.npy --layout reordered"), 2, &["floats.npy", "no bare samples"]);
+    scratch.refuses(&detect("floats.npy --adc-bits 12"), 0, &["--adc-bits does nothing"]);
+    scratch.write("s.toml", scratch.read("s.toml") + "q_first = false\n");
+    assert!(scratch.json_lines(&detect("i-first.bin")) == expected);
+    scratch.refuses(&detect("stock.bin"), 0, &["give --q-first"]);
+}
+
+#[test]
+fn a_gentle_slope_is_cut_to_the_chips_steps_and_a_nominal_spacing_widens_the_angles_deviation() {
+    let scratch = captures();
+    scratch.write("gentle.cfg", scratch.read("stock.cfg").replace(" 40 1 128", " 4.007 1 128"));
+    let target = |keys: &str| {
+        describe(&scratch, "xWR1843BOOST", "gentle.cfg", keys);
+        scratch.json("detect s.toml --echo gentle.npy")["targets"][0].clone()
+    };
+    let (nominal, exact) = (target(""), target("nominal_spacing = false"));
+    assert_close(&["distance_m", "angle_deg"].map(|key| number(&nominal[key])), &[120.0, 20.0], 0.1);
+    let widened = (1.02 * 20f64.to_radians().sin()).asin().to_degrees() - 20.0;
+    assert_close(
+        &[number(&nominal["angle_std_deg"])],
+        &[widened.hypot(number(&exact["angle_std_deg"]))],
+        0.01,
+    );
 }
 
 #[test]
@@ -99,8 +138,20 @@ fn a_setting_that_cannot_be_honoured_is_refused_by_name() {
     }
     describe(&scratch, "xWR1642BOOST", "stock.cfg", "");
     scratch.refuses("plan s.toml", 2, &["uses TX3", "array.board"]);
-    describe(&scratch, "xWR1843BOOST", "stock.cfg", "[radio]\ncarrier_hz = 77e9");
-    scratch.refuses("plan s.toml", 2, &["radio.carrier_hz", "leave it out"]);
+    describe(&scratch, "xWR1843BOOST", "stock.cfg", "");
+    scratch.write("s.toml", scratch.read("s.toml") + "adc_bits = 13\n");
+    scratch.refuses("plan s.toml", 2, &["s.toml:6", "waveform.adc_bits"]);
+    for (text, words) in [
+        ("channelCfg 7 3 0\nchirpComnCfg 16 0 0 128 1 28 0\n", ["low-power", "own keys"]),
+        ("-- A ramp\nar1.ProfileConfig(0, 77, 100, 6, 60)\n", ["Lua", ".mmwave.json"]),
+        ("<?xml version=\"1.0\"?>\n<ConnectionTab/>\n", ["XML", ".mmwave.json"]),
+    ] {
+        scratch.write("other", text);
+        describe(&scratch, "xWR1843BOOST", "other", "");
+        scratch.refuses("plan s.toml", 2, &words);
+        scratch.refuses("plan other", 2, &words);
+    }
+    scratch.refuses("detect stock.cfg --echo stock.bin", 2, &["stock.cfg", "waveform.file"]);
     describe(&scratch, "xWR9999", "stock.cfg", "");
     scratch.refuses("plan s.toml", 2, &["array.board", "BGT60TR13C"]);
 }

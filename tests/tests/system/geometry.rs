@@ -104,3 +104,24 @@ fn a_positions_unit_is_understood_or_refused() {
         assert!(load(head, step).unwrap_err().contains(words), "{head}");
     }
 }
+
+#[test]
+fn a_positions_file_may_name_its_elements() {
+    let scratch = Scratch::new();
+    let site = isac_tests::scenarios::sized(3, 0, 1).replace("elements = 3", "positions_file = 'p.csv'");
+    scratch.write("s.toml", site);
+    let plan = |table: &str| {
+        scratch.write("p.csv", table);
+        scratch.json("plan s.toml --partition TRR")["objective_deg2"].clone()
+    };
+    let expected = plan("right_wavelengths,up_wavelengths\n0,0\n0.5,0\n1.5,0.5\n");
+    for table in [
+        "name,right_wavelengths,up_wavelengths\nTX1,0,0\nRX1,0.5,0\nRX2,1.5,0.5\n",
+        "up_wavelengths;right_wavelengths;label;role\n0;0;\"left, low\";T\n0;0,5;middle;R\n0,5;1,5;right;R\n",
+        "# positions in wavelengths\n0 0 A\n0.5 0 B\n1.5 0.5 C\n",
+    ] {
+        assert_eq!(plan(table), expected, "{table}");
+    }
+    scratch.write("p.csv", "right_wavelengths,up_wavelengths\n0,low\n0.5,low\n1.5,high\n");
+    scratch.refuses("plan s.toml", 2, &["p.csv:2", "`low` is not a number"]);
+}

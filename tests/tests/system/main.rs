@@ -13,6 +13,7 @@ mod geometry;
 mod hardware;
 mod library;
 mod line_faults;
+mod live;
 mod manual;
 mod matrices;
 mod minimal;

@@ -1,5 +1,6 @@
 //! 5G signals from the time domain of `nr.py`, in the forms in which stations and SDRs record them.
 
+use crate::live::Running;
 use crate::ramps::list;
 use crate::raw_frames::{assert_same_targets, roomy};
 use crate::support::{Scratch, assert_close, number};
@@ -153,4 +154,36 @@ fn a_late_radio_is_calibrated_and_its_frame_reads_alike_in_every_form() {
         2,
         &["`chirps`", "subcarriers"],
     );
+}
+
+#[test]
+fn an_unbroken_recording_keeps_its_frame_period_in_a_file_and_live() {
+    let station = Station::new(1, &["late"]);
+    let scratch = &station.scratch;
+    let [burst, grid, sent] =
+        ["sdr.cf32", "grid.cf32", "sent.cf32"].map(|name| std::fs::read(scratch.path(name)).unwrap());
+    let receivers = station.replan(&[])["partition"].as_str().unwrap().matches('R').count();
+    let period = format!("frame_period_s = {}", (2 * burst.len() / 8 / receivers) as f64 / 122.88e6);
+    station.replan(&[LONG_PREFIX, ("waveform", &period)]);
+    let other: Vec<u8> = burst.rchunks(8).flatten().copied().collect();
+    scratch.write("unbroken.cf32", [&burst[..], &other].concat().repeat(2));
+    scratch.write("cut-out.cf32", burst.repeat(3));
+    let detect =
+        |echo: &str| format!("detect plan --echo {echo} --symbols late.npz --sample-rate-hz 122.88e6");
+    let targets = |lines: Vec<Value>| Vec::from_iter(lines.iter().map(|line| line["targets"].clone()));
+    let one = targets(scratch.json_lines(&detect("sdr.cf32")));
+    assert!(targets(scratch.json_lines(&detect("unbroken.cf32"))) == [&one[..]; 2].concat());
+    assert!(targets(scratch.json_lines(&detect("cut-out.cf32"))) == [&one[..]; 3].concat());
+    let mut running = Running::start(scratch, &detect("-"));
+    running.send(&burst).send(&other).send(&burst);
+    assert!(targets(running.finish(0).0) == [&one[..]; 2].concat());
+
+    // The echo comes before its symbols, which a reader that waited for those first would never take.
+    output_of(std::process::Command::new("mkfifo").arg(scratch.path("symbols"))).unwrap();
+    let expected = scratch.json("detect plan --echo grid.cf32 --symbols sent.cf32");
+    let mut running = Running::start(scratch, "detect plan --echo - --symbols symbols");
+    running.send(&grid);
+    std::fs::write(scratch.path("symbols"), sent).unwrap();
+    assert!(running.line() == expected && running.send(&grid).line()["targets"] == expected["targets"]);
+    running.finish(0);
 }

@@ -79,8 +79,8 @@ fn lines_of(text: &str) -> (Vec<(usize, &str)>, Option<u8>) {
 }
 
 /// The text without a column that has a word in every row, such as the elements' names, and that column's heading.
-/// Every line keeps its number.
-pub fn without_labels(text: &str) -> Option<(String, Option<String>)> {
+/// Every line keeps its number. A comment is a heading only if it has a name that `is_known`.
+pub fn without_labels(text: &str, is_known: impl Fn(&str) -> bool) -> Option<(String, Option<String>)> {
     let (lines, delimiter) = lines_of(text);
     let cells = |line: &str| split(line.trim_start_matches(['#', '%', ' ']), delimiter).unwrap_or_default();
     let rows = lines.iter().filter(|(_, line)| !is_comment(line)).map(|(_, line)| cells(line));
@@ -94,7 +94,7 @@ pub fn without_labels(text: &str) -> Option<(String, Option<String>)> {
     let mut heading = None;
     let shortened = text.lines().map(|line| {
         let mut own = cells(line);
-        if own.len() != width {
+        if own.len() != width || is_comment(line) && !own.iter().any(|cell| is_known(cell)) {
             return line.to_owned();
         }
         let (is_heading, label) = (is_header(&own), own.remove(column));

@@ -52,8 +52,7 @@ impl Vendors {
         let own_carrier = table(keys, "radio").and_then(|radio| radio.get("carrier_hz"));
         let own_carrier = own_carrier.and_then(|it| it.as_float().or(it.as_integer().map(|it| it as f64)));
         let Some(path) = take_text(keys, "waveform", "file")?.map(|name| folder.join(name)) else {
-            let sends_chirps =
-                table(keys, "waveform").is_some_and(|it| it.get("kind") == Some(&"fmcw".into()));
+            let sends_chirps = table(keys, "waveform").is_some_and(|it| it.contains_key("slope_hz_per_s"));
             board
                 .into_iter()
                 .try_for_each(|board| add_board(keys, board, (own_carrier, sends_chirps), has_calibration))?;

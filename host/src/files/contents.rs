@@ -121,7 +121,7 @@ impl Precious {
             let is_found = name == "targets" && text.starts_with("\n[[targets]]\nangle_deg = ");
             match rest.trim_start().chars().next() {
                 Some(']') => line.trim_start().starts_with('[') && !name.is_empty() && !is_found,
-                Some('.' | '=') => SCENARIO_TABLES.contains(&name),
+                Some('.' | '=') => SCENARIO_TABLES.contains(&name) && rest.contains('='),
                 _ => false,
             }
         };

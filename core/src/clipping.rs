@@ -5,6 +5,8 @@ use crate::detect::Sample;
 
 /// A tone with no noise at all is at its largest count 1 / (√3 − √2) = 3.1 times as often as at its third largest.
 const PILE_UP: u32 = 4;
+/// Counts repeat by chance too. With 2 here, one frame of noise in a thousand was called clipped.
+const BY_CHANCE: u32 = 5;
 /// The rail of a converter of eight bits, the fewest that we look for.
 const LEAST_RAIL: f32 = 127.0;
 
@@ -69,7 +71,7 @@ impl Peaks {
         let ([peak, _, third], [first, second, others]) = (self.sizes, self.hits);
         // Fewer than three sizes are a clean pattern, unless they are a converter's rails.
         let has_levels = third > 0.0 || peak >= LEAST_RAIL && peak as u32 as f32 == peak;
-        has_levels && first.max(second).saturating_sub(2) / PILE_UP >= others.max(1)
+        has_levels && first.max(second).saturating_sub(BY_CHANCE) / PILE_UP >= others.max(1)
             || peak == 32_767.0
             || peak == 32_768.0
     }

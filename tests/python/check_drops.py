@@ -7,10 +7,11 @@ import sys
 import tomllib
 from pathlib import Path
 
-import model
 import numpy as np
 from scipy.special import ndtr
 from scipy.stats import qmc
+
+import model
 
 DB, DRONES = 10 / np.log(10), 20_000
 RCS_DB, RCS_SPREAD_DB = -12.81, 3.74

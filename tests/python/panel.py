@@ -10,8 +10,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-import model
 import numpy as np
+
+import model
 
 ROOT = Path(__file__).resolve().parents[2]
 CARRIER_HZ, OHMS, SEGMENTS = 4e9, 50, 7

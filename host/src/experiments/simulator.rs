@@ -89,7 +89,7 @@ impl<'a> Simulator<'a> {
         }
         let receivers: Vec<_> = (0..roles.len()).filter(|&n| roles[n] == Role::Receive).collect();
         let beams = beamformer(plan);
-        let leakage = scenario.leakage.as_ref().map(|all| all.into_elements(&receivers));
+        let leakage = scenario.leakage.as_ref().map(|all| all.heard_by(&receivers));
         let delay = (2.0 * targets.distance / LIGHT_SPEED * SYMBOL_RATE_HZ).round() as usize;
         Ok(Self { scenario, receivers, beams, leakage, delay: delay.clamp(1, scenario.snapshots) })
     }

@@ -117,7 +117,7 @@ impl Leakage {
     }
 
     /// The rows of these elements alone.
-    pub fn into_elements(&self, receivers: &[usize]) -> Self {
+    pub fn heard_by(&self, receivers: &[usize]) -> Self {
         Self {
             terms: self.terms.iter().map(|term| term.select_rows(receivers)).collect(),
             remainder: self.remainder.as_ref().map(|it| it.select_rows(receivers)),

@@ -54,7 +54,7 @@ impl Loads {
             (Vec::from_iter(with_role(roles, Role::Receive)), vec![0.0; roles.len()]);
         let (mut noises, mut leakage_95_w, mut tolerated_error_db) = ([0.0; 3], 0.0, None);
         if let Some(leakage) = scenario.leakage.as_ref().filter(|_| !receivers.is_empty()) {
-            let (heard, limit) = (leakage.into_elements(&receivers), scenario.hardware.receiver_limit);
+            let (heard, limit) = (leakage.heard_by(&receivers), scenario.hardware.receiver_limit);
             receivers.iter().zip(heard.heard(beams)).for_each(|(&m, watts)| leakage_w[m] = watts);
             let factors = scenario.hardware.noise_factors(&heard, beams);
             noises = factors.map(|factor| factor.norm_squared() / receivers.len() as f64);

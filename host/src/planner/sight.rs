@@ -95,10 +95,8 @@ impl<'a> Viewer<'a> {
     /// For W in √W. `None` where rounding has spoilt the noise.
     pub fn new(scenario: &'a Scenario, roles: &[Role], beams: &Matrix) -> Option<Self> {
         let receivers = Vec::from_iter(with_role(roles, Role::Receive));
-        let of_leakage = scenario
-            .leakage
-            .iter()
-            .map(|it| scenario.hardware.interference(&it.into_elements(&receivers), beams));
+        let of_leakage =
+            scenario.leakage.iter().map(|it| scenario.hardware.interference(&it.heard_by(&receivers), beams));
         let noise = of_leakage.fold(Matrix::identity(receivers.len(), receivers.len()), |sum, it| {
             sum + it.unscale(scenario.noise_power)
         });

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Cell {
-    Planned(Measured),
+    Planned(Box<Measured>),
     /// Why there is no plan: in a word, and in the planner's own.
     Failed {
         status: String,

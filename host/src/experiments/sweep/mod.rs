@@ -256,7 +256,7 @@ impl Sweep {
             &design.criteria.at_mean
         };
         let bounds = Some(bounds).filter(|_| !scenario.only_searches());
-        Ok(Cell::Planned(Measured {
+        Ok(Cell::Planned(Box::new(Measured {
             partition: design.partition.clone(),
             objective_deg2: bounds.map(|it| it.objective_deg2),
             root_bcrb_deg: bounds.map(|it| mean(&it.root_bcrb_deg)),
@@ -267,7 +267,7 @@ impl Sweep {
             coverage: design.coverage().copied(),
             tally: detection.and_then(|it| it.pass_mark).map(|it| it.tally),
             trace_deg2: design.origin.trace.iter().map(|step| step.augmented_objective_deg2).collect(),
-        }))
+        })))
     }
 }
 

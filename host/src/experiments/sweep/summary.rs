@@ -58,7 +58,7 @@ impl SweepRow {
         let (mut planned, mut status, mut reason) = (Vec::new(), "ok", None);
         for cell in cells {
             match cell {
-                Cell::Planned(measured) => planned.push(measured),
+                Cell::Planned(measured) => planned.push(&**measured),
                 Cell::Failed { status: word, reason: words } => {
                     (status, reason) = (word, Some(words.clone()))
                 }

@@ -32,7 +32,10 @@ pub use cell::{Cell, CellTarget};
 // The host tests its snapshots with this too.
 #[doc(hidden)]
 pub use clipping::Peaks;
-pub use detect::{Detector, Faults, Fft, PortableFft, RangeDopplerMap, Sample, Settings, Target};
+pub use detect::{
+    AnyWaveform, ChirpsOnly, Detector, Faults, Fft, OfdmOnly, PortableFft, RangeDopplerMap, Sample, Settings,
+    Target, Waveforms,
+};
 pub use direction::Direction;
 pub use error::{Error, Field};
 pub use estimator::{Derivatives, Estimate, Posterior, Search, Searching, Status, Warnings};

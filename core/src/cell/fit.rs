@@ -20,6 +20,9 @@ pub(crate) const BUDGET: u32 = 24;
 /// The amplitudes' prior variance, over the cell's energy. It is flat even 40 dB down a transmit null.
 const FLAT_AMPLITUDE: f32 = 1e6;
 
+/// The array, with the noise's directions.
+pub(crate) type CellPlan<T, const N: usize, const R: usize> = Plan<T, N, MAX_ANGLES, R>;
+
 /// A Gaussian prior of one direction's azimuth and elevation.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct DirectionPrior<T> {
@@ -74,7 +77,7 @@ impl<T: Real, const N: usize, const R: usize> Response<T, N, R> {
 
 #[derive(Clone, Debug)]
 pub(crate) struct CellEstimator<T: Real, const N: usize, const R: usize> {
-    pub plan: Plan<T, N, MAX_ANGLES, R>,
+    pub plan: CellPlan<T, N, R>,
     /// As in a finished frame: for each stream its beam, and then its echo in noise of unit power.
     pub data: Columns<T, N, R>,
     pub grid: BeamGrid<T>,

@@ -7,9 +7,9 @@ mod fit;
 mod resolve;
 mod scan;
 
-pub(crate) use fit::{BUDGET, CellEstimator, DirectionPrior, MAX_DIRECTIONS};
+pub(crate) use fit::{BUDGET, CellEstimator, CellPlan, DirectionPrior, MAX_DIRECTIONS};
 pub(crate) use resolve::{Resolved, Rules};
-pub(crate) use scan::{BeamGrid, Lanes};
+pub(crate) use scan::{BeamGrid, Lanes, Scored};
 
 use self::fit::Fit;
 use crate::error::{Error, Field};

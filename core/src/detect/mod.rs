@@ -1,126 +1,58 @@
 //! From a radio's raw samples to targets: one chain for chirps and for OFDM.
 //!
-//! | Stage | Files | From, and to |
+//! Each stage is a type that borrows its buffers, and knows only of the stages before it. `schedule` runs them.
+//!
+//! | Stage | Module | From, and to |
 //! |---|---|---|
-//! | Range | `chirps`, `ofdm` | A chirp or a symbol, to a range profile for each channel |
-//! | OFDM's lobes | `pattern`, `cancelling`, `atoms`, `taps` | The cube, to what a full grid of orthogonal symbols would give |
-//! | Doppler | `doppler`, `whitening` | The cube, to the range-Doppler map |
-//! | CFAR | `cfar` | The map, to its noise and its peaks |
-//! | Echoes | `echoes`, `patch`, `hidden` | Peaks, to places off the grid |
-//! | Targets | `targets`, [`crate::cell`], `motion`, `gates`, `clustering` | An echo's channels, to directions, to one report for each object |
-//! | Diagnosis | `diagnosis`, `health` | The strong echoes, to what is wrong with the radio |
+//! | `Fmcw`, `Ofdm` | `front` | A chirp or a symbol, to a range profile in each channel of the cube |
+//! | `Doppler` | `map` | The cube, to the range-Doppler map and its noise |
+//! | `Cfar` | `cfar` | The map, to its peaks |
+//! | `Canceller` | `cancel` | OFDM's peaks, to the cube that a full grid would have given. The map is then made again |
+//! | `Extractor` | `extract` | Peaks, to echoes at places off the grid |
+//! | `Resolver` | `resolve` | An echo's channels, to targets, and to what is wrong with the array |
 
-mod atoms;
-mod cancelling;
+mod cancel;
 mod cfar;
-mod chain;
-mod chirps;
-mod clustering;
-mod cube;
-mod diagnosis;
-mod doppler;
-mod echoes;
-mod fft;
-mod gates;
-mod grid;
-mod halves;
-mod health;
-mod hidden;
+mod data;
+mod extract;
+mod front;
 mod map;
 mod memory;
-mod motion;
-mod ofdm;
-mod patch;
-mod pattern;
 mod replay;
-mod sample;
+mod resolve;
+mod schedule;
+mod settings;
 mod state;
-mod taps;
-mod target;
-mod targets;
-mod unwindow;
-mod whitening;
-mod window;
+mod waveforms;
 
-pub use fft::{Fft, PortableFft};
-pub use health::Faults;
+pub use data::faults::Faults;
+pub use data::fft::{Fft, PortableFft};
+pub use data::sample::Sample;
 pub use map::RangeDopplerMap;
-pub use sample::Sample;
-pub use target::Target;
+pub use resolve::target::Target;
+pub use settings::Settings;
+pub use waveforms::{AnyWaveform, ChirpsOnly, OfdmOnly, Waveforms};
 
-use crate::cell::{BUDGET, BeamGrid};
 use crate::error::{Error, Field};
 use crate::linear::copy;
 use crate::plan::Plan;
 use crate::real::is_positive;
 use crate::track::{Filter, Tracks};
-use chain::Chain;
-use echoes::Echo;
-use gates::Gates;
-use grid::Grid;
-use memory::{Buffers, Sizes};
+use core::marker::PhantomData;
+use extract::Echo;
+use front::ofdm::taps::convolution_len;
 use num_complex::Complex32;
-use serde::{Deserialize, Serialize};
-use state::{FrameState, Stage, State};
+use replay::Replay;
+use resolve::gates::Gates;
+use schedule::Schedule;
+use state::{Stage, State};
 
 /// Even with no ridge, a point's fit loses this factor of the SNR that its echo has in the whole frame.
 const LEAST_FIT_LOSS: f32 = 1.3;
 
-/// A [`Detector`]'s settings. Start from [`Self::DEFAULT`] and set the fields.
-// The link sends the fields in this order.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-#[non_exhaustive]
-pub struct Settings {
-    /// Report static echoes too, which are otherwise removed as clutter.
-    pub keep_static: bool,
-    /// The false alarms in a frame of noise, on average: from 1e-12 to 10.
-    pub false_alarms: f32,
-    /// Keep the cube in 16 bits, which halves the memory. Echoes within 75 dB of the strongest lose nothing.
-    pub compact: bool,
-    /// The most evaluations of one fit of a cell's angles, in the unit of [`Search`](crate::Search).
-    pub budget: u32,
-    /// No target with a lower [`Target::snr`] is reported.
-    pub least_snr: f32,
-}
-
-impl Settings {
-    /// Clutter is removed, one frame in a hundred has a false alarm, and the cube is compact.
-    pub const DEFAULT: Self =
-        Self { keep_static: false, false_alarms: 0.01, compact: true, budget: BUDGET, least_snr: 0.0 };
-
-    /// The 32-bit words of memory that a detector of so many targets needs for a plan.
-    pub fn words<const N: usize, const S: usize, const R: usize>(
-        &self,
-        plan: &Plan<f32, N, S, R>,
-        targets: usize,
-    ) -> Result<usize, Error> {
-        self.sizes(plan, targets).map(|sizes| sizes.words())
-    }
-
-    fn sizes<const N: usize, const S: usize, const R: usize>(
-        &self,
-        plan: &Plan<f32, N, S, R>,
-        echoes: usize,
-    ) -> Result<Sizes, Error> {
-        let grid = Grid::of(plan)?;
-        Ok(Sizes {
-            grid,
-            is_compact: self.compact,
-            echoes,
-            table: BeamGrid::of(plan).table_len(grid.receivers + grid.streams),
-        })
-    }
-}
-
-impl Default for Settings {
-    fn default() -> Self {
-        Self::DEFAULT
-    }
-}
-
 /// Finds up to `TARGETS` targets in each frame of raw samples, for a plan of up to `N` elements and `R`
-/// streams. For OFDM, `R` also limits the directions of noise that are whitened.
+/// streams. For OFDM, `R` also limits the directions of noise that are whitened. With [`ChirpsOnly`] or
+/// [`OfdmOnly`] as `W`, a firmware does not link the other waveform's code.
 ///
 /// All that grows with a frame's size is in the caller's memory `M`, such as a `&mut [u32]` of
 /// [`Settings::words`]. It holds one frame, so the next can start only once the last is finished or cleared.
@@ -145,16 +77,21 @@ impl Default for Settings {
 /// }
 /// ```
 #[derive(Clone, Debug)]
-pub struct Detector<M, F, const N: usize, const R: usize, const TARGETS: usize> {
+pub struct Detector<M, F, const N: usize, const R: usize, const TARGETS: usize, W = AnyWaveform> {
     memory: M,
     fft: F,
+    /// What it was started with.
+    running: Option<(u32, Settings)>,
+    /// Set while the frame is one that a host plays, which must never mix with the caller's own.
+    replay: Option<Replay>,
+    waveforms: PhantomData<W>,
     state: State<N, R>,
     echoes: [Echo; TARGETS],
     targets: [Target; TARGETS],
 }
 
-impl<M: AsMut<[u32]>, F: Fft, const N: usize, const R: usize, const TARGETS: usize>
-    Detector<M, F, N, R, TARGETS>
+impl<M: AsMut<[u32]>, F: Fft, const N: usize, const R: usize, const TARGETS: usize, W: Waveforms>
+    Detector<M, F, N, R, TARGETS, W>
 {
     /// A detector that takes no samples until [`Self::start`] has given it a plan.
     #[inline(always)]
@@ -165,6 +102,9 @@ impl<M: AsMut<[u32]>, F: Fft, const N: usize, const R: usize, const TARGETS: usi
         Self {
             memory,
             fft,
+            running: None,
+            replay: None,
+            waveforms: PhantomData,
             state: State::new(),
             echoes: [Echo::BLANK; TARGETS],
             targets: [Target::BLANK; TARGETS],
@@ -184,7 +124,8 @@ impl<M: AsMut<[u32]>, F: Fft, const N: usize, const R: usize, const TARGETS: usi
         )?;
         let sizes = settings.sizes(plan, TARGETS)?;
         let grid = &sizes.grid;
-        let convolution = if grid.is_chirps { 0 } else { taps::convolution_len(grid.rows) };
+        Error::check(Field::Waveform, W::has_chirps(grid.is_chirps) == grid.is_chirps)?;
+        let convolution = if grid.is_chirps { 0 } else { convolution_len(grid.rows) };
         Error::check_capacity(
             Field::Samples,
             grid.range.bins.max(grid.doppler.bins).max(convolution),
@@ -192,26 +133,29 @@ impl<M: AsMut<[u32]>, F: Fft, const N: usize, const R: usize, const TARGETS: usi
         )?;
         Error::check_capacity(
             Field::Bytes,
-            sizes.words().saturating_mul(4),
+            sizes.words::<W>().saturating_mul(4),
             size_of_val(self.memory.as_mut()),
         )?;
-        (self.state.plan_id, self.state.settings, self.state.sizes) = (plan.id(), settings, sizes);
-        self.state.gates = Gates::of(plan, &settings);
+        self.running = Some((plan.id(), settings));
+        self.state.sizes = sizes;
+        self.state.false_alarms = settings.false_alarms;
+        self.state.gates = Gates::of(plan, settings.keep_static, settings.least_snr);
         self.state.estimator.take_array_of(plan);
         self.state.estimator.budget = settings.budget;
         self.clear();
-        self.chain().prepare();
+        self.schedule().prepare();
         Ok(())
     }
 
     /// Whether it has been started with this plan and these settings. A host's replay may have changed both.
     pub fn runs<const S: usize>(&self, plan: &Plan<f32, N, S, R>, settings: Settings) -> bool {
-        self.state.sizes.grid.rows > 0 && (self.state.plan_id, self.state.settings) == (plan.id(), settings)
+        self.running == Some((plan.id(), settings))
     }
 
     /// Drops the frame under way, and the last one's targets.
     pub fn clear(&mut self) {
-        self.state.frame = FrameState::NEW;
+        self.state.clear();
+        self.replay = None;
     }
 
     /// Takes the frame's next chirp or OFDM symbol, and returns whether the frame is now full.
@@ -230,7 +174,8 @@ impl<M: AsMut<[u32]>, F: Fft, const N: usize, const R: usize, const TARGETS: usi
         )?;
         Error::check_length(Field::Samples, echo.len(), grid.receivers * grid.range.samples)?;
         self.make_room()?;
-        Ok(self.chain().take(symbols, echo, scale))
+        self.schedule().take(symbols, echo, scale);
+        Ok(self.state.is_full())
     }
 
     /// Takes the next chirp as an accelerator's range FFTs, in place of its samples: for each receiver in turn
@@ -247,9 +192,9 @@ impl<M: AsMut<[u32]>, F: Fft, const N: usize, const R: usize, const TARGETS: usi
         let bins = grid.range.bins >> u32::from(is_real);
         Error::check_length(Field::Samples, spectra.len(), grid.receivers * bins)?;
         self.make_room()?;
-        self.state.frame.is_real = is_real;
-        self.chain().take_spectra(spectra, bins);
-        Ok(self.state.count_push())
+        self.state.sizes.grid.is_real = is_real;
+        self.schedule().take_spectra(spectra, bins);
+        Ok(self.state.is_full())
     }
 
     /// The caller's own samples end a finished frame, and a host's replay.
@@ -257,7 +202,7 @@ impl<M: AsMut<[u32]>, F: Fft, const N: usize, const R: usize, const TARGETS: usi
         if self.is_finished() || self.is_replaying() {
             self.clear();
         }
-        (self.state.frame.pushed < self.state.sizes.grid.pushes()).then_some(()).ok_or(Error::OutOfOrder)
+        (!self.state.is_full()).then_some(()).ok_or(Error::OutOfOrder)
     }
 
     /// Records that the converter clipped in the frame under way.
@@ -299,10 +244,9 @@ impl<M: AsMut<[u32]>, F: Fft, const N: usize, const R: usize, const TARGETS: usi
 
     #[inline(never)]
     fn work_under(&mut self, tracks: &[Filter], steps: u32) -> Result<bool, Error> {
-        let mut chain = self.chain();
+        let mut schedule = self.schedule();
         for _ in 0..steps.max(1) {
-            chain.step(tracks)?;
-            if let Stage::Finished = chain.state.frame.stage {
+            if schedule.step(tracks)? {
                 return Ok(true);
             }
         }
@@ -310,9 +254,12 @@ impl<M: AsMut<[u32]>, F: Fft, const N: usize, const R: usize, const TARGETS: usi
     }
 
     #[inline(always)]
-    fn chain(&mut self) -> Chain<'_, N, R> {
-        let Self { memory, fft, state, echoes, targets } = self;
-        Chain { buffers: state.sizes.cut(memory.as_mut()), state, fft, echoes, targets }
+    fn schedule(&mut self) -> Schedule<'_, W, N, R> {
+        Schedule::new(
+            &mut self.state,
+            (self.memory.as_mut(), &mut self.fft),
+            (&mut self.echoes, &mut self.targets),
+        )
     }
 
     /// Whether the frame's results are final. They last until the next push.
@@ -332,28 +279,26 @@ impl<M: AsMut<[u32]>, F: Fft, const N: usize, const R: usize, const TARGETS: usi
 
     /// Whether the frame had more echoes or targets than there is room for, so that weak ones are missing.
     pub fn is_crowded(&self) -> bool {
-        self.state.frame.is_crowded
+        self.state.frame.resolver.is_crowded
     }
 
     /// The [`Target::snr`] under which nothing is found.
     pub fn threshold(&self) -> f32 {
-        (self.state.threshold * LEAST_FIT_LOSS).max(self.state.settings.least_snr)
+        (self.state.threshold * LEAST_FIT_LOSS).max(self.state.gates.least_snr)
     }
 
     /// The metres, and the metres a second, after which this frame's distances and velocities repeat.
     pub fn spans(&self) -> [f32; 2] {
         let grid = &self.state.sizes.grid;
-        let ([ranges, dopplers], [metres, speed]) = (self.state.frame.pattern.periods(grid), grid.bin_size());
+        let ([ranges, dopplers], [metres, speed]) = (grid.periods(), grid.bin_size());
         [ranges * metres, dopplers * speed * grid.turns as f32]
     }
 
     /// The map of a finished frame.
     pub fn map(&mut self) -> Option<RangeDopplerMap<'_>> {
         let (grid, is_finished) =
-            (self.state.sizes.grid, self.is_finished() && self.state.frame.energy.is_finite());
-        let ranges = (grid.reach as usize + 2).min(grid.range.bins >> u32::from(self.state.frame.is_real));
-        let Buffers { map: levels, row_noise, noise, .. } = self.chain().buffers;
-        is_finished.then_some(RangeDopplerMap { grid, ranges, levels, row_noise, noise })
+            (self.state.sizes.grid, self.is_finished() && self.state.frame.intake.energy.is_finite());
+        is_finished.then(|| self.schedule().buffers.map.into_view(grid))
     }
 
     /// The virtual array's snapshot in the cell of target number `index`, in units of its noise's amplitude: for
@@ -363,10 +308,11 @@ impl<M: AsMut<[u32]>, F: Fft, const N: usize, const R: usize, const TARGETS: usi
         let echo =
             self.targets().get(index).filter(|_| self.is_finished()).ok_or(Error::OutOfOrder)?.echo.into();
         Error::check_length(Field::Samples, values.len(), grid.channels())?;
-        let mut chain = self.chain();
-        chain.load_echo(echo, chain.echo(echo).fold.into());
+        let mut schedule = self.schedule();
+        let (mut resolver, _) = schedule.last_stages();
+        resolver.load_echo(echo, resolver.found.echo(echo).fold.into());
         for (stream, values) in values.chunks_exact_mut(grid.receivers.max(1)).enumerate() {
-            copy(values, chain.state.estimator.echo(stream));
+            copy(values, resolver.found.beams.estimator.echo(stream));
         }
         Ok(())
     }

@@ -1,7 +1,7 @@
 //! A frame that a host plays over the link. Each chirp or symbol is gathered behind the chain's own buffers.
 
-use super::chain::Chain;
-use super::{Detector, Fft, Settings};
+use super::schedule::Schedule;
+use super::{Detector, Fft, Settings, Waveforms};
 use crate::error::{Error, Field};
 use crate::linear::copy;
 use crate::link::SampleFormat;
@@ -17,11 +17,11 @@ pub(super) struct Replay {
     gathered_bytes: usize,
 }
 
-impl<M: AsMut<[u32]>, F: Fft, const N: usize, const R: usize, const TARGETS: usize>
-    Detector<M, F, N, R, TARGETS>
+impl<M: AsMut<[u32]>, F: Fft, const N: usize, const R: usize, const TARGETS: usize, W: Waveforms>
+    Detector<M, F, N, R, TARGETS, W>
 {
     pub(crate) fn is_replaying(&self) -> bool {
-        self.state.frame.replay.is_some()
+        self.replay.is_some()
     }
 
     /// Starts a host's frame, unless the caller's own is under way. The cube is compact if it has to be.
@@ -31,7 +31,7 @@ impl<M: AsMut<[u32]>, F: Fft, const N: usize, const R: usize, const TARGETS: usi
         mut settings: Settings,
         format: SampleFormat,
     ) -> Result<(), Error> {
-        let is_free = self.state.frame.pushed == 0 || self.is_finished() || self.is_replaying();
+        let is_free = self.state.frame.intake.pushed == 0 || self.is_finished() || self.is_replaying();
         is_free.then_some(()).ok_or(Error::OutOfOrder)?;
         let grid = settings.sizes(plan, TARGETS)?.grid;
         let words_to_a_sample = match format {
@@ -41,7 +41,9 @@ impl<M: AsMut<[u32]>, F: Fft, const N: usize, const R: usize, const TARGETS: usi
         let of_symbols = if grid.is_chirps { 0 } else { 2 * grid.streams };
         let words = [of_symbols, words_to_a_sample * grid.receivers].map(|words| words * grid.range.samples);
         let bytes = |settings: Settings| {
-            settings.words(plan, TARGETS).map(|own| own.saturating_add(words[0] + words[1]).saturating_mul(4))
+            settings
+                .sizes(plan, TARGETS)
+                .map(|own| own.words::<W>().saturating_add(words[0] + words[1]).saturating_mul(4))
         };
         let room = size_of_val(self.memory.as_mut());
         settings.compact |= bytes(settings)? > room;
@@ -50,17 +52,16 @@ impl<M: AsMut<[u32]>, F: Fft, const N: usize, const R: usize, const TARGETS: usi
             self.start(plan, settings)?;
         }
         self.clear();
-        self.state.frame.replay = Some(Replay { format, words, gathered_bytes: 0 });
+        self.replay = Some(Replay { format, words, gathered_bytes: 0 });
         Ok(())
     }
 
     /// Takes the next bytes of that frame.
     pub(crate) fn replay(&mut self, mut bytes: &[u8]) -> Result<(), Error> {
-        let Self { memory, fft, state, echoes, targets } = self;
+        let Self { memory, fft, state, echoes, targets, replay, .. } = self;
         let memory = memory.as_mut();
         while !bytes.is_empty() {
-            let is_open = state.frame.pushed < state.sizes.grid.pushes();
-            let replay = state.frame.replay.as_mut().filter(|_| is_open).ok_or(Error::OutOfOrder)?;
+            let replay = replay.as_mut().filter(|_| !state.is_full()).ok_or(Error::OutOfOrder)?;
             let own_words = memory.len().saturating_sub(replay.words[0] + replay.words[1]);
             let (own, gathered) = memory.split_at_mut_checked(own_words).ok_or(Error::OutOfOrder)?;
             let rest = cast::<u8>(gathered).get_mut(replay.gathered_bytes..).unwrap_or_default();
@@ -72,7 +73,7 @@ impl<M: AsMut<[u32]>, F: Fft, const N: usize, const R: usize, const TARGETS: usi
             (bytes, replay.gathered_bytes) = (later, 0);
             let (format, (symbols, echo)) =
                 (replay.format, gathered.split_at_mut_checked(replay.words[0]).unwrap_or_default());
-            let mut chain = Chain { buffers: state.sizes.cut(own), state, fft, echoes, targets };
+            let mut chain = Schedule::<W, N, R>::new(state, (own, fft), (echoes, targets));
             match format {
                 SampleFormat::Float => chain.take(floats(symbols), floats(echo), 1.0),
                 SampleFormat::Counts(scale) => {
@@ -85,7 +86,7 @@ impl<M: AsMut<[u32]>, F: Fft, const N: usize, const R: usize, const TARGETS: usi
     }
 
     pub(crate) fn is_replay_whole(&self) -> bool {
-        self.is_replaying() && self.state.frame.pushed == self.state.sizes.grid.pushes()
+        self.is_replaying() && self.state.is_full()
     }
 }
 

@@ -3,7 +3,7 @@
 use super::message::ReplyKind;
 use super::session::{Outbox, Session, Transfer};
 use super::{Endpoint, FrameReport, Request};
-use crate::detect::{Detector, Fft};
+use crate::detect::{Detector, Fft, Waveforms};
 use crate::error::Error;
 use crate::frame::Frame;
 use crate::plan::Plan;
@@ -22,7 +22,7 @@ impl<const S: usize, const B: usize> Endpoint<S, B> {
         byte: u8,
         plan: &mut Plan<f32, N, S, R>,
         frame: &mut Frame<f32, N, R>,
-        detector: &mut Detector<impl AsMut<[u32]>, impl Fft, N, R, TARGETS>,
+        detector: &mut Detector<impl AsMut<[u32]>, impl Fft, N, R, TARGETS, impl Waveforms>,
         tracks: &mut Tracks<K>,
     ) -> Option<&[u8]> {
         self.respond(byte, |session, request, outbox| {
@@ -73,7 +73,7 @@ impl<const S: usize, const B: usize> Endpoint<S, B> {
     #[inline(never)]
     pub fn work_raw<const N: usize, const R: usize, const TARGETS: usize, const K: usize>(
         &mut self,
-        detector: &mut Detector<impl AsMut<[u32]>, impl Fft, N, R, TARGETS>,
+        detector: &mut Detector<impl AsMut<[u32]>, impl Fft, N, R, TARGETS, impl Waveforms>,
         tracks: &mut Tracks<K>,
         steps: u32,
     ) -> Option<&[u8]> {

@@ -1,0 +1,24 @@
+//! The front ends, which turn a chirp or an OFDM symbol into a range profile for each channel of the cube.
+
+mod bursts;
+pub mod fmcw;
+pub mod ofdm;
+
+pub use bursts::median;
+
+use crate::clipping::Peaks;
+
+/// What the samples of the frame under way have shown.
+#[derive(Clone, Copy, Debug)]
+pub struct Intake {
+    /// The chirps or symbols so far.
+    pub pushed: usize,
+    /// Of all that came in. It is finite only if every sample was.
+    pub energy: f32,
+    pub peaks: Peaks,
+    pub bursts: u32,
+}
+
+impl Intake {
+    pub const NEW: Self = Self { pushed: 0, energy: 0.0, peaks: Peaks::NONE, bursts: 0 };
+}

@@ -1,0 +1,204 @@
+//! Whether the array is wired as its plan says.
+//!
+//! One cell cannot tell: a point heard through inverted receivers is exactly like two points. But a fault
+//! spoils every echo in the same way. So when most of a frame's strong echoes do not fit one direction, we
+//! try the usual faults on them, and name the one that makes them fit.
+
+use super::Resolver;
+use crate::detect::data::{at, run};
+use crate::kernels::pieces;
+use crate::linear::copy;
+
+/// The echoes that are asked: the strongest few, of at least 25 dB, where noise hides a misfit of 1%.
+const WITNESSES: usize = 8;
+const LEAST_SNR: f32 = 300.0;
+/// An ordinary array leaves 1% of an echo beside its direction. Two swapped transmitters leave 5% on average.
+const SUSPECT_MISFIT: f32 = 0.02;
+/// A swap can pass for a folded velocity, which hides most of its misfit. So where several echoes are folded, this
+/// little is suspect, and an order that unfolds them all need only lower it by this factor.
+const SUSPECT_MISFIT_IF_FOLDED: f32 = 0.003;
+const UNFOLDING_FACTOR: f32 = 1.5;
+const LEAST_FOLDED: usize = 2;
+/// An inverted receiver among four leaves over a third.
+const INVERTED_MISFIT: f32 = 0.15;
+/// A fault is named if undoing it lowers the misfit by this factor.
+const MENDING_FACTOR: f32 = 3.0;
+/// So many echoes must agree on the transmitters' order, or that the array is not calibrated.
+const LEAST_AGREEING: usize = 3;
+const UNCALIBRATED_MISFIT: f32 = 0.1;
+/// A receiver is dead if it has less than this share of the others' mean power.
+const DEAD_SHARE: f32 = 0.03;
+/// Every pattern of signs, and every order, is tried for up to so many elements.
+const FEW: usize = 4;
+
+/// A guess at what is wrong.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Fault {
+    /// The number of a pattern of the receivers' signs, or of an order of the streams.
+    Signs(usize),
+    Order(usize),
+}
+
+/// The best guess so far.
+#[derive(Clone, Copy, Debug)]
+pub struct Inquiry {
+    tried: usize,
+    best: Option<(Fault, f32)>,
+}
+
+impl Inquiry {
+    pub const NEW: Self = Self { tried: 0, best: None };
+}
+
+/// Of many receivers, one at a time is inverted.
+fn sign_patterns(receivers: usize) -> usize {
+    if receivers <= FEW { (1 << receivers.saturating_sub(1)) - 1 } else { receivers }
+}
+
+fn is_inverted(pattern: usize, receiver: usize, receivers: usize) -> bool {
+    if receivers <= FEW { (pattern + 1) >> (receiver % FEW) & 1 == 1 } else { pattern == receiver }
+}
+
+/// Of many streams, two neighbours are swapped, or all are reversed.
+fn orders(streams: usize) -> usize {
+    if streams <= FEW { (1..=streams).product::<usize>() - 1 } else { streams }
+}
+
+/// Calls `swap` on the pairs of streams that make an order.
+fn reorder(order: usize, streams: usize, mut swap: impl FnMut(usize, usize)) {
+    if streams <= FEW {
+        // The digits of a factorial number are the choices of Fisher and Yates's shuffle.
+        (1..streams).fold(order + 1, |rest, last| {
+            swap(last, last - rest % (last + 1));
+            rest / (last + 1)
+        });
+    } else if order + 1 < streams {
+        swap(order, order + 1);
+    } else {
+        (0..streams / 2).for_each(|stream| swap(stream, streams - 1 - stream));
+    }
+}
+
+impl<const N: usize, const R: usize> Resolver<'_, '_, N, R> {
+    /// Each witness's number and misfit. Static echoes count only where there are no others, since a cell
+    /// of clutter often does hold several directions.
+    fn witnesses(&self) -> impl Iterator<Item = (usize, f32)> {
+        let strong = || {
+            self.found
+                .echoes
+                .iter()
+                .enumerate()
+                .filter(|(_, it)| it.misfit.is_some() && it.power > LEAST_SNR * it.noise)
+        };
+        let has_movers = strong().any(|(_, echo)| !self.is_static(echo));
+        strong()
+            .filter(move |(_, echo)| self.is_static(echo) != has_movers)
+            .take(WITNESSES)
+            .map(|(index, it)| (index, it.misfit.unwrap_or(0.0)))
+    }
+
+    /// Looks at the receivers' powers: of everything, and of the witnesses alone, since a receiver whose
+    /// antenna is cut off still has its noise.
+    fn has_dead_receiver(&self) -> bool {
+        let grid = self.found.grid;
+        let of_echoes = |receiver: usize| {
+            let of_one = |index: usize| {
+                let streams = pieces(run(self.found.signatures, index, grid.channels()), grid.receivers);
+                streams.map(|heard| at(heard, receiver).norm_sqr()).sum::<f32>()
+                    / self.found.echo(index).power
+            };
+            self.witnesses().map(|(index, _)| of_one(index)).sum::<f32>()
+        };
+        let is_uneven = |power: &dyn Fn(usize) -> f32| {
+            let (least, sum) = (0..grid.receivers)
+                .map(power)
+                .fold((f32::MAX, 0.0), |(least, sum), it| (least.min(it), sum + it));
+            least * (grid.receivers as f32 - 1.0) < DEAD_SHARE * (sum - least)
+        };
+        // Two directions in one cell can cancel at a receiver, so one witness is not enough.
+        is_uneven(&|receiver| at(self.receiver_power, receiver))
+            || self.witnesses().count() > 1 && is_uneven(&of_echoes)
+    }
+
+    /// Tries the next fault. Returns false once the frame's faults are settled.
+    #[inline(never)]
+    pub fn inquire(&mut self, inquiry: &mut Inquiry) -> bool {
+        let (grid, count) = (self.found.grid, self.witnesses().count());
+        let misfit = self.witnesses().map(|(_, misfit)| misfit).sum::<f32>() / count as f32;
+        if inquiry.tried == 0 && self.has_dead_receiver() {
+            self.faults.dead_receiver = true;
+            return false;
+        }
+        let are_folded =
+            self.witnesses().filter(|&(index, _)| self.found.echo(index).fold > 0).count() >= LEAST_FOLDED;
+        let suspect = if are_folded { SUSPECT_MISFIT_IF_FOLDED } else { SUSPECT_MISFIT };
+        let suspects = self.witnesses().filter(|&(_, misfit)| misfit > suspect).count();
+        if !(misfit > suspect && 3 * suspects >= count) {
+            return false;
+        }
+        let signs = if misfit > INVERTED_MISFIT { sign_patterns(grid.receivers) } else { 0 };
+        let orders = if count >= LEAST_AGREEING { orders(grid.streams) } else { 0 };
+        if inquiry.tried < signs + orders {
+            let fault = inquiry.tried.checked_sub(signs).map_or(Fault::Signs(inquiry.tried), Fault::Order);
+            let best = inquiry.best;
+            let limit_for = |unfolds: bool| {
+                let factor = if unfolds && are_folded { UNFOLDING_FACTOR } else { MENDING_FACTOR };
+                best.map_or(f32::MAX, |(_, best)| best).min(misfit / factor)
+            };
+            let (sum, unfolds) = self.misfit_without(fault, limit_for(true) * count as f32);
+            let (mended, limit) = (sum / count as f32, limit_for(unfolds));
+            *inquiry = Inquiry {
+                tried: inquiry.tried + 1,
+                best: if mended < limit { Some((fault, mended)) } else { inquiry.best },
+            };
+            return true;
+        }
+        let unfit = |&(index, misfit): &(usize, f32)| {
+            misfit > UNCALIBRATED_MISFIT && !self.is_static(&self.found.echo(index))
+        };
+        let is_uncalibrated =
+            count >= LEAST_AGREEING && 4 * self.witnesses().filter(unfit).count() > 3 * count;
+        let faults = &mut self.faults;
+        match inquiry.best {
+            Some((Fault::Signs(_), _)) => faults.inverted_receiver = true,
+            Some((Fault::Order(_), _)) => faults.transmitter_order = true,
+            None => faults.uncalibrated = is_uncalibrated,
+        }
+        false
+    }
+
+    /// The sum of the witnesses' misfits once a fault is undone, or as much of it as exceeds the limit, and whether
+    /// none of them is then folded.
+    fn misfit_without(&mut self, fault: Fault, limit: f32) -> (f32, bool) {
+        let (grid, mut sum, mut unfolds) = (self.found.grid, 0.0, true);
+        for witness in 0..WITNESSES {
+            let Some((index, _)) = self.witnesses().nth(witness).filter(|_| sum <= limit) else { break };
+            let (echo, mut least) = (self.found.echo(index), f32::MAX);
+            for fold in 0..grid.turns {
+                copy(self.found.cell, run(self.found.signatures, index, grid.channels()));
+                self.found.beams.load_cell(
+                    grid,
+                    self.found.cell,
+                    grid.unfolded(echo.place[1], fold),
+                    echo.noise,
+                );
+                let it = &mut *self.found.beams.estimator;
+                for (receiver, slot) in it.plan.partition.receive_slots().enumerate() {
+                    match fault {
+                        Fault::Signs(pattern) if is_inverted(pattern, receiver, grid.receivers) => {
+                            it.data.0.iter_mut().for_each(|column| column[slot] = -column[slot]);
+                        }
+                        Fault::Signs(_) => {}
+                        Fault::Order(order) => reorder(order, grid.streams, |a, b| {
+                            (it.data[a][slot], it.data[b][slot]) = (it.data[b][slot], it.data[a][slot]);
+                        }),
+                    }
+                }
+                let misfit = it.excess(&it.strongest(self.found.beams.table)) / it.energy();
+                (least, unfolds) = (least.min(misfit), unfolds && (fold == 0 || misfit >= least));
+            }
+            sum += least;
+        }
+        (sum, unfolds)
+    }
+}

@@ -3,15 +3,15 @@
 
 #[cfg(feature = "cli")]
 pub use crate::cli::run_with;
-pub use crate::contents::Contents;
 pub use crate::detect::Watch;
 pub use crate::experiments::sweep::Cells;
 pub use crate::files::{
     Values, Variable, decode_plan, guard_inputs, positions_of_table, scenario_from_keys, simulated_frames,
     values_of_table, write,
 };
+pub use crate::inspect::contents::Contents;
 pub use crate::planner::encode;
-pub use crate::workers::{STACK_BYTES, set_threads};
+pub use crate::runtime::workers::{STACK_BYTES, set_threads};
 
 /// Whether a radar's targets can be followed.
 pub fn has_frame_period(radar: &crate::Radar) -> bool {

@@ -5,31 +5,24 @@
 
 #[doc(hidden)]
 pub mod binding;
-mod capacities;
 #[cfg(feature = "cli")]
 mod cli;
-mod contain;
-mod contents;
-mod control;
 mod detect;
 mod device;
 mod error;
 mod experiments;
 mod files;
+mod inspect;
 pub mod model;
 mod planner;
-mod random;
-mod reading;
-mod readout;
 #[cfg(feature = "report")]
 pub mod report;
-mod samples;
+mod runtime;
+mod snapshots;
 mod units;
-mod workers;
 
 #[cfg(feature = "cli")]
 pub use cli::run_program;
-pub use control::{Control, Progress};
 pub use detect::{
     Calibration, DetectOptions, Detection, Detections, Radar, RawFrame, Reflector, TrackState, calibrate,
     detect,
@@ -55,8 +48,9 @@ pub use planner::{
     Bounds, Certificate, Contender, Coverage, Criteria, Criterion, Design, Loads, Method, Noise, Options,
     Prediction, Score, Sight, plan, score,
 };
-pub use reading::Reading;
-pub use samples::{Samples, estimate};
+pub use runtime::control::{Control, Progress};
+pub use snapshots::reading::Reading;
+pub use snapshots::samples::{Samples, estimate};
 
 const MAX_ELEMENTS: usize = 256;
 const MAX_SCATTERERS: usize = 16;

@@ -1,5 +1,5 @@
 use super::output::Output;
-use crate::contents::Contents;
+use crate::inspect::contents::Contents;
 use crate::{Result, export_plan, load_plan, report};
 use std::path::PathBuf;
 

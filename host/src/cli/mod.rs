@@ -12,7 +12,8 @@ mod sweep;
 mod track;
 mod values;
 
-use crate::{ErrorKind, Result, files, workers};
+use crate::runtime::workers;
+use crate::{ErrorKind, Result, files};
 use clap::{CommandFactory, Parser, Subcommand};
 use output::Output;
 use std::ffi::OsString;

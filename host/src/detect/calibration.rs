@@ -5,7 +5,8 @@
 //! transmitters, as on a chirp radar. Otherwise the gains change as little as will explain it.
 
 use super::{DetectOptions, Detection, Feed, Radar, RawFrame};
-use crate::{C64, Error, Matrix, Result, workers};
+use crate::runtime::workers;
+use crate::{C64, Error, Matrix, Result};
 use isac_core::{Role, Target};
 use nalgebra::DVector;
 use num_complex::Complex32;

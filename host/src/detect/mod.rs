@@ -22,7 +22,8 @@ pub use results::{Detection, Detections, TrackState};
 pub(crate) use sensor::Sensor;
 pub(crate) use sent::Sent;
 
-use crate::{Error, Result, workers};
+use crate::runtime::workers;
+use crate::{Error, Result};
 use isac_core::Settings;
 
 /// The detector's settings. Start from `default()` and set the fields.

@@ -3,8 +3,9 @@
 use super::sensor::{Idle, MAX_TARGETS};
 use crate::model::{Aperture, Grid, WaveformKind};
 use crate::planner::{beamformer, chirp_plan, encode};
+use crate::runtime::workers;
 use crate::{
-    DetectOptions, Error, MAX_ELEMENTS, MAX_SCATTERERS, MAX_STREAMS, Matrix, Plan, Result, Scenario, workers,
+    DetectOptions, Error, MAX_ELEMENTS, MAX_SCATTERERS, MAX_STREAMS, Matrix, Plan, Result, Scenario,
 };
 use isac_core::{PlanParts, Role, Site};
 use std::sync::Arc;

@@ -2,7 +2,8 @@
 
 use super::results::{FAULTS, SAMPLE_ORDER, raised};
 use super::{DetectOptions, Detection, Detections, Sensor, TrackState};
-use crate::{Control, Device, Error, Radar, RawFrame, RawRecording, Result, workers};
+use crate::runtime::workers;
+use crate::{Control, Device, Error, Radar, RawFrame, RawRecording, Result};
 use isac_core::Dynamics;
 use rayon::prelude::*;
 use std::sync::{Arc, Mutex, PoisonError};

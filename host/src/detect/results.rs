@@ -3,7 +3,7 @@
 use super::map::Map;
 use super::recording::Trails;
 use super::{Feed, Radar};
-use crate::reading::warning_names;
+use crate::snapshots::reading::warning_names;
 use crate::units::to_db;
 use isac_core::{Faults, Target, Track, Warnings};
 use serde::{Serialize, Serializer};

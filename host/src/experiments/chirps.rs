@@ -4,7 +4,7 @@ use super::scene::Point;
 use super::simulator::Simulator;
 use crate::detect::Sent;
 use crate::model::Grid;
-use crate::random::{self, Purpose, Rng};
+use crate::runtime::random::{self, Purpose, Rng};
 use crate::units::LIGHT_SPEED;
 use crate::{C64, Matrix, RawFrame};
 use nalgebra::DVector;

@@ -1,7 +1,7 @@
 //! The loop that every tracking experiment runs: the targets move, the radar looks, and the host plans again
 //! when the running plan has gone stale.
 
-use crate::random::{self, Purpose, Rng, normal};
+use crate::runtime::random::{self, Purpose, Rng, normal};
 use crate::{Control, Criterion, Device, Error, Method, Options, Plan, Result, Scenario};
 
 pub(crate) const MAX_FRAMES: usize = 100_000;

@@ -3,7 +3,7 @@
 use super::scene::Point;
 use crate::Scenario;
 use crate::model::{Drops, LogNormal, Sector, echo_gain};
-use crate::random::Rng;
+use crate::runtime::random::Rng;
 use rand::RngExt;
 use std::f64::consts::TAU;
 
@@ -46,7 +46,7 @@ pub(super) fn clutter(scenario: &Scenario, drops: &Drops, rng: &mut Rng) -> Vec<
 #[cfg(test)]
 mod tests {
     use crate::Scenario;
-    use crate::random::{Purpose, stream};
+    use crate::runtime::random::{Purpose, stream};
 
     #[test]
     fn drones_fly_level_at_their_speed() {

@@ -8,7 +8,7 @@ use super::simulator::Simulator;
 use crate::detect::{Feed, Sent, Take, unit_for};
 use crate::model::Grid;
 use crate::planner::lanes::vectorised;
-use crate::random::{self, Purpose, Rng, complex_normal, qpsk};
+use crate::runtime::random::{self, Purpose, Rng, complex_normal, qpsk};
 use crate::units::LIGHT_SPEED;
 use crate::{C64, Matrix, Radar, RawFrame, Result};
 use nalgebra::DVector;

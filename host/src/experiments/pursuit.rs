@@ -5,10 +5,11 @@ use super::closed_loop::{Course, Observer};
 use super::scene::{Point, Scene};
 use crate::detect::Sensor;
 use crate::model::{Setup, Target};
-use crate::random::{Rng, normal};
+use crate::runtime::random::{Rng, normal};
+use crate::runtime::workers;
 use crate::{
     C64, Control, Criterion, DetectOptions, Detection, Device, Error, MAX_SCATTERERS, Method, Options, Plan,
-    Result, Scenario, TrackOptions, TrackState, plan, workers,
+    Result, Scenario, TrackOptions, TrackState, plan,
 };
 use isac_core::Dynamics;
 use serde::Serialize;

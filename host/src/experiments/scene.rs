@@ -4,7 +4,7 @@ use super::drops;
 use super::ofdm::OfdmFrame;
 use super::simulator::Simulator;
 use crate::model::Sector;
-use crate::random::{self, Purpose, Rng};
+use crate::runtime::random::{self, Purpose, Rng};
 use crate::units::{from_db, to_db};
 use crate::{C64, DetectOptions, Detection, Error, Matrix, Plan, Radar, RawFrame, Result, Scenario};
 use rand::RngExt;

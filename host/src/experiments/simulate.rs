@@ -2,9 +2,10 @@
 
 use super::simulator::Simulator;
 use crate::planner::overload_warning;
-use crate::samples::Frame;
+use crate::runtime::workers;
+use crate::snapshots::samples::Frame;
 use crate::units::mean;
-use crate::{Control, Criteria, Error, Estimate, Plan, Result, Scenario, workers};
+use crate::{Control, Criteria, Error, Estimate, Plan, Result, Scenario};
 use isac_core::{Search, Status};
 use rayon::prelude::*;
 use serde::Serialize;

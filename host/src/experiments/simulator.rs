@@ -3,7 +3,7 @@
 
 use crate::model::{Grid, Hardware, Leakage, Truth};
 use crate::planner::beamformer;
-use crate::random::{self, Purpose, Rng, complex_normal, normal, qpsk};
+use crate::runtime::random::{self, Purpose, Rng, complex_normal, normal, qpsk};
 use crate::units::LIGHT_SPEED;
 use crate::{C64, Error, Matrix, Plan, Result, Samples, Scenario};
 use isac_core::Role;

@@ -4,13 +4,14 @@
 use super::closed_loop::{Course, Observer, keep_in_sight};
 use crate::model::Truth;
 use crate::planner::criterion_of;
-use crate::random::{self, Purpose, Rng};
-use crate::reading::split_degrees;
-use crate::samples::Frame;
+use crate::runtime::random::{self, Purpose, Rng};
+use crate::runtime::workers;
+use crate::snapshots::reading::split_degrees;
+use crate::snapshots::samples::Frame;
 use crate::units::{degrees, mean};
 use crate::{
     Control, Criterion, Device, Error, MAX_SCATTERERS, Options, Plan, Reading, Result, Samples, Scenario,
-    Search, Simulator, TrackOptions, plan, workers,
+    Search, Simulator, TrackOptions, plan,
 };
 use isac_core::{Motion, Tracker};
 use serde::Serialize;

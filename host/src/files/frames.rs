@@ -4,7 +4,7 @@ use super::export::{check_export_path, export};
 use super::source_code::Language;
 use super::{Precious, Variable, extension};
 use crate::experiments::scene::Scene;
-use crate::reading::split_degrees;
+use crate::snapshots::reading::split_degrees;
 use crate::{C64, Control, Error, Plan, Result, Scenario, Simulator};
 use num_complex::Complex32;
 use std::path::Path;

@@ -3,9 +3,10 @@
 use super::export::export;
 use super::{Variable, read_bytes, write};
 use crate::planner::beamformer;
-use crate::reading::split_degrees;
+use crate::runtime::workers;
+use crate::snapshots::reading::split_degrees;
 use crate::units::{DEG2, degrees};
-use crate::{Design, Error, Matrix, Plan, Result, workers};
+use crate::{Design, Error, Matrix, Plan, Result};
 use isac_core::Role;
 use std::path::Path;
 

@@ -4,7 +4,7 @@ use super::Input;
 use super::axes::{self, Kind, Names};
 use super::counts::{Unsigned, may_hold_counts};
 use super::frame_reader::{FrameReader, check_scale};
-use crate::samples::Samples;
+use crate::snapshots::samples::Samples;
 use crate::{C64, Error, MAX_SNAPSHOTS, Matrix, Plan, Result};
 use isac_core::{Peaks, Role};
 use num_complex::Complex32;

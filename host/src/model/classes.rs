@@ -1,7 +1,7 @@
 //! 3GPP's classes of target, from TR 38.901, section 7.9.
 
 use crate::C64;
-use crate::random::{Rng, normal};
+use crate::runtime::random::{Rng, normal};
 use crate::units::from_db;
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
@@ -79,7 +79,7 @@ impl LogNormal {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::random::{Purpose, stream};
+    use crate::runtime::random::{Purpose, stream};
     use crate::units::{mean, to_db};
 
     #[test]

@@ -2,7 +2,7 @@ use super::aperture::Aperture;
 use super::band::Table;
 use super::checker::{Doubts, per_element, require, required, within};
 use super::{CouplingAt, Grid, Leakage};
-use crate::random::{self, Purpose, complex_normal};
+use crate::runtime::random::{self, Purpose, complex_normal};
 use crate::units::{LIGHT_SPEED, from_db};
 use crate::{C64, Error, Matrix, Result};
 use serde::{Deserialize, Serialize};

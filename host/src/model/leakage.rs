@@ -4,7 +4,7 @@
 //! H X Hᴴ is the sum of H_k X H_kᴴ, and a few terms stand for all subcarriers. Each pair's true coupling is
 //! H(f) (1 + √ε e), where e is complex normal and the same over the band.
 
-use crate::random::{Rng, complex_normal};
+use crate::runtime::random::{Rng, complex_normal};
 use crate::{C64, Matrix};
 use nalgebra::DMatrix;
 

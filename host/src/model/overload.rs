@@ -148,7 +148,7 @@ impl Exposures {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::random::{Purpose, complex_normal, stream};
+    use crate::runtime::random::{Purpose, complex_normal, stream};
 
     #[test]
     fn a_perfect_null_leaves_an_exponential_law() {

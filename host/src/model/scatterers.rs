@@ -1,6 +1,6 @@
 //! The checked targets: scatterers, the angle parameters that place them, and the prior of both.
 
-use crate::random::{Rng, complex_normal, normal};
+use crate::runtime::random::{Rng, complex_normal, normal};
 use crate::{C64, Matrix, Plan, Prior, Result};
 use isac_core::Direction;
 use nalgebra::{DMatrix, DVector};

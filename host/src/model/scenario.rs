@@ -8,7 +8,7 @@ use super::scatterers::Scatterers;
 use super::users::Link;
 use super::{Array, Covariances, ExtendedTarget, Radio, SelfInterference, Target, User, ambiguity};
 use super::{Drops, Grid, Leakage, SearchSector, Sector, Waveform, WaveformKind};
-use crate::random::{self, Purpose};
+use crate::runtime::random::{self, Purpose};
 use crate::units::{LIGHT_SPEED, to_db};
 use crate::{C64, Error, MAX_USERS, Matrix, Result, rows};
 use isac_core::{Role, Site};

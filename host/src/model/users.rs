@@ -2,7 +2,7 @@ use super::aperture::Aperture;
 use super::checker::{Doubts, distance, path_loss, per_element, required, within};
 use super::radio::NOISE_DBM;
 use super::targets::{ELEVATION_DEG, check_azimuth};
-use crate::random::{Rng, complex_normal};
+use crate::runtime::random::{Rng, complex_normal};
 use crate::units::{from_db, from_dbm, to_db};
 use crate::{C64, Error, Result};
 

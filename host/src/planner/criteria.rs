@@ -5,9 +5,10 @@ use super::hybrid::{HybridFim, draws_for_errors};
 use super::numerics::symmetric::Symmetric;
 use super::problem::{Point, dense};
 use crate::model::{Aperture, Scatterers, Sector, Truth};
-use crate::random::{self, Purpose, complex_normal, normal};
+use crate::runtime::random::{self, Purpose, complex_normal, normal};
+use crate::runtime::workers;
 use crate::units::DEG2;
-use crate::{Error, Matrix, Plan, PlanOf, Result, workers};
+use crate::{Error, Matrix, Plan, PlanOf, Result};
 use nalgebra::{DMatrix, DVector, Matrix2};
 use serde::Serialize;
 

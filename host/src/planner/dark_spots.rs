@@ -9,7 +9,7 @@ use super::coverage::fine_floors;
 use super::margins;
 use super::monitor::Monitor;
 use super::problem::{Candidate, Problem, with_role};
-use crate::random::{self, Purpose, complex_normal};
+use crate::runtime::random::{self, Purpose, complex_normal};
 use crate::units::from_db;
 use crate::{C64, MAX_STREAMS, Matrix};
 use isac_core::Role;

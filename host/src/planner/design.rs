@@ -12,7 +12,7 @@ use super::problem::{Candidate, Problem, letters};
 use super::score::{broken_limits, given_beams};
 use super::sight::Prediction;
 use super::stored::{assemble, assemble_unrounded, beamformer, encode, rounded};
-use crate::capacities::Capacities;
+use crate::inspect::capacities::Capacities;
 use crate::units::to_db;
 use crate::{C64, Error, ErrorKind, MAX_ELEMENTS, MAX_STREAMS, Matrix, Plan, Result, Scenario, rows};
 use isac_core::Role;

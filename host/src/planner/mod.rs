@@ -48,7 +48,8 @@ pub(crate) use sight::Viewer;
 pub(crate) use stored::beamformer;
 pub use stored::encode;
 
-use crate::{Control, Error, Result, Scenario, workers};
+use crate::runtime::workers;
+use crate::{Control, Error, Result, Scenario};
 use choice::problem_for;
 use design::Origin;
 use methods::{admm, feasibility};

@@ -3,7 +3,7 @@
 use super::beams::power::PowerControl;
 use super::problem::{Aim, Problem};
 use crate::model::Link;
-use crate::random::{self, Purpose, complex_normal};
+use crate::runtime::random::{self, Purpose, complex_normal};
 use crate::units::{from_db, to_db};
 use crate::{Matrix, Scenario};
 use isac_core::Role;

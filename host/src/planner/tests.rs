@@ -9,7 +9,7 @@ use super::sdp::forms::Reception;
 use super::sdp::{self, certificate};
 use super::stored::assemble;
 use crate::model::{Array, CouplingModel};
-use crate::random::{self, Purpose, complex_normal};
+use crate::runtime::random::{self, Purpose, complex_normal};
 use crate::{C64, Matrix, Scenario};
 use isac_core::Role;
 

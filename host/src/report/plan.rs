@@ -3,7 +3,7 @@
 use super::axis::Axis;
 use super::chart::{Chart, Series};
 use super::{Report, Section, Table, array, coverage, hardware, number, numbers, pattern};
-use crate::capacities::Capacities;
+use crate::inspect::capacities::Capacities;
 use crate::model::{Grid, parameter_names};
 use crate::planner::{Criteria, Iteration, has_zero_mean};
 use crate::units::{mean, to_db, to_dbm};

@@ -3,7 +3,8 @@
 use super::cell::Cell;
 use super::journal::Journal;
 use super::{Sweep, SweepRow};
-use crate::{Control, Error, Result, Scenario, workers};
+use crate::runtime::workers;
+use crate::{Control, Error, Result, Scenario};
 
 /// A cell for each point, method and draw. Other processes get and give results as JSON.
 pub struct Cells {

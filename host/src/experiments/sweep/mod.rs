@@ -13,10 +13,11 @@ pub use summary::SweepRow;
 use super::simulate::MAX_TRIALS;
 use crate::model::{Setup, keys};
 use crate::planner::{FIXED_PARTITIONS, check_applies, plan_as_published};
+use crate::runtime::workers;
 use crate::units::mean;
 use crate::{
     Control, Criterion, Design, DetectOptions, Error, ErrorKind, Method, Options, Result, Scenario, Search,
-    plan, simulate_detection, simulate_with, workers,
+    plan, simulate_detection, simulate_with,
 };
 use cell::{Cell, Measured};
 use isac_core::Role;

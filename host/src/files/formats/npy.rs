@@ -2,11 +2,12 @@
 
 use super::choice::{Choice, Content};
 use super::columns::{Meaning, meanings};
-use crate::contain::contain;
 use crate::files::array::{Array, Order};
 use crate::files::encoding::{Encoding, Scalar};
 use crate::files::variable::{Values, Variable};
-use crate::{Error, Result, workers};
+use crate::runtime::contain::contain;
+use crate::runtime::workers;
+use crate::{Error, Result};
 use npyz::{DType, Endianness, NpyHeader, TypeChar, WriterBuilder};
 use rayon::prelude::*;
 use std::fs::File;

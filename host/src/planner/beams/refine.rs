@@ -5,7 +5,7 @@ use super::optimiser::{Effort, Optimiser};
 use super::power::{PowerControl, restore, serves};
 use crate::planner::monitor::Monitor;
 use crate::planner::problem::{Candidate, Problem};
-use crate::random::{self, Purpose, Rng, complex_normal};
+use crate::runtime::random::{self, Purpose, Rng, complex_normal};
 use crate::{C64, Matrix};
 use isac_core::Role;
 use rayon::prelude::*;

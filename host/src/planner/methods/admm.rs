@@ -9,7 +9,7 @@ use crate::planner::monitor::Monitor;
 use crate::planner::problem::{Candidate, Problem};
 use crate::planner::sdp::forms::{Failure, Reception, Scaled, weigh_rows};
 use crate::planner::sdp::{self, Accuracy};
-use crate::random::{self, Purpose, Rng};
+use crate::runtime::random::{self, Purpose, Rng};
 use crate::units::DEG2;
 use crate::{C64, Matrix};
 use isac_core::Role;

@@ -6,7 +6,7 @@ use crate::planner::beams::power::PowerControl;
 use crate::planner::beams::refine::cold_start;
 use crate::planner::monitor::Monitor;
 use crate::planner::problem::{Candidate, Problem};
-use crate::random::{self, Purpose};
+use crate::runtime::random::{self, Purpose};
 use isac_core::Role;
 use rayon::prelude::*;
 use std::f64::consts::TAU;

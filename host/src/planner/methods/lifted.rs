@@ -3,7 +3,7 @@
 
 use crate::planner::sdp::conic::{Program, Terms};
 use crate::planner::sdp::forms::{Failure, Scaled};
-use crate::random::{Rng, normal};
+use crate::runtime::random::{Rng, normal};
 use nalgebra::{DMatrix, DVector};
 use std::ops::RangeInclusive;
 

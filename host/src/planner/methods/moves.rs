@@ -1,7 +1,7 @@
 //! The partitions that the search starts from, and the changes that it tries.
 
 use crate::planner::problem::{Problem, flip};
-use crate::random::Rng;
+use crate::runtime::random::Rng;
 use isac_core::Role;
 use rand::RngExt;
 

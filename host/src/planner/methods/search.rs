@@ -12,7 +12,7 @@ use crate::planner::beams::refine::{cold_start, explore, polish_leaders};
 use crate::planner::hybrid::draws_for_errors;
 use crate::planner::monitor::Monitor;
 use crate::planner::problem::{Candidate, Problem};
-use crate::random::{self, Purpose, Rng};
+use crate::runtime::random::{self, Purpose, Rng};
 use isac_core::Role;
 use rand::RngExt;
 use rand::seq::SliceRandom;

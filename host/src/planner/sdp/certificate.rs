@@ -19,7 +19,7 @@ use crate::planner::beams::optimiser::{Effort, Optimiser};
 use crate::planner::beams::refine::cold_start;
 use crate::planner::limits::to_shares;
 use crate::planner::problem::{Candidate, Problem, with_role};
-use crate::random::{self, Purpose};
+use crate::runtime::random::{self, Purpose};
 use isac_core::Role;
 
 /// A point of the SDP's dual.

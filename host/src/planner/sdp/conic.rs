@@ -3,7 +3,7 @@
 //! Clarabel is given the dual, which has one variable for each constraint here and none for the
 //! matrices' entries. The matrices come back as its multipliers.
 
-use crate::contain::contain;
+use crate::runtime::contain::contain;
 use crate::{C64, Matrix};
 use clarabel::algebra::CscMatrix;
 use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, SolverStatus, SupportedConeT};

@@ -2,10 +2,10 @@
 
 use super::loaded::{Loaded, MAX_DEPTH, damaged, unreadable};
 use crate::Result;
-use crate::contain::contain;
 use crate::files::array::{count, loadable_count};
 use crate::files::encoding::{Encoding, Scalar};
 use crate::files::formats::choice::{Choice, Content};
+use crate::runtime::contain::contain;
 use hdf5_reader::group::Group;
 use hdf5_reader::{ByteOrder, Dataset, Datatype, Hdf5File};
 

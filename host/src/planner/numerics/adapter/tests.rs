@@ -1,7 +1,7 @@
 use super::Dense;
 use super::blas::{dgemm_, dsyrk_};
 use super::lapack::{dgesdd_, dgesvd_, dpotrf_, dpotrs_, dsyevr_};
-use crate::random::{self, Purpose, Rng, normal};
+use crate::runtime::random::{self, Purpose, Rng, normal};
 use std::ptr::null_mut;
 
 /// tridiag(−1, 2, −1), whose eigenvalues are 2 − 2 cos(kπ / (n + 1)).

@@ -1,7 +1,8 @@
 //! Estimating a whole recording, here or on a device, with advice if most of it does not fit.
 
-use crate::samples::Frame;
-use crate::{Control, Device, Plan, Reading, Recording, Result, Search, workers};
+use crate::runtime::workers;
+use crate::snapshots::samples::Frame;
+use crate::{Control, Device, Plan, Reading, Recording, Result, Search};
 use rayon::prelude::*;
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};

@@ -1,6 +1,6 @@
+use crate::runtime::workers;
 use crate::{
     C64, Error, Estimate, MAX_ELEMENTS, MAX_SNAPSHOTS, MAX_STREAMS, Matrix, Plan, Prior, Reading, Result,
-    workers,
 };
 use isac_core::{Role, Search};
 use rayon::prelude::*;

@@ -1,9 +1,9 @@
 //! What a plan holds, in people's units.
 
-use crate::capacities::Capacities;
+use crate::inspect::capacities::Capacities;
 use crate::model::{Grid, SearchSector, Sector, Waveform};
 use crate::planner::beamformer;
-use crate::reading::split_degrees;
+use crate::snapshots::reading::split_degrees;
 use crate::units::{degrees, short, to_db};
 use crate::{Bounds, C64, Criteria, Plan, Result, rows};
 use serde::Serialize;

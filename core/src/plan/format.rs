@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 /// The newest version of the plan format that this build reads and writes. A plan is written in
 /// the oldest version that can hold it; see [`Plan::format_version`].
-pub const FORMAT_VERSION: u16 = 3;
+pub const FORMAT_VERSION: u16 = 4;
 
 /// The bits of the first number from version 2 on, which says what the plan has beyond version 1.
 mod extra {
@@ -28,7 +28,8 @@ mod extra {
     pub const SITE: u32 = 1024;
     pub const TIMING: u32 = 2048;
     pub const CELLS: u32 = 4096;
-    pub const ALL: u32 = 8191;
+    pub const OF_VERSION_3: u32 = 8191;
+    pub const SYMBOL_PHASE: u32 = 8192;
 }
 
 const MAGIC: [u8; 4] = *b"ISAC";
@@ -43,6 +44,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         match self.extras() {
             0 => 1,
             1..=extra::OF_VERSION_2 => 2,
+            extra::SYMBOL_PHASE.. => 4,
             _ => 3,
         }
     }
@@ -63,6 +65,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         add(extra::SITE, self.site != Site::NONE);
         add(extra::CELLS, self.has_cells());
         add(extra::TIMING, self.waveform().is_some_and(|it| it.period.is_some() || it.long_prefix));
+        add(extra::SYMBOL_PHASE, self.waveform().is_some_and(|it| it.symbol_phase));
         extras
     }
 
@@ -117,7 +120,12 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
 
     fn read_body(&mut self, reader: &mut Reader<'_>, version: u16) -> Result<(), Error> {
         let extras = if version == 1 { 0 } else { reader.take() };
-        if extras > if version == 2 { extra::OF_VERSION_2 } else { extra::ALL } {
+        let known = match version {
+            2 => extra::OF_VERSION_2,
+            3 => extra::OF_VERSION_3,
+            _ => extra::OF_VERSION_3 | extra::SYMBOL_PHASE,
+        };
+        if extras > known {
             return Err(Error::Damaged);
         }
         let elements = reader.size(Field::Elements, N)?;
@@ -233,6 +241,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         }
         if extras & extra::WAVEFORM != 0 {
             let mut waveform = Waveform::new(reader.real(), reader.real(), reader.real(), reader.take());
+            waveform.symbol_phase = extras & extra::SYMBOL_PHASE != 0;
             if extras & extra::TIMING != 0 {
                 waveform.period = Some(reader.real()).filter(|&period| period != T::zero());
                 waveform.long_prefix = reader.take();

@@ -22,12 +22,23 @@ pub struct Waveform<T> {
     /// As in 5G NR, the first prefix of the frame and of every 0.5 ms after it is longer, so that whole symbols
     /// fill that time.
     pub long_prefix: bool,
+    /// A host's recordings have the symbols from before NR's turn of each one's phase (TS 38.211, 5.4). A
+    /// [`Detector`](crate::Detector) always takes them as they were sent.
+    pub symbol_phase: bool,
 }
 
 impl<T> Waveform<T> {
     /// A waveform whose symbols follow each other evenly.
     pub const fn new(wavelength: T, spacing: T, prefix: T, subcarriers: u32) -> Self {
-        Self { wavelength, spacing, prefix, subcarriers, period: None, long_prefix: false }
+        Self {
+            wavelength,
+            spacing,
+            prefix,
+            subcarriers,
+            period: None,
+            long_prefix: false,
+            symbol_phase: false,
+        }
     }
 }
 

@@ -66,9 +66,9 @@ fn each_kind_of_bad_plan_has_its_name() {
         }
     }
     let mut newer = bytes.clone();
-    newer[4] = 4;
+    newer[4] = 5;
     seal(&mut newer);
-    assert_eq!(error(&newer), Error::NewerVersion(4));
+    assert_eq!(error(&newer), Error::NewerVersion(5));
     let too_large = |field, needed, capacity| Some(Error::TooLarge { field, needed, capacity });
     assert_eq!(Plan::<f32, 9, 4, 3>::decode(&bytes).err(), too_large(Field::Elements, 10, 9));
     assert_eq!(Plan::<f32, 12, 2, 3>::decode(&bytes).err(), too_large(Field::Scatterers, 3, 2));

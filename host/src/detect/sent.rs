@@ -25,7 +25,8 @@ pub(crate) struct Sent {
 
 impl Sent {
     /// The rows are the plan's streams, or else these elements' samples.
-    pub fn new(radar: &Radar, symbols: Vec<Complex32>, elements: Option<&[usize]>) -> Result<Self> {
+    pub fn new(radar: &Radar, mut symbols: Vec<Complex32>, elements: Option<&[usize]>) -> Result<Self> {
+        radar.grid.turn_symbols(&mut symbols, 1.0);
         let peak = peak(&symbols);
         if peak != 0.0 && !(1e-6..=1e6).contains(&peak) {
             return Err(Error::in_option(

@@ -98,7 +98,9 @@ fn raw_frames(scenario: &Scenario, plan: &Plan, frames: usize, control: &Control
             rows.map(|value| C64::new(value.re.into(), value.im.into()) * scale).collect::<Vec<_>>()
         };
         echo.extend(in_files_order(&frame.echo, echo_shape, frame.scale.unwrap_or(1.0)));
-        symbols.extend(in_files_order(&frame.sent.symbols, symbols_shape.unwrap_or_default(), 1.0));
+        let mut sent = frame.sent.symbols.to_vec();
+        scene.radar.grid.turn_symbols(&mut sent, -1.0);
+        symbols.extend(in_files_order(&sent, symbols_shape.unwrap_or_default(), 1.0));
         movers.extend(truth);
     }
     let truth = |name, value: fn(&crate::experiments::scene::Point) -> f64| {

@@ -9,6 +9,7 @@ use super::{Capture, Target, Waveform, WaveformKind};
 use crate::Plan;
 use crate::units::{LIGHT_SPEED, short, to_db};
 use isac_core::{Chirps, PlanParts, Site};
+use num_complex::Complex32;
 
 /// The most symbols times subcarriers.
 pub(super) const MAX_GRID: usize = 1 << 21;
@@ -29,6 +30,7 @@ pub(crate) struct Grid {
     pub prefix: f64,
     pub has_own_period: bool,
     pub long_prefix: bool,
+    pub symbol_phase: bool,
     /// Of chirps alone.
     pub sample_rate_hz: f64,
     pub capture: Capture,
@@ -44,6 +46,7 @@ impl Grid {
             prefix: it.prefix,
             has_own_period: it.period.is_some(),
             long_prefix: it.long_prefix,
+            symbol_phase: it.symbol_phase,
             ..Self::default()
         });
         let chirps = plan.chirps().map(|it| Self {
@@ -78,6 +81,7 @@ impl Grid {
                 cyclic_prefix: Some(short(self.prefix)),
                 symbol_period_s: self.has_own_period.then(|| short(self.period_s)),
                 long_prefix: self.long_prefix,
+                symbol_phase: self.symbol_phase,
                 symbols: rows,
                 subcarriers: columns,
                 ..common
@@ -109,6 +113,7 @@ impl Grid {
                     samples,
                 ));
                 (it.period, it.long_prefix) = (self.has_own_period.then_some(period_s), self.long_prefix);
+                it.symbol_phase = self.symbol_phase;
             }
             WaveformKind::Fmcw => {
                 let chirps =
@@ -117,6 +122,26 @@ impl Grid {
             }
         }
         parts.frame_period = self.frame_period_s;
+    }
+
+    /// The nearest carrier that NR allows. A plan's wavelength has too few digits for a phase.
+    pub fn carrier_on_raster(&self) -> f64 {
+        let carrier_hz = crate::units::LIGHT_SPEED / self.wavelength;
+        let step = if carrier_hz < 24e9 { 5e3 } else { 20e3 };
+        (carrier_hz / step).round() * step
+    }
+
+    /// Turns a frame's symbols, row by row, as a station does on sending them (TS 38.211, 5.4), or with −1 back again.
+    pub fn turn_symbols(&self, symbols: &mut [Complex32], way: f64) {
+        // NR counts its times in 2,048ths of a symbol.
+        let unit_s = 1.0 / (2048.0 * self.spacing_hz.round());
+        let exact = Self { period_s: (self.period_s / unit_s).round() * unit_s, ..*self };
+        let length = (symbols.len() / self.symbols).max(1);
+        for (row, values) in symbols.chunks_mut(length).enumerate().filter(|_| self.symbol_phase) {
+            let cycles = (self.carrier_on_raster() * exact.time_of(row)).fract();
+            let turn = Complex32::cis((-way * std::f64::consts::TAU * cycles) as f32);
+            values.iter_mut().for_each(|value| *value *= turn);
+        }
     }
 
     /// The key in which a plan's grid differs from this one by more than its rounding, if there is one.

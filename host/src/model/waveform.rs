@@ -57,6 +57,9 @@ pub struct Waveform {
     /// OFDM: NR's longer prefix every 0.5 ms, the first at the frame's start.
     #[serde(default, skip_serializing_if = "Not::not")]
     pub long_prefix: bool,
+    /// OFDM: the recorded symbols are from before NR's turn of each symbol's phase.
+    #[serde(default, skip_serializing_if = "Not::not")]
+    pub symbol_phase: bool,
     /// Chirps: how fast the frequency rises. It is negative for a falling ramp.
     pub slope_hz_per_s: Option<f64>,
     /// Chirps: the converter's rate.
@@ -100,7 +103,8 @@ impl Waveform {
             wavelength.ok_or_else(|| Error::in_field("waveform", "needs radio.carrier_hz; add it"))?;
         let of_ofdm = self.subcarrier_spacing_hz.or(self.cyclic_prefix).or(self.symbol_period_s).is_some()
             || self.subcarriers.or(self.symbols).is_some()
-            || self.long_prefix;
+            || self.long_prefix
+            || self.symbol_phase;
         let of_chirps = self.slope_hz_per_s.or(self.sample_rate_hz).or(self.chirp_period_s).is_some()
             || self.samples.or(self.chirps).is_some()
             || self.code.is_some()
@@ -123,7 +127,11 @@ impl Waveform {
         let problem =
             format_args!("is shorter than the {duration:.3e} s that a frame takes; check the units");
         require(frame_period_s.is_none_or(|period| period >= 0.999 * duration), FRAME_PERIOD, problem)?;
-        Ok(Grid { kind: self.kind, wavelength, frame_period_s, ..grid })
+        let grid = Grid { kind: self.kind, wavelength, frame_period_s, ..grid };
+        let is_on_raster = (grid.carrier_on_raster() - crate::units::LIGHT_SPEED / wavelength).abs() < 1.0;
+        let problem =
+            "needs radio.carrier_hz on NR's raster: a multiple of 5 kHz, or of 20 kHz from 24 GHz on";
+        require(!self.symbol_phase || is_on_raster, "waveform.symbol_phase", problem).map(|()| grid)
     }
 
     fn capture(&self) -> Capture {
@@ -145,6 +153,7 @@ impl Waveform {
             prefix,
             has_own_period: self.symbol_period_s.is_some(),
             long_prefix: self.long_prefix,
+            symbol_phase: self.symbol_phase,
             symbols: size("waveform.symbols", self.symbols, 4096)?,
             subcarriers: size("waveform.subcarriers", self.subcarriers, 32_768)?,
             ..Grid::default()

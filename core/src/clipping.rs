@@ -2,6 +2,7 @@
 //! and clipping piles them up.
 
 use crate::detect::Sample;
+use crate::kernels::eight_times;
 
 /// A tone with no noise at all is at its largest count 1 / (√3 − √2) = 3.1 times as often as at its third largest.
 const PILE_UP: u32 = 4;
@@ -15,34 +16,42 @@ const LEAST_RAIL: f32 = 127.0;
 pub struct Peaks {
     sizes: [f32; 3],
     hits: [u32; 3],
-    has_samples: bool,
     has_q: bool,
 }
 
 impl Peaks {
     /// Before any sample.
-    pub const NONE: Self = Self { sizes: [0.0; 3], hits: [0; 3], has_samples: false, has_q: false };
+    pub const NONE: Self = Self { sizes: [0.0; 3], hits: [0; 3], has_q: false };
 
     /// Takes more samples.
     #[inline(never)]
     pub fn watch<S: Sample>(&mut self, row: &[S]) {
-        let (mut of_i, mut of_q) = (0, 0);
-        for sample in row {
-            let [i, q] = sample.ranks();
-            (of_i, of_q) = (of_i.max(i), of_q.max(q));
-        }
-        (self.has_samples, self.has_q) = (true, self.has_q || of_q > 0);
         let mut least = S::rank_of_size(self.sizes[2]).max(1);
-        if of_i.max(of_q) < least {
-            return;
-        }
-        for sample in row {
-            let [i, q] = sample.ranks();
-            if i.max(q) >= least {
-                self.count([S::size_of_rank(i), S::size_of_rank(q)]);
-                least = S::rank_of_size(self.sizes[2]).max(1);
+        self.has_q = self.has_q || row.iter().any(|sample| sample.ranks()[1] > 0);
+        let (eights, rest) = row.as_chunks::<8>();
+        for eight in eights {
+            // A sign bit says that a size has reached the three largest, which most samples' never do.
+            let mut headroom = 0;
+            eight_times!(i => headroom |= eight[i].headroom(least - 1));
+            if headroom < 0 {
+                least = self.count_all(eight);
             }
         }
+        if !rest.is_empty() {
+            self.count_all(rest);
+        }
+    }
+
+    /// Returns the rank that a size now needs to be counted.
+    #[inline(never)]
+    fn count_all<S: Sample>(&mut self, samples: &[S]) -> i32 {
+        for sample in samples {
+            let [i, q] = sample.ranks();
+            if i.max(q) >= S::rank_of_size(self.sizes[2]).max(1) {
+                self.count([S::size_of_rank(i), S::size_of_rank(q)]);
+            }
+        }
+        S::rank_of_size(self.sizes[2]).max(1)
     }
 
     #[inline(never)]
@@ -61,9 +70,9 @@ impl Peaks {
         }
     }
 
-    /// Whether there were samples, and none had a Q.
+    /// Whether any sample had an I, and none a Q.
     pub fn are_real(&self) -> bool {
-        self.has_samples && !self.has_q
+        self.sizes[0] > 0.0 && !self.has_q
     }
 
     /// Whether the largest sizes have piled up, or have reached the end of 16 bits.

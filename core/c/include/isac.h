@@ -54,6 +54,9 @@
 // There were echoes, but all were static and have been removed as clutter.
 #define ISAC_FAULT_ALL_STATIC 128
 
+// OFDM's leakage is not static at no distance: the receiver is out of step in time or in frequency.
+#define ISAC_FAULT_UNSYNCHRONISED 256
+
 // At a minimum of the cost.
 #define ISAC_STATUS_CONVERGED 0
 
@@ -89,6 +92,9 @@
 
 // The echo is late or moving, or another emitter is on. It comes with `ISAC_WARNING_MISFIT`.
 #define ISAC_WARNING_UNEXPLAINED 64
+
+// A target is likely a stronger one's echo by way of a wall. It starts no track.
+#define ISAC_WARNING_MULTIPATH 128
 
 // A detector and its tracks, at the start of the memory that `isac_detector_init` was given.
 typedef struct IsacDetector IsacDetector;

@@ -18,6 +18,8 @@ pub const ISAC_FAULT_UNCALIBRATED: u32 = 32;
 pub const ISAC_FAULT_FOLDED: u32 = 64;
 /// There were echoes, but all were static and have been removed as clutter.
 pub const ISAC_FAULT_ALL_STATIC: u32 = 128;
+/// OFDM's leakage is not static at no distance: the receiver is out of step in time or in frequency.
+pub const ISAC_FAULT_UNSYNCHRONISED: u32 = 256;
 
 /// The frames of a plan with chirps or with an OFDM waveform.
 #[repr(C)]

@@ -57,6 +57,8 @@ pub const ISAC_WARNING_ENDFIRE: u32 = 16;
 pub const ISAC_WARNING_SATURATED: u32 = 32;
 /// The echo is late or moving, or another emitter is on. It comes with `ISAC_WARNING_MISFIT`.
 pub const ISAC_WARNING_UNEXPLAINED: u32 = 64;
+/// A target is likely a stronger one's echo by way of a wall. It starts no track.
+pub const ISAC_WARNING_MULTIPATH: u32 = 128;
 
 /// All of the library's state. The caller owns it, and leaves its contents alone.
 #[repr(C)]

@@ -9,7 +9,7 @@ mod scan;
 
 pub(crate) use fit::{BUDGET, CellEstimator, CellPlan, DirectionPrior, MAX_DIRECTIONS};
 pub(crate) use resolve::{Resolved, Rules};
-pub(crate) use scan::{BeamGrid, Lanes, Scored};
+pub(crate) use scan::{BeamGrid, Lanes, RIVAL_SHARE, Scored};
 
 use self::fit::Fit;
 use crate::error::{Error, Field};

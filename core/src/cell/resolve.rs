@@ -44,9 +44,11 @@ pub(crate) struct Resolved<T> {
     pub error_variances: [[T; 2]; MAX_DIRECTIONS],
     /// The variance of the errors that would leave this fit's residual, over an ordinary array's.
     pub seen_errors: T,
-    /// What one direction leaves unexplained: in all, and beyond the noise as a share of the echo.
-    pub single_cost: T,
+    /// The least that any number of directions has left, whether they were accepted or not.
+    pub least_cost: T,
+    /// What one direction leaves beyond the noise, and what this fit does, as shares of the echo.
     pub single_misfit: T,
+    pub misfit: T,
 }
 
 impl<T: Real, const N: usize, const R: usize> CellEstimator<T, N, R> {
@@ -68,10 +70,8 @@ impl<T: Real, const N: usize, const R: usize> CellEstimator<T, N, R> {
     pub fn resolve(&mut self, table: &[Lanes<T>], rules: &Rules<'_, T>) -> Resolved<T> {
         let energy = self.energy();
         let mut best = self.with_one_more(&Fit::default(), table, rules.predictions);
-        let (single_cost, single_misfit, mut last) = (best.cost, self.excess(&best) / energy, best);
-        let [gain, phase] = self.declared_errors;
-        let variance = (gain * gain + phase * phase).max(T::of(2.0 * ORDINARY_ERROR * ORDINARY_ERROR));
-        let ghost_level = T::of(GHOST_SHARE_PER_VARIANCE) * variance * energy;
+        let (mut least_cost, single_misfit, mut last) = (best.cost, self.excess(&best) / energy, best);
+        let ghost_level = self.ghost_level();
         // Each direction has an amplitude's two parts and its angles, and one complex value must be left over.
         let most = (2 * self.channels()).saturating_sub(2) / (2 + self.axes());
         while last.count < most.min(rules.most_directions).min(self.most_directions())
@@ -79,6 +79,7 @@ impl<T: Real, const N: usize, const R: usize> CellEstimator<T, N, R> {
         {
             let next = self.with_one_more(&last, table, rules.predictions);
             let (explained, is_distinct) = (last.cost - next.cost, self.are_distinct(&next));
+            least_cost = least_cost.min(next.cost);
             let is_strong = explained > rules.threshold + ghost_level && is_distinct;
             let is_exact = explained > rules.threshold.max(self.least_exact_ratio(next.count) * next.cost);
             if is_distinct && is_exact
@@ -100,7 +101,21 @@ impl<T: Real, const N: usize, const R: usize> CellEstimator<T, N, R> {
         }
         let seen_errors = self.widen_by_seen_errors(&best, rules.least_errors, &mut error_variances);
         self.expect(1);
-        Resolved { error_variances, seen_errors, fit: best, single_cost, single_misfit }
+        Resolved {
+            error_variances,
+            seen_errors,
+            misfit: self.excess(&best) / energy,
+            fit: best,
+            least_cost,
+            single_misfit,
+        }
+    }
+
+    /// The most of the cell's energy that the array's errors leave beside its true directions.
+    pub fn ghost_level(&self) -> T {
+        let [gain, phase] = self.declared_errors;
+        let variance = (gain * gain + phase * phase).max(T::of(2.0 * ORDINARY_ERROR * ORDINARY_ERROR));
+        T::of(GHOST_SHARE_PER_VARIANCE) * variance * self.energy()
     }
 
     /// The joint fit of the `known` directions and of the one that explains most of what they leave.

@@ -8,6 +8,7 @@ use crate::linear::Vector;
 use crate::plan::Plan;
 use crate::real::{Elementary, Maths, Real};
 use core::ops::Range;
+use num_complex::Complex;
 
 /// Beams are scored this many at a time, which suits vector instructions.
 const LANES: usize = 8;
@@ -18,7 +19,7 @@ const MAX_BEAMS: [usize; 2] = [1024, 128];
 /// Outside the plan's sector a direction must explain more by this factor, so that a grating lobe loses.
 const OUTSIDE_HANDICAP: f32 = 1.1;
 /// A second lobe with this share of the best one's score may be the higher one between the beams.
-const RIVAL_SHARE: f32 = 0.7;
+pub(crate) const RIVAL_SHARE: f32 = 0.7;
 /// A rival is at least a tenth as probable if its cost is within ln 10.
 const AMBIGUOUS_COST: f32 = 2.3;
 
@@ -164,21 +165,65 @@ impl<T: Real, const N: usize, const R: usize> CellEstimator<T, N, R> {
         if is_inside { T::one() } else { T::of(OUTSIDE_HANDICAP) }
     }
 
+    /// One stream's share of ⟨b tᵀ, Z⟩ for eight beams.
+    #[inline(always)]
+    fn stream_share(&self, stream: usize, heard: &[Lanes<T>], [sent_re, sent_im]: &Lanes<T>) -> Lanes<T> {
+        let [mut sum_re, mut sum_im] = [[T::ZERO; LANES]; 2];
+        for ([re, im], value) in heard.iter().zip(self.echo(stream)) {
+            eight_times!(k => sum_re[k] = sum_re[k] + re[k] * value.re + im[k] * value.im);
+            eight_times!(k => sum_im[k] = sum_im[k] + re[k] * value.im - im[k] * value.re);
+        }
+        let [mut re, mut im] = [[T::ZERO; LANES]; 2];
+        eight_times!(k => re[k] = sent_re[k] * sum_re[k] + sent_im[k] * sum_im[k]);
+        eight_times!(k => im[k] = sent_re[k] * sum_im[k] - sent_im[k] * sum_re[k]);
+        [re, im]
+    }
+
     /// |⟨b tᵀ, Z⟩|² for eight beams.
     #[inline(always)]
     fn score_group(&self, heard: &[Lanes<T>], sent: &[Lanes<T>]) -> [T; LANES] {
         let [mut total_re, mut total_im] = [[T::ZERO; LANES]; 2];
-        for (stream, [sent_re, sent_im]) in sent.iter().enumerate() {
-            let [mut sum_re, mut sum_im] = [[T::ZERO; LANES]; 2];
-            for ([re, im], value) in heard.iter().zip(self.echo(stream)) {
-                eight_times!(k => sum_re[k] = sum_re[k] + re[k] * value.re + im[k] * value.im);
-                eight_times!(k => sum_im[k] = sum_im[k] + re[k] * value.im - im[k] * value.re);
-            }
-            eight_times!(k => total_re[k] = total_re[k] + sent_re[k] * sum_re[k] + sent_im[k] * sum_im[k]);
-            eight_times!(k => total_im[k] = total_im[k] + sent_re[k] * sum_im[k] - sent_im[k] * sum_re[k]);
+        for (stream, sent) in sent.iter().enumerate() {
+            let [re, im] = self.stream_share(stream, heard, sent);
+            eight_times!(k => (total_re[k], total_im[k]) = (total_re[k] + re[k], total_im[k] + im[k]));
         }
         eight_times!(k => total_re[k] = total_re[k] * total_re[k] + total_im[k] * total_im[k]);
         total_re
+    }
+
+    /// The best beam under each of so many folds. Fold f turns stream s by f s / `folds` of a cycle.
+    #[inline(never)]
+    pub fn scan_folds(&self, table: &[Lanes<T>], folds: usize) -> Vector<Scored<T>, R> {
+        let (mut best, receivers) = (Vector::<Scored<T>, R>::default(), self.plan.partition.receivers());
+        let mut shares = Vector::<Lanes<T>, R>::filled([[T::ZERO; LANES]; 2]);
+        let step = (T::of(2.0) / T::count(folds)).half_turns();
+        for (group, rows) in pieces(table, receivers + self.plan.streams).enumerate() {
+            let (heard, sent) = rows.split_at_checked(receivers).unwrap_or_default();
+            for (stream, (share, sent)) in shares.0.iter_mut().zip(sent).enumerate() {
+                *share = self.stream_share(stream, heard, sent);
+            }
+            let (Some((last, earlier)), mut turn) =
+                (shares.first(sent.len()).split_last(), Complex::from(T::one()))
+            else {
+                break;
+            };
+            for best in best.first_mut(folds) {
+                // Horner's rule.
+                let [mut re, mut im] = *last;
+                for [share_re, share_im] in earlier.iter().rev() {
+                    eight_times!(k => (re[k], im[k]) = (share_re[k] + re[k] * turn.re - im[k] * turn.im, share_im[k] + re[k] * turn.im + im[k] * turn.re));
+                }
+                eight_times!(k => re[k] = re[k] * re[k] + im[k] * im[k]);
+                eight_times!(k => if re[k] > best.score { *best = Scored { beam: group * LANES + k, score: re[k] } });
+                turn *= step;
+            }
+        }
+        best
+    }
+
+    /// The one direction at the peak nearest to a beam.
+    pub fn fit_at(&self, scored: Scored<T>) -> Fit<T> {
+        self.fit(&[DirectionPrior::flat(self.grid.angles(scored.beam).unwrap_or_default())])
     }
 
     /// The best beam, or the best that is apart from `beside`. With an empty `table`, the weights are
@@ -217,13 +262,10 @@ impl<T: Real, const N: usize, const R: usize> CellEstimator<T, N, R> {
 
     /// The one direction that explains most, with no prior. It is ambiguous if another lobe does as well.
     pub fn strongest(&self, table: &[Lanes<T>]) -> Fit<T> {
-        let fit_at = |scored: Scored<T>| {
-            self.fit(&[DirectionPrior::flat(self.grid.angles(scored.beam).unwrap_or_default())])
-        };
         let best = self.scan(table, None);
-        let (mut fit, rival) = (fit_at(best), self.scan(table, Some(best.beam)));
+        let (mut fit, rival) = (self.fit_at(best), self.scan(table, Some(best.beam)));
         if rival.score > T::of(RIVAL_SHARE) * best.score {
-            let other = fit_at(rival);
+            let other = self.fit_at(rival);
             let merit = |fit: &Fit<T>| fit.first().snr / self.handicap(fit.first().angles);
             let (own, lead) = (fit.first(), merit(&fit) - merit(&other));
             let is_same_peak = own

@@ -12,11 +12,12 @@ use bytemuck::{Pod, Zeroable};
 use core::f32::consts::PI;
 
 /// A point at the threshold adds about half of it to a cell: the windows cost a third, and the grid a quarter.
-const GATE_SHARE: f32 = 0.38;
-/// The fit weighs the samples by a tapered window, whose root-mean-square width is this share of a flat one's.
+pub const GATE_SHARE: f32 = 0.38;
+/// The fit weighs the samples by a tapered window, whose root-mean-square width is this share of a flat one's:
+/// midway between Hann's 0.49 and 1.
 const FIT_WIDTH: f32 = 0.7;
-/// The share of the noise's peaks that the gates and the scan's coarse grid let through, as measured with many
-/// channels. With one it is twice that.
+/// The share of the noise's peaks that the gates and the scan's coarse grid let through, with many
+/// channels. With one it is twice that. Tuned on the noise of `random_radars.py`.
 const PASSED_SHARE: f32 = 0.32;
 /// The list of the map's peaks has room for one in this many cells, within these limits.
 const CELLS_TO_A_PEAK: usize = 32;
@@ -48,6 +49,18 @@ pub fn threshold(grid: &Grid, beamwidths: [f32; 2], false_alarms: f32) -> f32 {
 /// The power of all channels, in units of one channel's noise, over which a cell is looked at.
 pub fn gate(grid: &Grid, threshold: f32) -> f32 {
     grid.live_channels as f32 + GATE_SHARE * threshold
+}
+
+/// How many of the noise's peaks are scanned, the strongest first, with a table of so many entries. That is all of them
+/// unless the array has hundreds of channels, whose sum lets many through and whose scans are dear.
+pub fn affordable_scans(grid: &Grid, table: usize) -> usize {
+    /// The multiplications for each sample of the frame, which is a few times what its FFTs take. Tuned on
+    /// arrays of 144 and 576 channels.
+    const WORK: f32 = 100.0;
+    let beams = 8 * table / (grid.receivers + grid.streams).max(1);
+    let scan = beams as f32 * (grid.channels() + grid.turns * grid.streams) as f32;
+    (WORK * (grid.receivers * grid.range.samples) as f32 * grid.pushes() as f32 / scan) as usize
+        + PEAKS[0] / 8
 }
 
 /// A cell of the map that may hold an echo.

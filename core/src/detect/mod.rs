@@ -10,6 +10,9 @@
 //! | `Canceller` | `cancel` | OFDM's peaks, to the cube that a full grid would have given. The map is then made again |
 //! | `Extractor` | `extract` | Peaks, to echoes at places off the grid |
 //! | `Resolver` | `resolve` | An echo's channels, to targets, and to what is wrong with the array |
+//!
+//! A constant that was tuned says on which frames of `tests/python`: the chirp scenes of `write_ramps.py`, the station
+//! scenes and the light loads of `write_nr.py`, the street scenes of `write_street.py`, or the frames of `drones.py`.
 
 mod cancel;
 mod cfar;
@@ -22,6 +25,8 @@ mod replay;
 mod resolve;
 mod schedule;
 mod settings;
+#[cfg(test)]
+mod stage_tests;
 mod state;
 mod waveforms;
 
@@ -47,7 +52,8 @@ use resolve::gates::Gates;
 use schedule::Schedule;
 use state::{Stage, State};
 
-/// Even with no ridge, a point's fit loses this factor of the SNR that its echo has in the whole frame.
+/// Even with no ridge, a point's fit loses this factor of the SNR that its echo has in the whole frame, by its
+/// tapered weights.
 const LEAST_FIT_LOSS: f32 = 1.3;
 
 /// Finds up to `TARGETS` targets in each frame of raw samples, for a plan of up to `N` elements and `R`

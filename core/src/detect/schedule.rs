@@ -2,8 +2,8 @@
 
 use super::cancel::{Canceller, Task};
 use super::cfar::{self, Cfar};
-use super::data::{Beams, Cutter, Fft, List, Lobes, Sample};
-use super::extract::{Echo, Extractor};
+use super::data::{Beams, Cutter, Fft, List, Lobes, Sample, run};
+use super::extract::{Echo, Extractor, Verdict};
 use super::front::fmcw::{Fmcw, Stretches};
 use super::map::{Doppler, DopplerState, LastPass};
 use super::memory::Buffers;
@@ -18,9 +18,9 @@ use crate::track::Filter;
 use core::marker::PhantomData;
 use num_complex::Complex32;
 
-/// One loop or symbol in so many is looked at for clipping, which lasts far longer.
-const WATCHED_LOOPS: usize = 16;
-/// Beside strong movers, 1.3 to 3 times as many of the noise's peaks pass as Rice's formula has.
+/// With a compact cube, time is short too, and each row is watched for clipping in one of so many parts, by turns.
+const WATCHED_PARTS: usize = 4;
+/// Beside strong movers, 1.3 to 3 times as many of the noise's peaks pass as Rice's formula has. Tuned on the station scenes.
 const EXCESS_BESIDE_ATOMS: f32 = 2.0;
 
 /// A detector at work: its state, with its memory cut into buffers.
@@ -83,9 +83,9 @@ impl<'a, W: Waveforms, const N: usize, const R: usize> Schedule<'a, W, N, R> {
         let State { sizes, frame, stretches, .. } = &mut *self.state;
         let (grid, intake) = (&mut sizes.grid, &mut frame.intake);
         frame.scale = scale;
-        if intake.pushed / grid.turns.max(1) % WATCHED_LOOPS == 1 {
-            pieces(echo, grid.range.samples).for_each(|row| intake.peaks.watch(row));
-        }
+        let parts = if sizes.is_compact { WATCHED_PARTS } else { 1 };
+        let (part, length) = (intake.pushed / grid.turns.max(1) % parts, grid.range.samples / parts);
+        pieces(echo, grid.range.samples).for_each(|row| intake.peaks.watch(run(row, part, length)));
         if is_ofdm {
             it.ofdm.take::<R>(
                 (grid, [it.range_window, it.taper.weights], intake),
@@ -115,6 +115,7 @@ impl<'a, W: Waveforms, const N: usize, const R: usize> Schedule<'a, W, N, R> {
     #[inline(never)]
     pub fn step(&mut self, tracks: &[Filter]) -> Result<bool, Error> {
         let (blocks, is_ofdm) = (self.state.sizes.grid.blocks(), self.is_ofdm());
+        let faults = self.state.frame.faults;
         self.state.frame.stage = match self.state.frame.stage {
             Stage::Filling => self.close()?,
             Stage::Cancelling(task) if is_ofdm => self.cancel(task),
@@ -135,25 +136,19 @@ impl<'a, W: Waveforms, const N: usize, const R: usize> Schedule<'a, W, N, R> {
                 self.list_peaks(block);
                 Stage::Peaks(block + 1)
             }
-            Stage::Peaks(_) | Stage::Echoes => {
-                let (mut resolver, mut cfar) = self.last_stages();
-                match cfar.take_strongest() {
-                    Some(cell) => {
-                        resolver.state.is_crowded |= !resolver.found.examine(cell, &mut cfar);
-                        Stage::Echoes
-                    }
-                    None => Stage::Targets(0),
-                }
-            }
+            Stage::Peaks(_) | Stage::Echoes => self.examine(),
             Stage::Targets(echo) if echo < self.state.frame.echoes => {
                 self.last_stages().0.report(echo, tracks);
                 Stage::Targets(echo + 1)
             }
-            Stage::Targets(_) if self.state.frame.faults.concern_the_array() => Stage::Clustering,
+            // Clipping spoils every echo's direction, so the array cannot be judged then.
+            Stage::Targets(_) if faults.concern_the_array() || faults.clipped => Stage::Doubts,
             Stage::Targets(_) => self.diagnose(Inquiry::NEW),
             Stage::Diagnosis(inquiry) => self.diagnose(inquiry),
-            Stage::Clustering => {
-                self.last_stages().0.cluster();
+            Stage::Doubts => {
+                let (mut resolver, _) = self.last_stages();
+                resolver.mark_multipath();
+                resolver.faults.unsynchronised = is_ofdm && resolver.is_out_of_step();
                 let frame = &mut self.state.frame;
                 frame.faults.all_static = frame.has_clutter && frame.targets + frame.resolver.gated == 0;
                 Stage::Finished
@@ -261,7 +256,7 @@ impl<'a, W: Waveforms, const N: usize, const R: usize> Schedule<'a, W, N, R> {
             state: &mut state.doppler,
             map: &mut it.map,
         };
-        state.frame.has_clutter = stage.finish(state.threshold);
+        state.frame.has_clutter = stage.finish(state.threshold, state.frame.lobes.highest);
     }
 
     fn list_peaks(&mut self, block: usize) {
@@ -269,6 +264,22 @@ impl<'a, W: Waveforms, const N: usize, const R: usize> Schedule<'a, W, N, R> {
         let mut cfar =
             Cfar { grid: &sizes.grid, peaks: List { room: self.buffers.peaks, len: &mut frame.peaks } };
         cfar.list(&self.buffers.map, block, cfar::gate(&sizes.grid, *threshold), frame.lobes.rival > 0.0);
+    }
+
+    fn examine(&mut self) -> Stage {
+        let (mut resolver, mut cfar) = self.last_stages();
+        let Some(cell) = cfar.take_strongest() else { return Stage::Targets(0) };
+        match resolver.found.examine(cell, &mut cfar) {
+            Verdict::NoRoom => self.state.frame.resolver.is_crowded = true,
+            Verdict::Noise => self.state.frame.wasted_scans += 1,
+            Verdict::Echo | Verdict::Leftover => {}
+        }
+        let (grid, table) = (&self.state.sizes.grid, self.state.sizes.table);
+        if self.state.frame.wasted_scans > cfar::affordable_scans(grid, table) {
+            Stage::Targets(0)
+        } else {
+            Stage::Echoes
+        }
     }
 
     fn beams(&mut self) -> Beams<'_, N, R> {
@@ -293,6 +304,7 @@ impl<'a, W: Waveforms, const N: usize, const R: usize> Schedule<'a, W, N, R> {
             signatures: it.signatures,
             cell,
             weights,
+            fft: it.bench.fft,
             scratch: it.bench.scratch,
             powers: it.bench.powers,
         };
@@ -302,7 +314,7 @@ impl<'a, W: Waveforms, const N: usize, const R: usize> Schedule<'a, W, N, R> {
             static_taps: it.ofdm.static_taps,
             receiver_power: it.receiver_power,
             gates,
-            scale: [frame.scale, *beam_unit],
+            scale: frame.scale * *beam_unit,
             state: &mut frame.resolver,
             faults: &mut frame.faults,
             targets: List { room: self.targets, len: &mut frame.targets },
@@ -318,7 +330,7 @@ impl<'a, W: Waveforms, const N: usize, const R: usize> Schedule<'a, W, N, R> {
             self.state.frame.targets = 0;
             Stage::Targets(0)
         } else {
-            Stage::Clustering
+            Stage::Doubts
         }
     }
 }

@@ -23,7 +23,7 @@ pub enum Stage {
     Echoes,
     Targets(usize),
     Diagnosis(Inquiry),
-    Clustering,
+    Doubts,
     Finished,
 }
 
@@ -38,6 +38,8 @@ pub struct FrameState {
     pub cancelling: Progress,
     /// Whether something static stands beyond the leakage.
     pub has_clutter: bool,
+    /// The peaks that a scan has shown to be noise.
+    pub wasted_scans: usize,
     /// The lengths of the lists.
     pub peaks: usize,
     pub echoes: usize,
@@ -54,6 +56,7 @@ impl FrameState {
         lobes: LobeLevels::NONE,
         cancelling: Progress::NEW,
         has_clutter: false,
+        wasted_scans: 0,
         peaks: 0,
         echoes: 0,
         targets: 0,

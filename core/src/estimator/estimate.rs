@@ -48,6 +48,8 @@ pub struct Warnings {
     /// and Q are swapped, another emitter is on, or the noise is above its stated power. `misfit` is
     /// always set with this.
     pub unexplained: bool,
+    /// A detector's target is likely a stronger one's echo by way of a wall. It starts no track.
+    pub multipath: bool,
 }
 
 impl Warnings {
@@ -59,22 +61,32 @@ impl Warnings {
         endfire: false,
         saturated: false,
         unexplained: false,
+        multipath: false,
     };
 }
 
 /// Bit 0 is `ambiguous`, and the others follow in the order of the fields.
 impl From<Warnings> for u32 {
     fn from(w: Warnings) -> Self {
-        let flags = [w.ambiguous, w.misfit, w.no_target, w.unresolved, w.endfire, w.saturated, w.unexplained];
+        let flags = [
+            w.ambiguous,
+            w.misfit,
+            w.no_target,
+            w.unresolved,
+            w.endfire,
+            w.saturated,
+            w.unexplained,
+            w.multipath,
+        ];
         flags.iter().rev().fold(0, |bits, &flag| bits << 1 | u32::from(flag))
     }
 }
 
 impl From<u32> for Warnings {
     fn from(bits: u32) -> Self {
-        let [ambiguous, misfit, no_target, unresolved, endfire, saturated, unexplained] =
+        let [ambiguous, misfit, no_target, unresolved, endfire, saturated, unexplained, multipath] =
             core::array::from_fn(|bit| bits >> bit & 1 == 1);
-        Self { ambiguous, misfit, no_target, unresolved, endfire, saturated, unexplained }
+        Self { ambiguous, misfit, no_target, unresolved, endfire, saturated, unexplained, multipath }
     }
 }
 

@@ -160,7 +160,8 @@ impl<const K: usize> Tracks<K> {
             }
         }
         self.count = kept;
-        let new = targets.iter().zip(is_taken).filter(|(_, is_taken)| !is_taken);
+        let new =
+            targets.iter().zip(is_taken).filter(|(target, is_taken)| !is_taken && !target.warnings.multipath);
         for (filter, (target, _)) in self.filters.0.iter_mut().skip(kept).zip(new) {
             filter.start(target, &dynamics);
             filter.predict(&dynamics);

@@ -9,7 +9,7 @@ use isac_core::{Faults, Target, Track, Warnings};
 use serde::{Serialize, Serializer};
 
 /// Each of a frame's faults in the order of their bits: its word, and what to do about it.
-pub(super) const FAULTS: [(&str, &str); 8] = [
+pub(super) const FAULTS: [(&str, &str); 9] = [
     ("saturated", "the converter clipped, which makes ghosts of a strong echo; lower the gain or the power"),
     (
         "interference",
@@ -36,6 +36,10 @@ pub(super) const FAULTS: [(&str, &str); 8] = [
         "the known symbols lie on a coarser grid, so an echo from beyond its unambiguous distance or speed is reported at its fold inside the sector",
     ),
     ("all-static", "all echoes were static, and were removed as clutter; option `keep_static` reports them"),
+    (
+        "unsynchronised",
+        "the leakage is not static at no distance, so the receiver is out of step in time or in frequency; share one clock, start at the first prefix, and check radio.delay_s and waveform.symbol_phase",
+    ),
 ];
 
 /// The word for a frame of a recording that seems to be read in the wrong order.

@@ -72,6 +72,7 @@ pub fn simulate_detection(
             let points = if index < trials { scene.movers(index as u64) } else { Vec::new() };
             let mut found = scene.detect(&points, index as u64, options)?;
             // Kept clutter is no false alarm.
+            found.retain(|target| !target.warnings.multipath);
             found.retain(|target| {
                 !options.keep_static || target.velocity_mps.abs() > scene.radar.grid.cell()[1] / 2.0
             });

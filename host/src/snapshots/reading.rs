@@ -153,7 +153,16 @@ fn status_name(status: Status) -> &'static str {
 }
 
 pub(crate) fn warning_names(warnings: Warnings) -> Vec<&'static str> {
-    let names = ["ambiguous", "misfit", "no-target", "unresolved", "endfire", "saturated", "unexplained"];
+    let names = [
+        "ambiguous",
+        "misfit",
+        "no-target",
+        "unresolved",
+        "endfire",
+        "saturated",
+        "unexplained",
+        "multipath",
+    ];
     (0..).zip(names).filter(|(bit, _)| u32::from(warnings) >> bit & 1 == 1).map(|(_, name)| name).collect()
 }
 

@@ -3,8 +3,9 @@
 //! Such an atom has a delay, a Doppler shift and a free amplitude in every channel, so it needs no direction and no
 //! calibration. Gauss-Newton steps fit it to what the cube still holds.
 
-use super::Progress;
+use super::{PEAK_MARGIN, Progress};
 use crate::detect::data::lobes::LobeLevels;
+use crate::detect::data::window::{LONGEST_STEP, MAIN_LOBE_CELLS, NUDGE};
 use crate::detect::data::{
     BLOCK, Cube, Cutter, DelayDoppler, Grid, Lobes, at, nearest, or_zero, run, run_mut, set, within,
 };
@@ -19,26 +20,18 @@ use num_complex::Complex32;
 /// Lagrange's interpolation over so many taps delays by a fraction of one, to about −50 dB under the window.
 const TAPS: usize = 12;
 const MAX_ATOMS: usize = 64;
-/// Atoms are fitted all at once, which is stable only if they start, and then stay, so many cells apart.
-const LEAST_CELLS_APART: f32 = 2.0;
-const KEPT_CELLS_APART: f32 = 1.5;
-/// An atom with less than this share of a peak's power does not stand for one.
-const FADED_SHARE: f32 = 0.3;
+/// A peak may keep only this share of its echo: the grid takes up to half, and clutter removal half of the rest. So
+/// an atom with less does not stand for a peak, and a lobe with more may stand over its own echo.
+const PEAK_SHARE: f32 = 0.3;
 /// The static taps take a part of each mover, which then shows at its distance with up to this share of its power.
-/// Where there are rival lobes, they may take most of the echo and none of a lobe.
+/// Where there are rival lobes, they may take most of the echo and none of a lobe. Tuned on the light loads.
 const STATIC_LOBE: f32 = 0.1;
-/// A mover's own mean is taken out, which leaves nothing of one that is much slower than this many cells.
+/// A mover's own mean is taken out, which leaves under −25 dB of one that is slower than this many cells.
 const SLOWEST_CELLS: f32 = 0.03;
-const LONGEST_STEP_CELLS: f32 = 0.5;
-/// The bins between the two delays whose difference is the taps' slope.
-const NUDGE: f32 = 0.02;
 /// A new atom starts at a bin's centre, and takes so many steps from there.
 const FIRST_STEPS: usize = 3;
-/// A peak may be a lobe of stronger ones unless it has this many times what they should leave there.
-const LOBE_MARGIN: f32 = 3.0;
-/// A peak loses to the grid and to clutter removal, so a lobe this high may stand over its own echo.
-const RIVAL_LOBE: f32 = 0.3;
-/// At a light load the static taps undo most of each step, which is then made up to this many times longer.
+/// At a light load the static taps undo most of each step, which is then made up to this many times longer. Tuned on
+/// the light loads.
 const LONGEST_STRIDE: f32 = 6.0;
 
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
@@ -89,7 +82,7 @@ impl<'a> Atoms<'a> {
 
     /// Whether one of the first so many stands for an echo at this place.
     pub fn hold(&self, count: usize, grid: &Grid, place: DelayDoppler) -> bool {
-        self.fitted.atoms.iter().take(count).any(|atom| atom.cells_to(grid, place) < LONGEST_STEP_CELLS)
+        self.fitted.atoms.iter().take(count).any(|atom| atom.cells_to(grid, place) < LONGEST_STEP)
     }
 }
 
@@ -218,7 +211,7 @@ impl Fitter<'_, '_> {
         let unexplained = around.fold(0.0, f32::max);
         copy(self.amplitudes, run(self.atoms.subtracted.amplitudes, index, channels));
         let (atom, work) = (self.step_atom(atom), *self.progress);
-        if atom.unexplained > FADED_SHARE * work.least_peak {
+        if atom.unexplained > PEAK_SHARE * work.least_peak {
             let [.., across, along] = atom.last_step.map(|step| step * atom.stride);
             let moved = (across * across + along * along) * work.symbol_power;
             self.progress.longest_move = work.longest_move.max(moved);
@@ -232,18 +225,18 @@ impl Fitter<'_, '_> {
         let (grid, work) = (self.grid, *self.progress);
         let lobes = Lobes { levels: self.lobes, listed: self.pattern.lobes };
         let (power, place) = (self.map.power(grid, cell), cell.map(|bin| bin as f32));
-        let (has_rivals, mut of_lobes) = (lobes.levels.rival > RIVAL_LOBE, 0.0);
+        let (has_rivals, mut of_lobes) = (lobes.levels.rival > PEAK_SHARE, 0.0);
         let abreast_lobe = if has_rivals { 1.0 } else { STATIC_LOBE };
         for atom in self.atoms.fitted.atoms.iter().take(work.fitted) {
-            if atom.cells_to(grid, place) < LEAST_CELLS_APART {
+            if atom.cells_to(grid, place) < MAIN_LOBE_CELLS {
                 return;
             }
             let lobe = lobes.near(grid, [place[0] - atom.place[0], place[1] - atom.place[1]]);
-            let is_abreast = grid.range.cells(place[0] - atom.place[0]) < LEAST_CELLS_APART;
+            let is_abreast = grid.range.cells(place[0] - atom.place[0]) < MAIN_LOBE_CELLS;
             of_lobes += lobe.max(if is_abreast { abreast_lobe } else { 0.0 }) * atom.unexplained;
         }
-        let (index, mut best) = (work.fitted, FADED_SHARE * power);
-        if index == self.atoms.fitted.atoms.len() || power < LOBE_MARGIN * of_lobes {
+        let (index, mut best) = (work.fitted, PEAK_SHARE * power);
+        if index == self.atoms.fitted.atoms.len() || power < PEAK_MARGIN * of_lobes {
             return;
         }
         // The peak may itself be a high lobe, so each place that would have one here is fitted too.
@@ -254,7 +247,7 @@ impl Fitter<'_, '_> {
             let start = [cell[0] + offset[0], grid.doppler.wrapped((cell[1] + offset[1]) as f32) as i32];
             let is_rival = || {
                 (lag > 0 || rival % 2 == 0)
-                    && lobes.is_peak(grid, [lag, shift], RIVAL_LOBE)
+                    && lobes.is_peak(grid, [lag, shift], PEAK_SHARE)
                     && grid.row(start[0]).is_some()
                     && grid.is_principal(start)
             };
@@ -278,7 +271,9 @@ impl Fitter<'_, '_> {
         let (grid, count) = (self.grid, &mut self.progress.fitted);
         let fitted = &mut self.atoms.fitted;
         let mut others = fitted.atoms.iter().take(*count).enumerate().filter(|(other, _)| *other != index);
-        let is_apart = others.all(|(_, other)| other.cells_to(grid, atom.place) > KEPT_CELLS_APART);
+        // Atoms are fitted all at once, which is stable only while their main lobes stay apart.
+        let is_apart =
+            others.all(|(_, other)| other.cells_to(grid, atom.place) > MAIN_LOBE_CELLS - LONGEST_STEP);
         let is_sound = is_apart && (energy(self.amplitudes) + atom.place[0] + atom.place[1]).is_finite();
         if let Some(to) = fitted.atoms.get_mut(index).filter(|_| is_sound) {
             (*to, *count) = (atom, (*count).max(index + 1));
@@ -360,7 +355,7 @@ impl Fitter<'_, '_> {
         let stride = if left < 0.95 { (stride / (1.0 - left)).max(1.0).min(LONGEST_STRIDE) } else { 1.0 };
         add_multiple(self.amplitudes, stride, self.changes);
         let step = |axis: usize, cells_per_bin: f32| {
-            within(stride * gradients[axis] / curvatures[axis], LONGEST_STEP_CELLS / cells_per_bin)
+            within(stride * gradients[axis] / curvatures[axis], LONGEST_STEP / cells_per_bin)
         };
         let next = [
             atom.place[0] + step(0, grid.range.cells_per_bin),

@@ -35,30 +35,33 @@ use num_complex::Complex32;
 /// would multiply the error in the unused subcarriers.
 const COMPACT_FREE: f32 = 2e-3;
 /// The static taps are solved for until this share of their change is left. Unused blocks make that slow.
+/// It is the 80 dB between strong clutter and the noise.
 const STATIC_TOLERANCE: f32 = 1e-8;
 const STATIC_ITERATIONS: usize = 48;
 /// Each cycle takes in echoes about 12 dB weaker than the last one did.
 const MAX_CYCLES: u8 = 10;
-/// The cycles end after so many in which the strongest peak kept this share of its power.
+/// The cycles end after so many in which the strongest peak kept this share of its power. Tuned on the light loads.
 const MAX_STALLS: u8 = 2;
 const STALLED_SHARE: f32 = 0.7;
 /// They also go on while an atom moves by five deviations, which explains this many times a channel's noise. What
 /// the static taps hide of its error leaves no peak.
 const SETTLED_MOVE: f32 = 12.0;
-/// A new atom stands this many times over the unlisted lobes of the strongest peak.
-const PEAK_MARGIN: f32 = 4.0;
+/// A new atom stands this many times over the lobes that stronger peaks should leave there. Tuned on the light loads.
+const PEAK_MARGIN: f32 = 3.5;
 /// Unused blocks gather their lobes in a few Doppler bins, where some reach this many times the mean of all.
+/// Tuned on the light loads.
 const HIGHEST_OVER_MEAN_LOBE: f32 = 30.0;
-/// A lobe may remain with this share of one channel's noise, and the floor of all lobes with this share.
+/// A lobe may remain with this share of one channel's noise, and the floor of all lobes with this share,
+/// which costs 0.4 dB. The first is tuned on the station scenes.
 const TOLERATED_LOBE: f32 = 0.5;
 const TOLERATED_FLOOR: f32 = 0.1;
-/// A delay with less than this many times the floor leaves no floor worth removing.
+/// A delay with less than this many times the floor leaves no floor worth removing. Tuned on the street scenes.
 const AUDIBLE_RATIO: f32 = 3.0;
-/// An echo off the grid needs its neighbouring taps, each with this share of the last one's prior power.
-const SKIRT: f32 = 0.3;
+/// An echo off the grid needs its neighbouring taps, each with the kernel's power at one cell times the last one's prior.
+const SKIRT: f32 = 0.25;
 /// Each iteration for one symbol lowers its floor by 6 dB or more.
 const SYMBOL_ITERATIONS: usize = 8;
-/// A symbol with this many times the noise of the quietest shows that another emitter is on.
+/// A symbol with this many times the noise of the quietest shows that another emitter is on. Tuned on the station scenes.
 const INTERFERENCE_RATIO: f32 = 30.0;
 
 /// One step's work. Numbers count blocks of rows, receivers, symbols or atoms.
@@ -437,7 +440,11 @@ impl<'a, const R: usize> Canceller<'_, 'a, R> {
         self.survey.state.strongest = 0.0;
         // The fits count each symbol by the window, so those at the ends keep more of a floor, and matter less.
         let loudest = self.own.floors.iter().zip(&*self.taper.weights).map(|(floor, weight)| floor * weight);
-        let limit = INTERFERENCE_RATIO * self.progress.tap_noise * at(self.taper.weights, 0);
+        // The quietest symbol's noise is low by chance, so all that are like it count.
+        let is_quiet = |floor: &&f32| 0.0 < **floor && **floor < INTERFERENCE_RATIO * self.progress.tap_noise;
+        let quiet = self.own.floors.iter().filter(is_quiet);
+        let limit = INTERFERENCE_RATIO * quiet.clone().sum::<f32>() / quiet.count() as f32
+            * at(self.taper.weights, 0);
         limit > 0.0 && loudest.fold(0.0, f32::max) > limit
     }
 }

@@ -3,7 +3,7 @@
 use super::grid::Grid;
 use crate::cell::{CellEstimator, Lanes, Scored};
 use crate::kernels::{energy, pieces, rescale};
-use crate::linear::copy;
+use crate::linear::{Vector, copy};
 use crate::real::Maths;
 use num_complex::Complex32;
 
@@ -39,9 +39,9 @@ impl<const N: usize, const R: usize> Beams<'_, N, R> {
         self.estimator.tabulate(self.table);
     }
 
-    /// The best beam of the cell that is loaded.
-    pub fn scan(&self) -> Scored<f32> {
-        self.estimator.scan(self.table, None)
+    /// The best beam under each fold, for a cell that is loaded under the slowest.
+    pub fn scan(&self, grid: &Grid) -> Vector<Scored<f32>, R> {
+        self.estimator.scan_folds(self.table, grid.turns)
     }
 
     /// Gives the estimator a cell: in the plan's sign convention, as if all streams had been sent at once, and

@@ -43,6 +43,16 @@ impl<V> List<'_, V> {
         *self.len += usize::from(free.is_some());
         free.is_some()
     }
+
+    /// Keeps the others' order.
+    pub fn remove(&mut self, index: usize) {
+        let mut rest = self.get_mut(index..).unwrap_or_default();
+        while let Some((first, later @ [_, ..])) = rest.split_first_mut() {
+            core::mem::swap(first, &mut later[0]);
+            rest = later;
+        }
+        *self.len = self.len.saturating_sub(1);
+    }
 }
 
 impl<V> core::ops::Deref for List<'_, V> {

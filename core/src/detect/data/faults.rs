@@ -26,6 +26,8 @@ pub struct Faults {
     pub folded: bool,
     /// There were echoes, but all were static and have been removed as clutter.
     pub all_static: bool,
+    /// OFDM's leakage is not static at no distance: the receiver is out of step in time or in frequency.
+    pub unsynchronised: bool,
 }
 
 impl Faults {
@@ -38,6 +40,7 @@ impl Faults {
         uncalibrated: false,
         folded: false,
         all_static: false,
+        unsynchronised: false,
     };
 
     pub(crate) fn concern_the_array(&self) -> bool {
@@ -57,6 +60,7 @@ impl From<Faults> for u32 {
             it.uncalibrated,
             it.folded,
             it.all_static,
+            it.unsynchronised,
         ];
         flags.iter().rev().fold(0, |bits, &flag| bits << 1 | u32::from(flag))
     }
@@ -73,6 +77,7 @@ impl From<u32> for Faults {
             uncalibrated,
             folded,
             all_static,
+            unsynchronised,
         ] = core::array::from_fn(|bit| bits >> bit & 1 == 1);
         Self {
             clipped,
@@ -83,6 +88,7 @@ impl From<u32> for Faults {
             uncalibrated,
             folded,
             all_static,
+            unsynchronised,
         }
     }
 }

@@ -13,7 +13,8 @@ const LIGHT_SPEED: f32 = 299_792_458.0;
 pub const BLOCK: usize = LEAST_BINS;
 /// OFDM keeps so many bins before and after its reach, for the side lobes of echoes at the ends.
 const MARGIN_BINS: usize = 6;
-/// Nearer than this many cells there is only leakage. A chirp radar's is delayed by its feed lines.
+/// Nearer than this many cells there is only leakage. A chirp radar's is delayed by its feed lines, as in
+/// the measured capture, where it fills three cells.
 const OFDM_BLIND_CELLS: f32 = 0.5;
 const CHIRP_BLIND_CELLS: f32 = 2.5;
 /// The limits of a frame, which keep every size within 32 bits.

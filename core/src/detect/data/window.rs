@@ -11,8 +11,16 @@ use num_complex::Complex32;
 pub const LEAST_BINS: usize = 8;
 /// The kernel's main lobe ends at so many cells.
 pub const MAIN_LOBE_CELLS: f32 = 2.0;
+/// The root-mean-square width of the window's square, as a share of its length: √(1/12 − 5 / 8π²).
+pub const RMS_WIDTH: f32 = 0.1414;
+/// Up to so many cells, the kernel's images reach −80 dB.
+const SHORT_CELLS: f32 = 16.0;
 /// Hann's equivalent noise bandwidth in cells, which is the SNR that it costs.
 const NOISE_BANDWIDTH: f32 = 1.5;
+/// Within half a cell of a point, its kernel is concave, so no Gauss-Newton step is longer.
+pub const LONGEST_STEP: f32 = 0.5;
+/// A slope is the difference over this many cells, which is the cube root of `f32`'s precision, rounded up.
+pub const NUDGE: f32 = 0.01;
 /// Slower than this many cells, rounding hides what clutter removal leaves of an echo.
 const SLOWEST_CELLS: f32 = 0.005;
 
@@ -85,8 +93,23 @@ impl Axis {
         match x {
             ..1e-4 => 1.0,
             1.0 => 0.5,
+            _ if self.is_short() => x.half_turns().im * self.periodic_poles(x),
             _ => x.half_turns().im / (PI * x * (1.0 - x) * (1.0 + x)),
         }
+    }
+
+    /// Whether a point's main lobe and first side lobes fill the axis. They then wrap round, and hide the noise.
+    pub fn is_short(&self) -> bool {
+        self.width() <= SHORT_CELLS
+    }
+
+    /// Samples make the kernel periodic, which turns each of its three poles into a cotangent.
+    fn periodic_poles(&self, x: f32) -> f32 {
+        let cotangent = |x: f32| {
+            let phasor = (x / self.width()).half_turns();
+            phasor.re / phasor.im
+        };
+        (cotangent(x) - 0.5 * (cotangent(x - 1.0) + cotangent(x + 1.0))) / self.width()
     }
 
     /// The kernel at this offset, and at those that follow a bin apart. One sine serves for most of them.
@@ -97,7 +120,7 @@ impl Axis {
         for value in values {
             let x = offset * self.cells_per_bin;
             let divisor = PI * x * (1.0 - x) * (1.0 + x);
-            let is_sound = divisor.abs() > 0.1 && 2.0 * offset < self.bins as f32;
+            let is_sound = divisor.abs() > 0.1 && !self.is_short() && 2.0 * offset < self.bins as f32;
             *value = if is_sound { phasor.im / divisor } else { self.kernel(offset) };
             (offset, phasor) = (offset + 1.0, phasor * self.turn_per_bin);
         }
@@ -136,7 +159,10 @@ impl Axis {
 
     /// The same, given the kernel there.
     pub fn correlation_from(&self, offset: f32, kernel: f32) -> f32 {
-        let x = self.cells(offset);
+        let (x, cell) = (self.cells(offset), self.cells_per_bin.recip());
+        if self.is_short() {
+            return (2.0 * kernel + self.kernel(offset - cell) + self.kernel(offset + cell)) / 3.0;
+        }
         if x == 2.0 { 1.0 / 6.0 } else { 4.0 * kernel / ((2.0 - x) * (2.0 + x)) }
     }
 }
@@ -162,8 +188,9 @@ mod tests {
 
     #[test]
     fn the_closed_forms_are_the_windows_sums() {
-        for samples in [27, 32, 56, 792] {
+        for samples in [6, 7, 8, 11, 27, 32, 56, 792] {
             let axis = Axis::new(samples);
+            let tolerance = 1e-4;
             let sum = |power: i32, offset: f32| -> f32 {
                 let turns = |k: usize| offset * (k as f32 - axis.centre() as f32) / axis.bins as f32;
                 (0..samples)
@@ -173,10 +200,10 @@ mod tests {
             for offset in (-28..28).map(|quarters| quarters as f32 / 4.0) {
                 let mut run = [0.0; 4];
                 axis.kernels(offset - 3.0, &mut run);
-                assert!((run[3] - sum(1, offset)).abs() < 1e-4, "{samples} {offset}");
-                assert!((axis.kernel(offset) - sum(1, offset)).abs() < 1e-4, "{samples} {offset}");
+                assert!((run[3] - sum(1, offset)).abs() < tolerance, "{samples} {offset}");
+                assert!((axis.kernel(offset) - sum(1, offset)).abs() < tolerance, "{samples} {offset}");
                 assert!(
-                    (axis.correlation(offset) - sum(2, offset) / sum(2, 0.0)).abs() < 1e-4,
+                    (axis.correlation(offset) - sum(2, offset) / sum(2, 0.0)).abs() < tolerance,
                     "{samples} {offset}"
                 );
             }

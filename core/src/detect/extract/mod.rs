@@ -1,103 +1,48 @@
 //! From the map's peaks to echoes: places in range and Doppler, each with a value in every channel.
 //!
 //! This is Högbom's CLEAN, on the few bins around each peak, so it costs little whatever the frame's size.
-//! An echo's values are not tied to any direction, so an array's errors leave nothing behind. What a point
-//! does leave, because a real target has a size or walks through the range cells, is measured. It is
-//! assigned to that target unless it comes from another direction or is itself a clean point.
+//! An echo's values are not tied to any direction, so an array's errors leave nothing behind. A peak is a new echo if
+//! a point there stands above the noise and above [what the known echoes leave](leftover).
 
+pub mod echo;
 mod hidden;
+pub mod leftover;
+pub mod motion;
 pub mod patch;
+mod residual;
 mod unwindow;
+
+pub use echo::Echo;
 
 use super::cancel::atoms::Atoms;
 use super::cfar::{self, Cfar};
-use super::data::lobes::LISTED_LOBE;
-use super::data::{Beams, Cube, DelayDoppler, Grid, List, Lobes, envelope, nearest, run, run_mut};
-use super::front::median;
+use super::data::window::MAIN_LOBE_CELLS;
+use super::data::{Axis, Beams, Cube, DelayDoppler, Fft, Grid, List, Lobes, nearest, run, run_mut};
 use super::map::Map;
 use super::map::noise::noise_level;
 use crate::kernels::{add_multiple, inner, pieces, short_inner};
 use crate::linear::{Vector, copy};
 use crate::real::Maths;
 use num_complex::Complex32;
-use patch::{MAX_CELLS, MAX_NULLS, Patch, Point};
+use patch::{MAX_CELLS, MAX_NULLS, NEAREST_NULL, Patch, Point};
 
-/// In its best bin and beam, a point at the threshold has at least this share of it.
-const SCAN_SHARE: f32 = 0.4;
-/// With what the bins to each side add, it has at least this share. That holds beyond so many cells from clutter.
-const CROSS_SHARE: f32 = 0.66;
-const NOTCH_CELLS: f32 = 2.5;
-/// An echo is subtracted wherever it may leave more than this share of the noise.
-pub const AUDIBLE: f32 = 0.02;
-/// Echoes nearer than this many cells are one, whose directions the cell's fit tells apart.
-const SAME_CELL: f32 = 0.5;
-/// Neighbours within this many cells get a null, and within this many are fitted again.
-const NULL_CELLS: f32 = 2.2;
-const REFIT_CELLS: f32 = 3.5;
-/// What a point leaves is taken to come from up to this many cells away from it.
-const EXTENT_CELLS: f32 = 1.2;
-/// Walk and squint leave the kernel's slopes, which peak this many cells away.
-const SLOPE_CELLS: f32 = 0.7;
-/// A patch has 2.25 times a point's peak power, and all that is left may gather in one bin. The rest is a margin.
-const CLAIM_MARGIN: f32 = 6.0;
-/// A claim on less than this share of a cell's power is left out.
-const LEAST_CLAIM: f32 = 0.01;
-/// Under Hann's window, an echo that walks w cells leaves (0.126 w)² of itself beside a point.
-pub const SPREAD_PER_WALK: f32 = 0.126;
-/// An echo whose delay differs by w cells across the array leaves about (0.3 w)² of itself beside a point.
-const SPREAD_PER_SQUINT: f32 = 0.3;
-/// The kernel's closed form and `f32` leave this share of any echo.
-const LEAST_SPREAD: f32 = 1e-7;
-/// Until a fit has shown better, this share of an echo may be no point.
+/// With what the bins to each side add, a point at the threshold has at least this share of it, by Hann's loss of 1.5.
+const CROSS_SHARE: f32 = 1.0 / 1.5;
+/// Neighbours are fitted together while their main lobes overlap. Tuned on the chirp scenes.
+const REFIT_CELLS: f32 = 1.75 * MAIN_LOBE_CELLS;
+/// Until a fit has shown better, this share of an echo may be no point. It is that of a walk of a quarter of a cell.
 const FIRST_SPREAD: f32 = 1e-3;
-/// An atom leaves this share of its echo, even if that is a point.
-const LEAST_UNCANCELLED: f32 = 1e-4;
-/// The lobes' level is measured on so many range bins. They are not as steady as noise, so it counts this many times.
-const LOBE_ROWS: usize = 48;
-const LOBE_NOISE_MARGIN: f32 = 2.0;
 /// An echo is not tried as two points more often than this.
 const MAX_TRIALS: u8 = 2;
-/// Under this many times the threshold, a peak is also tested against the noise of its own beam.
-const WEAK_RATIO: f32 = 30.0;
+/// The noise of an echo's own beam is measured over at most so many distances.
+const LOBE_ROWS: usize = 48;
 
-#[derive(Clone, Copy, Debug)]
-pub struct Echo {
-    pub place: DelayDoppler,
-    /// The direction and the Doppler fold that explain most of it.
-    pub angles: [f32; 2],
-    pub fold: u8,
-    /// How often a neighbour has turned out to be a part of it.
-    pub failed_trials: u8,
-    /// Its power in all channels together, and the noise in one of them.
-    pub power: f32,
-    pub noise: f32,
-    /// As in [`Point`].
-    pub spread: f32,
-    /// The share that one direction leaves unexplained, once its cell has been resolved.
-    pub misfit: Option<f32>,
-}
-
-impl Echo {
-    pub const BLANK: Self = Self {
-        place: [0.0; 2],
-        angles: [0.0; 2],
-        fold: 0,
-        failed_trials: 0,
-        power: 0.0,
-        noise: 0.0,
-        spread: 0.0,
-        misfit: None,
-    };
-}
-
-/// How much of a cell's power the echoes that are known could have left there.
-#[derive(Default)]
-struct Claim {
-    /// By what their motion and the array's size must leave, and by what they were seen to leave.
-    certain: f32,
-    seen: f32,
-    /// Whether the echo with the largest claim may still turn out to be two points.
-    may_try: bool,
+/// What a peak has turned out to be.
+pub enum Verdict {
+    Echo,
+    NoRoom,
+    Leftover,
+    Noise,
 }
 
 /// The stage that turns peaks into echoes.
@@ -117,6 +62,7 @@ pub struct Extractor<'s, 'a, const N: usize, const R: usize> {
     /// For each channel: its value in the cell in hand, and its weight in the beam in hand.
     pub cell: &'s mut [Complex32],
     pub weights: &'s mut [Complex32],
+    pub fft: &'s mut dyn Fft,
     pub scratch: &'s mut [Complex32],
     pub powers: &'s mut [f32],
 }
@@ -130,40 +76,50 @@ impl<const N: usize, const R: usize> Extractor<'_, '_, N, R> {
         self.echoes.room.get_mut(index).into_iter().for_each(change);
     }
 
-    /// Decides whether a peak is a new echo, and lists the peaks that it was hiding. Returns false if one had no room.
+    /// Decides whether a peak is a new echo, and lists the peaks that it was hiding.
     #[inline(never)]
-    pub fn examine(&mut self, cell: [i32; 2], cfar: &mut Cfar) -> bool {
-        let (grid, place) = (self.grid, cell.map(|bin| bin as f32));
-        let noise = self.map.noise_at(grid, cell[0]);
-        self.read_residual(cell, 0..self.echoes.len(), None);
-        if self.beams.whitened_power(self.cell) < cfar::gate(self.grid, self.threshold) * noise {
-            return true;
+    pub fn examine(&mut self, cell: [i32; 2], cfar: &mut Cfar) -> Verdict {
+        let (grid, index) = (self.grid, self.echoes.len());
+        let (place, noise) = (cell.map(|bin| bin as f32), self.map.noise_at(grid, cell[0]));
+        self.read_residual(cell, None);
+        if self.beams.whitened_power(self.cell) < cfar::gate(grid, self.threshold) * noise {
+            return Verdict::Leftover;
         }
-        let (mut score, mut echo) = (0.0, Echo { place, spread: FIRST_SPREAD, ..Echo::BLANK });
-        for fold in 0..grid.turns {
-            self.beams.load_cell(grid, self.cell, grid.unfolded(place[1], fold), noise);
-            let best = self.beams.estimator.scan(self.beams.table, None);
-            if best.score > score {
-                (score, echo.fold) = (best.score, fold as u8);
-                echo.angles = self.beams.estimator.grid.angles(best.beam).unwrap_or_default();
-            }
+        self.beams.load_cell(grid, self.cell, grid.unfolded(place[1], 0), noise);
+        let scores = self.beams.scan(grid);
+        let fold = (0..grid.turns).rev().max_by_key(|&fold| scores[fold].score.to_bits()).unwrap_or(0);
+        let (score, angles) =
+            (scores[fold].score, self.beams.estimator.grid.angles(scores[fold].beam).unwrap_or_default());
+        let echo = Echo {
+            place,
+            angles,
+            fold: fold as u8,
+            power: score * noise,
+            spread: FIRST_SPREAD,
+            ..Echo::BLANK
+        };
+        if !(score >= cfar::GATE_SHARE * self.threshold
+            && self.may_reach_threshold(&echo, cell, score, noise))
+        {
+            return Verdict::Noise;
         }
-        echo.power = score * noise;
-        if score < SCAN_SHARE * self.threshold || !self.may_reach_threshold(&echo, cell, score, noise) {
-            return true;
+        // What a neighbour was seen to leave may be this very echo, which a fit of both would show.
+        let left = self.leftover(&echo, index, None);
+        let may_try =
+            self.neighbour(place, index).is_some_and(|other| self.echo(other).failed_trials < MAX_TRIALS);
+        if echo.power < if may_try { left.certain } else { left.most() } {
+            return Verdict::Leftover;
         }
-        let claim = self.claim_on(&echo, self.echoes.len());
-        if echo.power < claim.certain || echo.power < claim.seen && !claim.may_try {
-            return true;
-        }
-        match self.echoes.room.get_mut(*self.echoes.len) {
+        match self.echoes.room.get_mut(index) {
             Some(free) => *free = echo,
-            None => return score <= self.threshold,
+            None => return if score > self.threshold { Verdict::NoRoom } else { Verdict::Noise },
         }
-        if self.admit(self.echoes.len()) {
-            self.propose_hidden(self.echoes.len() - 1, cfar);
+        if !self.admit(index) {
+            return Verdict::Leftover;
         }
-        true
+        self.fit_motion(index);
+        self.propose_hidden(index, cfar);
+        Verdict::Echo
     }
 
     /// Turns most of the noise's peaks away, at a tenth of the cost of a fit. Along each axis, what the two
@@ -171,16 +127,10 @@ impl<const N: usize, const R: usize> Extractor<'_, '_, N, R> {
     #[inline(never)]
     fn may_reach_threshold(&mut self, echo: &Echo, cell: [i32; 2], score: f32, noise: f32) -> bool {
         let (grid, least) = (self.grid, CROSS_SHARE * self.threshold);
-        if score >= least || grid.doppler.cells(echo.place[1]) < NOTCH_CELLS {
+        if score >= least || grid.doppler.cells(echo.place[1]) < MAIN_LOBE_CELLS + 0.5 {
             return true;
         }
-        let gain = self.beams.aim(
-            grid,
-            &[echo.angles],
-            0,
-            grid.unfolded(echo.place[1], echo.fold.into()),
-            self.weights,
-        );
+        let gain = self.beams.aim(grid, &[echo.angles], 0, echo.doppler(grid), self.weights);
         let (centre, mut total) = (inner(self.weights, self.cell), score);
         for (axis, [across, along]) in [(&grid.range, [1, 0]), (&grid.doppler, [0, 1])] {
             let step = nearest(axis.cells_per_bin.recip());
@@ -196,40 +146,41 @@ impl<const N: usize, const R: usize> Extractor<'_, '_, N, R> {
         total >= least
     }
 
+    fn cells_apart(&self, place: DelayDoppler, other: usize) -> f32 {
+        let [range, doppler] = self.grid.cells_between(place, self.echo(other).place);
+        (range * range + doppler * doppler).root()
+    }
+
+    /// The nearest of the first so many echoes, if it must be fitted together with one at this place.
+    fn neighbour(&self, place: DelayDoppler, count: usize) -> Option<usize> {
+        let nearest = (0..count).min_by_key(|&other| self.cells_apart(place, other).to_bits());
+        nearest.filter(|&other| self.cells_apart(place, other) < REFIT_CELLS)
+    }
+
     /// Fits a new echo together with its neighbour, and keeps it if it stands by itself.
     fn admit(&mut self, index: usize) -> bool {
-        let (grid, threshold) = (self.grid, self.threshold);
         let mut snr = self.refit(index);
-        let apart = |it: &Self, other: usize| {
-            let [range, doppler] = grid.cells_between(it.echo(index).place, it.echo(other).place);
-            (range * range + doppler * doppler).root()
-        };
-        let neighbour = (0..index)
-            .min_by_key(|&other| apart(self, other).to_bits())
-            .filter(|&other| apart(self, other) < REFIT_CELLS);
-        if snr.is_nan() || snr < threshold || neighbour.is_some_and(|other| apart(self, other) < SAME_CELL) {
+        let neighbour = self.neighbour(self.echo(index).place, index);
+        if snr.is_nan()
+            || snr < self.threshold
+            || neighbour.is_some_and(|other| self.cells_apart(self.echo(index).place, other) < NEAREST_NULL)
+        {
             return false;
         }
         *self.echoes.len += 1;
-        if let Some(other) = neighbour {
-            for _ in 0..2 {
-                self.refit(other);
-                snr = self.refit(index);
-            }
+        for other in neighbour.into_iter().chain(neighbour) {
+            self.refit(other);
+            snr = self.refit(index);
         }
-        let (echo, claim) = (self.echo(index), self.claim_on(&self.echo(index), index));
+        let echo = self.echo(index);
         // Two points from one direction within a cell can mimic any one target that is a little wide.
-        let is_apart = neighbour.is_none_or(|other| {
-            apart(self, other)
-                > SAME_CELL + self.beams.estimator.likeness(echo.angles, self.echo(other).angles) * SAME_CELL
+        let is_resolved = neighbour.is_none_or(|other| {
+            2.0 * self.cells_apart(echo.place, other)
+                > 1.0 + self.beams.estimator.likeness(echo.angles, self.echo(other).angles)
         });
-        if snr < WEAK_RATIO * threshold {
-            snr /= self.beam_noise(&echo);
-        }
-        if self.lobes.levels.are_uneven() {
-            snr /= self.lobe_noise(&echo);
-        }
-        let stands = is_apart && snr * (1.0 - claim.certain.max(claim.seen) / echo.power) >= threshold;
+        snr *= 1.0 - self.leftover(&echo, index, None).most() / echo.power;
+        let stands =
+            is_resolved && snr >= self.threshold && snr >= self.threshold * self.beam_noise(&echo, snr);
         if !stands {
             *self.echoes.len -= 1;
             if let Some(other) = neighbour {
@@ -240,129 +191,21 @@ impl<const N: usize, const R: usize> Extractor<'_, '_, N, R> {
         stands
     }
 
-    /// What an echo may leave beside a point: by its range walk, and by the delay across the array.
-    pub fn certain_spread(&self, echo: &Echo) -> [f32; 2] {
-        let grid = self.grid;
-        let walk = grid.walk_cells(grid.unfolded(echo.place[1], echo.fold.into()));
-        // The path differs across the virtual array, by its width in wavelengths, which is half its beamwidths,
-        // times the angle's sine. Each wavelength of that is the relative bandwidth, in cells.
-        let ([across, up], [azimuth, elevation]) =
-            (self.beams.estimator.grid.beamwidths, echo.angles.map(|it| it.abs().min(1.0)));
-        let squint = 0.5 * (across * azimuth + up * elevation) * grid.relative_bandwidth();
-        let [of_walk, of_squint] = [SPREAD_PER_WALK * walk, SPREAD_PER_SQUINT * squint];
-        [(of_walk * of_walk + of_squint * of_squint + LEAST_SPREAD).min(1.0), walk]
-    }
-
-    /// The claims of the first so many echoes.
-    #[inline(never)]
-    fn claim_on(&self, new: &Echo, echoes: usize) -> Claim {
-        let (grid, mut claim, mut largest) = (self.grid, Claim::default(), 0.0);
-        let farthest_extent = EXTENT_CELLS + 0.5 * grid.walk_cells((grid.doppler.bins * grid.turns) as f32);
-        let has_lobes = self.lobes.levels.highest > LISTED_LOBE;
-        for echo in self.echoes.iter().take(echoes) {
-            let [range, doppler] = grid.cells_between(new.place, echo.place);
-            let of_pattern = if has_lobes { self.pattern_lobe(echo, new.place) } else { 0.0 };
-            // Most echoes are too far away to matter, even with the longest walk that the waveform allows.
-            if 3.0 * CLAIM_MARGIN * echo.power * (envelope(range - farthest_extent) + of_pattern)
-                < LEAST_CLAIM * new.power
-            {
-                continue;
-            }
-            let [spread, walk] = self.certain_spread(echo);
-            let lobes =
-                |extent: f32| envelope(range - extent - 0.5 * walk) * envelope(doppler - extent - 0.5 * walk);
-            let [certain, seen] =
-                [spread * lobes(SLOPE_CELLS) + of_pattern, echo.spread * lobes(EXTENT_CELLS)]
-                    .map(|share| share * CLAIM_MARGIN * echo.power);
-            if certain + seen > LEAST_CLAIM * new.power {
-                // A target's width shows up to a beamwidth aside, where the likeness has fallen to a third or less.
-                let share = (0.02 + 4.0 * self.likeness(new, echo)).min(1.0);
-                (claim.certain, claim.seen) = (claim.certain + certain * share, claim.seen + seen * share);
-                if seen * share > largest {
-                    (largest, claim.may_try) =
-                        (seen * share, echo.failed_trials < MAX_TRIALS && range.max(doppler) < REFIT_CELLS);
-                }
-            }
-        }
-        claim
-    }
-
-    /// The share of an echo that the lobes of OFDM's pattern may put at a place. An atom has taken most of them out.
-    fn pattern_lobe(&self, echo: &Echo, place: DelayDoppler) -> f32 {
-        let grid = self.grid;
-        let is_cancelled = self.atoms.0.hold(self.atoms.1, grid, echo.place);
-        self.lobes.near(grid, [place[0] - echo.place[0], place[1] - echo.place[1]])
-            * if is_cancelled { echo.spread.max(LEAST_UNCANCELLED) } else { 1.0 }
-    }
-
-    /// Under another fold, an echo's parts seem to come from other directions.
-    fn likeness(&self, first: &Echo, second: &Echo) -> f32 {
-        let grid = self.grid;
-        let [own, other] = [first, second].map(|it| grid.unfolded(it.place[1], it.fold.into()));
-        let is_same_fold = (own - other).abs() <= grid.doppler.bins as f32 / 2.0 || grid.turns == 1;
-        self.beams.estimator.likeness(first.angles, second.angles).max(if is_same_fold { 0.0 } else { 0.1 })
-    }
-
-    /// Whether an echo may leave a trace within so many cells of a place.
-    pub fn reaches(&self, echo: &Echo, place: DelayDoppler, cells: f32, noise: f32) -> bool {
-        let grid = self.grid;
-        let at_its_distance = echo.power * envelope(grid.range.cells(place[0] - echo.place[0]) - cells);
-        2.0 * at_its_distance > AUDIBLE * noise
-            && at_its_distance * self.doppler_lobes(echo, place[1], cells) > AUDIBLE * noise
-    }
-
-    /// The share of an echo's power, and of what clutter removal took for static, within so many cells of a bin.
-    fn doppler_lobes(&self, echo: &Echo, bin: f32, cells: f32) -> f32 {
-        let axis = &self.grid.doppler;
-        envelope(axis.cells(bin - echo.place[1]) - cells)
-            + envelope(axis.cells(echo.place[1])) * envelope(axis.cells(bin) - cells)
-    }
-
-    /// What a point of unit amplitude leaves in the Doppler bins from `first` on.
-    pub fn doppler_shape<const BINS: usize>(&self, place: f32, first: i32) -> [f32; BINS] {
-        let (axis, [mut of_clutter, mut shape]) = (&self.grid.doppler, [[0.0; BINS]; 2]);
-        axis.kernels(first as f32, &mut of_clutter);
-        axis.shape(place, first, Some(&of_clutter[..]).filter(|_| self.grid.removes_clutter), &mut shape);
-        shape
-    }
-
-    /// Reads a cell less these echoes, but for one that is kept.
-    #[inline(never)]
-    pub fn read_residual(&mut self, cell: [i32; 2], echoes: core::ops::Range<usize>, kept: Option<usize>) {
-        let (grid, place) = (self.grid, cell.map(|bin| bin as f32));
-        let noise = self.map.noise_at(grid, cell[0]);
-        self.cube.read(grid, cell, self.cell);
-        for index in echoes.filter(|&index| Some(index) != kept) {
-            let echo = self.echo(index);
-            if self.reaches(&echo, place, 0.0, noise) {
-                let shape = grid.range.kernel(place[0] - echo.place[0])
-                    * self.doppler_shape::<1>(echo.place[1], cell[1])[0];
-                add_multiple(self.cell, -shape, run(self.signatures, index, grid.channels()));
-            }
-        }
-    }
-
-    /// Reads the bins around an echo into the scratch, less all the other echoes.
-    #[inline(never)]
-    pub fn read_patch(&mut self, patch: &Patch, index: usize) {
-        let (grid, own) = (self.grid, self.echo(index));
-        let (channels, noise) = (grid.channels().max(1), self.map.noise_at(grid, nearest(own.place[0])));
-        for (cell, values) in patch.bins().zip(self.scratch.chunks_exact_mut(channels)) {
-            self.cube.read(grid, cell, values);
-        }
-        for other in (0..self.echoes.len()).filter(|&other| other != index) {
-            let (echo, [range, doppler]) = (self.echo(other), &patch.sides);
-            if self.reaches(&echo, own.place, 3.0, noise) {
-                let (across, along) = (range.shape(echo.place[0]), doppler.shape(echo.place[1]));
-                let shapes = across
-                    .first(range.len)
-                    .iter()
-                    .flat_map(|a| along.first(doppler.len).iter().map(move |b| a * b));
-                for (shape, values) in shapes.zip(self.scratch.chunks_exact_mut(channels)) {
-                    add_multiple(values, -shape, run(self.signatures, other, channels));
-                }
-            }
-        }
+    /// Reads the bins around an echo into the scratch, less all the other echoes. Returns them with their noise.
+    #[inline(always)]
+    pub fn load_patch(&mut self, index: usize) -> (Patch, f32) {
+        let echo = self.echo(index);
+        let (mut patch, noise) =
+            (Patch::around(self.grid, echo.place), self.map.noise_at(self.grid, nearest(echo.place[0])));
+        let [of_mover, of_slow] = self.lobes.levels.noise_excess;
+        let is_slow = self.grid.removes_clutter && self.grid.doppler.cells(echo.place[1]) < 1.0;
+        let noise = noise * if is_slow { of_slow.max(of_mover) } else { of_mover };
+        patch.weigh(
+            echo.spread.max(self.certain_spread(&echo)) * echo.power / noise,
+            self.lobes.levels.follow_the_window(),
+        );
+        self.read_patch(&patch, index);
+        (patch, noise)
     }
 
     /// Fits a point to the patch in the scratch, as the beam hears it. `noise` is the beam's in one bin.
@@ -374,7 +217,10 @@ impl<const N: usize, const R: usize> Extractor<'_, '_, N, R> {
         for (other, echo) in self.echoes.iter().enumerate() {
             if other != index
                 && count < MAX_NULLS
-                && grid.cells_between(own.place, echo.place).iter().all(|&cells| cells < NULL_CELLS)
+                && grid
+                    .cells_between(own.place, echo.place)
+                    .iter()
+                    .all(|&cells| cells < MAIN_LOBE_CELLS + 0.2)
             {
                 (nulls[count], count) = (echo.place, count + 1);
             }
@@ -401,19 +247,10 @@ impl<const N: usize, const R: usize> Extractor<'_, '_, N, R> {
 
     /// Fits an echo again, in the beam of its direction. Returns its SNR there.
     #[inline(never)]
-    pub fn refit(&mut self, index: usize) -> f32 {
+    fn refit(&mut self, index: usize) -> f32 {
         let (grid, echo) = (self.grid, self.echo(index));
-        let noise = self.map.noise_at(grid, nearest(echo.place[0]));
-        let mut patch = Patch::around(grid, echo.place, self.grid.removes_clutter);
-        patch.weigh(echo.spread.max(self.certain_spread(&echo)[0]) * echo.power / noise);
-        self.read_patch(&patch, index);
-        let gain = self.beams.aim(
-            grid,
-            &[echo.angles],
-            0,
-            grid.unfolded(echo.place[1], echo.fold.into()),
-            self.weights,
-        );
+        let (patch, noise) = self.load_patch(index);
+        let gain = self.beams.aim(grid, &[echo.angles], 0, echo.doppler(grid), self.weights);
         let point = self.fit_point(&patch, index, noise * gain, true);
         copy(self.cell, run(self.signatures, index, grid.channels()));
         let power = self.beams.whitened_power(self.cell);
@@ -421,53 +258,58 @@ impl<const N: usize, const R: usize> Extractor<'_, '_, N, R> {
             run_mut(self.signatures, index, grid.channels()).fill(Complex32::ZERO);
             return 0.0;
         }
-        self.update_echo(index, |it| {
-            *it = Echo { place: point.place, power, noise: noise * point.noise, spread: point.spread, ..*it }
-        });
+        // A drift keeps its middle, and the share that it has been seen to leave.
+        let (to_middle, least) = if echo.drift > 0.0 {
+            (echo.to_middle + echo.place[1] - point.place[1], echo.spread)
+        } else {
+            (echo.to_middle, 0.0)
+        };
+        let fitted = Echo {
+            place: point.place,
+            power,
+            noise: noise * point.noise,
+            spread: point.spread.max(least),
+            to_middle,
+            ..echo
+        };
+        self.update_echo(index, |it| *it = fitted);
         if point.is_blocked { 0.0 } else { point.amplitude.norm_sqr() / point.noise }
     }
 
-    /// How many times the usual noise an echo's beam hears at its distance. Strong clutter raises that at
-    /// every velocity, and from its own direction alone.
+    /// How many times the usual noise an echo's own beam hears, along its row or its column of the map. Strong clutter
+    /// raises that at every velocity. Unused subcarriers raise it at every distance, also for echoes beyond the cube.
     #[inline(never)]
-    fn beam_noise(&mut self, echo: &Echo) -> f32 {
-        let (grid, range) = (self.grid, nearest(echo.place[0]));
-        let gain = self.beams.aim(
-            grid,
-            &[echo.angles],
-            0,
-            grid.unfolded(echo.place[1], echo.fold.into()),
-            self.weights,
-        );
-        let (unit, bins) = ((gain * self.map.noise_at(grid, range)).recip(), grid.doppler.bins);
-        let powers = run_mut(self.powers, 0, bins);
-        // Starting opposite the clutter's notch splits that between two of the fours that the estimate starts from.
-        for (power, doppler) in powers.iter_mut().zip(bins as i32 / 2..) {
-            self.cube.read(grid, [range, doppler], self.cell);
-            *power = short_inner(self.weights, self.cell).norm_sqr() * unit;
+    fn beam_noise(&mut self, echo: &Echo, snr: f32) -> f32 {
+        let (grid, [range, doppler]) = (self.grid, echo.place.map(nearest));
+        // The map's noise has a share of any one beam's, so a strong echo needs no look along its row.
+        let row = (snr < grid.live_channels.max(30) as f32 * self.threshold && !grid.doppler.is_short())
+            .then_some(grid.doppler.bins);
+        let column = self.lobes.levels.are_uneven().then_some(LOBE_ROWS.min(grid.rows));
+        if row.or(column).is_none() {
+            return 1.0;
         }
-        // So few cells give a rough level, so three of its deviations are taken off.
-        (noise_level(powers, 1.0) / (1.0 + 3.0 * (2.0 / grid.doppler.width()).root())).max(1.0)
-    }
-
-    /// The same at its velocity, over the distances around it. Unused subcarriers put lobes there, also of echoes
-    /// that are no points or lie beyond the cube.
-    #[inline(never)]
-    fn lobe_noise(&mut self, echo: &Echo) -> f32 {
-        let grid = self.grid;
-        let ([range, doppler], rows) = (echo.place.map(nearest), LOBE_ROWS.min(grid.rows));
-        let unit = (self.beams.aim(grid, &[echo.angles], 0, echo.place[1], self.weights)
+        let unit = (self.beams.aim(grid, &[echo.angles], 0, echo.doppler(grid), self.weights)
             * self.map.noise_at(grid, range))
         .recip();
-        let first =
-            (range - rows as i32 / 2).min(grid.first_bin + (grid.rows - rows) as i32).max(grid.first_bin);
-        let powers = run_mut(self.powers, 0, rows);
-        for (power, range) in powers.iter_mut().zip(first..) {
-            self.cube.read(grid, [range, doppler], self.cell);
-            *power = short_inner(self.weights, self.cell).norm_sqr() * unit;
-        }
-        // The median of exponentials is ln 2 of their mean, and scatters 1.44 times as much. It ignores a few targets.
-        let of_noise = 1.0 + 3.0 * 1.44 * (2.0 / (rows as f32 * grid.range.cells_per_bin)).root();
-        1.0 + LOBE_NOISE_MARGIN * (median(powers) / core::f32::consts::LN_2 - of_noise).max(0.0)
+        let mut along = |axis: &Axis, count: usize, cell: &dyn Fn(i32) -> [i32; 2]| {
+            let powers = run_mut(self.powers, 0, count);
+            for (power, step) in powers.iter_mut().zip(0..) {
+                self.cube.read(grid, cell(step), self.cell);
+                *power = short_inner(self.weights, self.cell).norm_sqr() * unit;
+            }
+            // So few cells give a rough level, so three of its deviations are taken off.
+            noise_level(powers, 1.0)
+                / (1.0 + 3.0 * (2.0 / (count as f32 * axis.cells_per_bin * grid.duty)).root())
+        };
+        // Starting opposite the clutter's notch splits that between two of the fours that the estimate starts from.
+        let of_row =
+            row.map_or(0.0, |bins| along(&grid.doppler, bins, &|step| [range, bins as i32 / 2 + step]));
+        let of_column = column.map_or(0.0, |rows| {
+            let first =
+                (range - rows as i32 / 2).min(grid.first_bin + (grid.rows - rows) as i32).max(grid.first_bin);
+            // Lobes are not as steady as noise, so their excess counts twice.
+            2.0 * along(&grid.range, rows, &|step| [first + step, doppler]) - 1.0
+        });
+        of_row.max(of_column).max(1.0)
     }
 }

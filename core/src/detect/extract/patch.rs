@@ -5,6 +5,7 @@
 //! noise's covariance grows with the part of the echo that may be none, which brings the plain window back.
 //! Close neighbours are fitted too, with amplitudes of their own, which puts nulls on them.
 
+use crate::detect::data::window::{LONGEST_STEP, NUDGE};
 use crate::detect::data::{Axis, DelayDoppler, Grid, nearest, within};
 use crate::linear::{Factors, Vector};
 use crate::real::Maths;
@@ -19,21 +20,22 @@ pub const MAX_NULLS: usize = 2;
 /// The point, its neighbours, and its slopes in range and in Doppler.
 const MAX_TERMS: usize = MAX_NULLS + 3;
 /// The ridge's limits. Zero padding makes the covariance all but singular, and 1 is about the plain window.
+/// Tuned on the chirp scenes.
 const RIDGE: [f32; 2] = [0.02, 1.0];
 const MAX_STEPS: usize = 6;
-/// In cells: the longest step, how far the point may leave the patch's centre, and the slopes' difference.
-const LONGEST_STEP: f32 = 0.5;
-const FARTHEST: f32 = 1.2;
-const NUDGE: f32 = 0.01;
-/// A point that came nearer to a null than this many cells could take any amplitude.
-const NEAREST_NULL: f32 = 0.45;
+/// A peak lies within half a cell of its point, and a neighbour's slope can double that. Tuned on `random_radars.py`.
+pub const FARTHEST: f32 = 1.2;
+/// A point that came nearer to a null than this many cells could take any amplitude: their likeness is 0.9.
+pub const NEAREST_NULL: f32 = 0.45;
 /// Under both windows, a sum of n neighbouring powers has the variance of 3.8 n independent ones.
 const NOISE_SPREAD: f32 = 3.8;
 
 type Line<const M: usize> = Vector<f32, M>;
 
 fn half_side(axis: &Axis) -> usize {
-    (nearest(REACH_CELLS / axis.cells_per_bin) as usize).min(MAX_SIDE / 2)
+    (nearest(REACH_CELLS / axis.cells_per_bin) as usize)
+        .min(MAX_SIDE / 2)
+        .min(axis.bins.saturating_sub(1) / 2)
 }
 
 pub fn cells(grid: &Grid) -> usize {
@@ -169,17 +171,19 @@ struct Model {
 
 impl Patch {
     #[inline(always)]
-    pub fn around(grid: &Grid, [range, doppler]: DelayDoppler, removes_clutter: bool) -> Self {
+    pub fn around(grid: &Grid, [range, doppler]: DelayDoppler) -> Self {
         let side = |axis: &Axis, centre: f32, removes_clutter: bool| {
             let (first, len) = (nearest(centre) - half_side(axis) as i32, 2 * half_side(axis) as i32 + 1);
             Side::new(axis, first..first.saturating_add(len), removes_clutter)
         };
-        Self { sides: [side(&grid.range, range, false), side(&grid.doppler, doppler, removes_clutter)] }
+        Self { sides: [side(&grid.range, range, false), side(&grid.doppler, doppler, grid.removes_clutter)] }
     }
 
-    /// `doubt` is the power, over a bin's noise, of that part of the echo which may be no point.
-    pub fn weigh(&mut self, doubt: f32) {
-        self.sides.iter_mut().for_each(|side| side.factor((RIDGE[0] + doubt).min(RIDGE[1])));
+    /// `doubt` is the power, over a bin's noise, of that part of the echo which may be no point. The window is
+    /// undone only along an axis that `is_even`: where symbols are missing, the noise's likeness is not the window's.
+    pub fn weigh(&mut self, doubt: f32, is_even: [bool; 2]) {
+        let ridge = |is_even: bool| if is_even { (RIDGE[0] + doubt).min(RIDGE[1]) } else { RIDGE[1] };
+        self.sides.iter_mut().zip(is_even).for_each(|(side, is_even)| side.factor(ridge(is_even)));
     }
 
     pub fn bins(&self) -> impl Iterator<Item = [i32; 2]> {

@@ -11,13 +11,13 @@ use crate::kernels::add_multiple;
 use num_complex::Complex32;
 
 const MAX_SIDE: usize = 27;
-/// The least reach that gains anything, and the one at which little is left to gain, in cells.
+/// The least reach that gains anything, and the one at which little is left to gain, in cells. Tuned on the station scenes.
 const REACH_CELLS: [f32; 2] = [2.5, 12.0];
-/// An echo's main lobe and its leftovers reach this many cells.
-const CLEARANCE_CELLS: f32 = 2.5;
 /// It bounds the weight of the frame's first and last samples, where the window has left mostly rounding.
+/// Tuned on the station scenes.
 const RIDGE: f32 = 3e-4;
 /// An echo that leaves this many times what its motion explains is a target with parts, which keeps the windows.
+/// Tuned on the street scenes.
 const POINT_MARGIN: f32 = 10.0;
 
 impl<const N: usize, const R: usize> Extractor<'_, '_, N, R> {
@@ -29,11 +29,10 @@ impl<const N: usize, const R: usize> Extractor<'_, '_, N, R> {
         for (_, other) in self.echoes.iter().enumerate().filter(|&(other, _)| other != index) {
             let [range, doppler] = grid.cells_between(own.place, other.place);
             // What a fit has left of a neighbour is about the noise, which matters only close by.
-            let is_loud = other.power * other.spread.max(self.certain_spread(other)[0]) > own.noise;
-            reach =
-                reach.min(if is_loud { range.max(doppler) - CLEARANCE_CELLS } else { range.max(doppler) });
+            let is_loud = other.power * other.spread.max(self.certain_spread(other)) > own.noise;
+            reach = reach.min(if is_loud { range.max(doppler) - REACH_CELLS[0] } else { range.max(doppler) });
         }
-        let may_leave = POINT_MARGIN * (self.certain_spread(&own)[0] + own.noise / own.power);
+        let may_leave = POINT_MARGIN * (self.certain_spread(&own) + own.noise / own.power);
         if reach < REACH_CELLS[0] || own.spread > may_leave {
             return;
         }
@@ -52,7 +51,7 @@ impl<const N: usize, const R: usize> Extractor<'_, '_, N, R> {
         run_mut(self.scratch, 0, grid.channels()).fill(Complex32::ZERO);
         for (row, first) in rows.zip(across.0) {
             for (column, second) in columns.clone().zip(along.0) {
-                self.read_residual([row, column], 0..self.echoes.len(), Some(index));
+                self.read_residual([row, column], Some(index));
                 add_multiple(run_mut(self.scratch, 0, grid.channels()), first * second, self.cell);
             }
         }

@@ -1,7 +1,7 @@
 //! A chirp's way into the cube: the window, the watch for bursts, and the range FFT.
 
 use super::Intake;
-use super::bursts::{BURST_BLOCKS, blank, find_bursts};
+use super::bursts::{BURST_BLOCKS, Bursts, blank, find_bursts};
 use crate::detect::data::{BLOCK, Bench, Cube, Cutter, Grid, Sample, at, run, run_mut, set};
 use crate::kernels::{eight_times, energy, pieces};
 use crate::real::Maths;
@@ -148,9 +148,10 @@ impl Fmcw<'_> {
             .iter_mut()
             .zip(&stretches.inverse_weights)
             .for_each(|(power, inverse)| (total, *power) = (total + *power, *power * inverse));
-        let (bursts, usual) = find_bursts(powers, run_mut(self.burst_levels, channel, BURST_BLOCKS));
+        let Bursts { stretches: bursts, usual, has_passed } =
+            find_bursts(powers, run_mut(self.burst_levels, channel, BURST_BLOCKS));
+        self.intake.bursts += u32::from(has_passed);
         if bursts != 0 {
-            self.intake.bursts += 1;
             for (windowed, window, bursts) in
                 [(early, window.0, bursts), (late, window.1, bursts >> (stretches.before % BURST_BLOCKS))]
             {

@@ -1,10 +1,8 @@
 //! The front ends, which turn a chirp or an OFDM symbol into a range profile for each channel of the cube.
 
-mod bursts;
+pub mod bursts;
 pub mod fmcw;
 pub mod ofdm;
-
-pub use bursts::median;
 
 use crate::clipping::Peaks;
 
@@ -16,6 +14,7 @@ pub struct Intake {
     /// Of all that came in. It is finite only if every sample was.
     pub energy: f32,
     pub peaks: Peaks,
+    /// The rows in which another radar's burst has come and gone.
     pub bursts: u32,
 }
 

@@ -39,6 +39,7 @@ impl<'a> Map<'a> {
     }
 
     /// The power of all channels in a cell, or zero outside the map.
+    #[inline]
     pub fn power(&self, grid: &Grid, [range, doppler]: [i32; 2]) -> f32 {
         let in_row = |row: usize| {
             unpack(at(self.levels, row * grid.doppler.bins + grid.doppler.index(doppler)))

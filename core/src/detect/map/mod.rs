@@ -9,6 +9,7 @@ pub mod whitening;
 
 pub use levels::{Map, RangeDopplerMap};
 
+use super::data::lobes::LOBE_MARGIN;
 use super::data::{BLOCK, Bench, Cube, Grid, Taper, at, envelope, run, run_mut, set};
 use super::front::ofdm::static_profile;
 use crate::kernels::{add_scaled, eight_times};
@@ -16,8 +17,6 @@ use num_complex::Complex32;
 
 /// Where the window's spectrum is under this, it is rounding.
 const NEGLIGIBLE_SPECTRUM: f32 = 1e-13;
-/// A static echo has this many times what the leakage's side lobes should have at its distance.
-const LEAKAGE_MARGIN: f32 = 4.0;
 
 /// Adds each value's power to its place, and returns their sum.
 #[inline(never)]
@@ -160,18 +159,27 @@ impl Doppler<'_, '_> {
         self.state.strongest = self.state.strongest.max(strongest);
     }
 
-    /// Settles the noise. Returns whether clutter removal has taken an echo that is no side lobe of the leakage.
-    pub fn finish(&mut self, threshold: f32) -> bool {
-        let (grid, map) = (self.grid, &mut *self.map);
-        let [nearest, farthest] = grid.reported_bins();
-        let of_row = |values: &[f32], bin: i32| grid.row(bin).map_or(0.0, |row| at(values, row));
-        let leakage = (-1..=nearest as i32).map(|bin| of_row(map.noise, bin)).fold(0.0, f32::max);
-        let least = 2.0 * (grid.live_channels as f32 + threshold);
-        let has_clutter = (nearest as i32 + 1..farthest as i32).any(|bin| {
-            let of_leakage = LEAKAGE_MARGIN * leakage * envelope(grid.range.cells(bin as f32 - nearest));
-            of_row(map.noise, bin) > of_leakage + least * of_row(map.row_noise, bin)
+    /// Settles the noise. Returns whether clutter removal has taken an echo that is no side lobe of the leakage, where
+    /// the symbols' pattern has lobes of this height.
+    pub fn finish(&mut self, threshold: f32, lobe: f32) -> bool {
+        let (grid, [nearest, farthest]) = (self.grid, self.grid.reported_bins());
+        let leakage = (-1..=nearest as i32)
+            .filter_map(|bin| grid.row(bin))
+            .map(|row| at(self.map.noise, row))
+            .fold(0.0, f32::max);
+        // Where subcarriers are unused, the static taps have more noise than the map does.
+        let floor = if lobe > 0.0 {
+            noise::noise_level(self.map.noise, 1.0) / grid.live_channels as f32
+        } else {
+            0.0
+        };
+        let mut has_clutter = false;
+        self.map.smooth_noise(grid, self.state.strongest, &mut |row, clutter, noise| {
+            let bin = (row as i32 + grid.first_bin) as f32;
+            let of_leakage = || LOBE_MARGIN * leakage * (envelope(grid.range.cells(bin - nearest)) + lobe);
+            let excess = clutter - 2.0 * (grid.live_channels as f32 + threshold) * noise.max(floor);
+            has_clutter |= excess > 0.0 && nearest < bin && bin < farthest && excess > of_leakage();
         });
-        map.smooth_noise(grid, self.state.strongest);
         has_clutter
     }
 }

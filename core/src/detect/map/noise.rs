@@ -70,7 +70,13 @@ impl Map<'_> {
             // Clutter removal empties the bins around zero, which must not pass for the quietest.
             let at_rest = at(powers, 0);
             set(powers, 0, at(powers, if grid.removes_clutter { bins / 2 } else { 0 }));
-            let level = (noise_level(powers, exponentials) / kept).max(DYNAMIC_RANGE * strongest);
+            // Where an echo would fill its row, only the neighbouring rows can tell it from noise.
+            let level = if grid.doppler.is_short() {
+                powers.iter().sum::<f32>() / bins as f32
+            } else {
+                noise_level(powers, exponentials)
+            };
+            let level = (level / kept).max(DYNAMIC_RANGE * strongest);
             set(powers, 0, at_rest);
             set(self.row_noise, row, level / grid.live_channels as f32);
             let unit = if level.is_normal() { level.recip() } else { 0.0 };
@@ -82,22 +88,41 @@ impl Map<'_> {
         of_block
     }
 
-    /// Steadies each row's noise by its neighbours'. A row that stands out keeps its own, as under the phase
-    /// noise of strong clutter.
+    /// Steadies each row's noise by its neighbours'. A row that stands out keeps its own, as under the phase noise of
+    /// strong clutter. `replace` is told each row, what `noise` had there, and what it gets.
     #[inline(never)]
-    pub(super) fn smooth_noise(&mut self, grid: &Grid, strongest: f32) {
-        let (ratio, floor) = (1.0 + 4.0 * row_variance(grid).root(), DYNAMIC_RANGE * strongest);
+    pub(super) fn smooth_noise(
+        &mut self,
+        grid: &Grid,
+        strongest: f32,
+        replace: &mut dyn FnMut(usize, f32, f32),
+    ) {
+        let ratio = censoring_ratio(row_variance(grid).recip());
+        let floor = (DYNAMIC_RANGE * strongest).max(f32::MIN_POSITIVE);
         for (row, (noise, &own)) in self.noise.iter_mut().zip(&*self.row_noise).enumerate() {
             let around = self
                 .row_noise
                 .get(row.saturating_sub(NEIGHBOUR_ROWS)..grid.rows.min(row + NEIGHBOUR_ROWS + 1));
-            let mean_under = |limit: f32| {
-                let quiet = around.unwrap_or_default().iter().filter(|&&level| level <= limit);
-                let (sum, count) = quiet.fold((0.0, 0.0), |(sum, count), level| (sum + level, count + 1.0));
-                sum / count
-            };
-            let usual = mean_under(ratio * ratio * own);
-            *noise = if own > ratio * usual { own } else { usual }.max(floor).max(f32::MIN_POSITIVE);
+            let usual = censored_mean(around.unwrap_or_default(), ratio * ratio * own, ratio);
+            let level = if own > ratio * usual && !grid.doppler.is_short() { own } else { usual }.max(floor);
+            replace(row, core::mem::replace(noise, level), level);
         }
     }
+}
+
+/// The mean of the levels under a limit, which falls until none of them is over `ratio` times that mean.
+fn censored_mean(levels: &[f32], mut limit: f32, ratio: f32) -> f32 {
+    let mut mean = 0.0;
+    for _ in levels {
+        let add = |(sum, count, most): (f32, f32, u32), level: &f32| {
+            (sum + level, count + 1.0, most.max(level.to_bits()))
+        };
+        let (sum, count, most) = levels.iter().filter(|&&level| level <= limit).fold((0.0, 0.0, 0), add);
+        mean = sum / count;
+        limit = ratio * mean;
+        if f32::from_bits(most) <= limit {
+            break;
+        }
+    }
+    mean
 }

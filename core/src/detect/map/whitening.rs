@@ -17,7 +17,8 @@ use num_complex::Complex32;
 /// The covariance is measured on about this many cells for each receiver, which costs under 0.1 dB.
 const CELLS_TO_A_RECEIVER: usize = 200;
 const ITERATIONS: usize = 16;
-/// The map's powers scatter by the root of the receivers. It keeps a direction whose excess is under this share of that.
+/// The map's powers scatter by the root of the receivers. It keeps a direction whose excess is under this share of that,
+/// which widens the scatter by 2%.
 const LEAST_EXCESS: f32 = 0.2;
 /// The weakest noise that `f32` can tell beside the strongest direction.
 const LEAST_FLOOR: f32 = 1e-6;

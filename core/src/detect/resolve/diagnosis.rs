@@ -13,20 +13,20 @@ use crate::linear::copy;
 const WITNESSES: usize = 8;
 const LEAST_SNR: f32 = 300.0;
 /// An ordinary array leaves 1% of an echo beside its direction. Two swapped transmitters leave 5% on average.
-const SUSPECT_MISFIT: f32 = 0.02;
+pub const SUSPECT_MISFIT: f32 = 0.02;
 /// A swap can pass for a folded velocity, which hides most of its misfit. So where several echoes are folded, this
-/// little is suspect, and an order that unfolds them all need only lower it by this factor.
+/// little is suspect, and an order that unfolds them all need only lower it by this factor. Both are tuned on
+/// the chirp scenes.
 const SUSPECT_MISFIT_IF_FOLDED: f32 = 0.003;
 const UNFOLDING_FACTOR: f32 = 1.5;
 const LEAST_FOLDED: usize = 2;
-/// An inverted receiver among four leaves over a third.
-const INVERTED_MISFIT: f32 = 0.15;
-/// A fault is named if undoing it lowers the misfit by this factor.
+/// An inverted receiver among four leaves over a third, and errors of 2 dB and 12° leave a tenth.
+const GROSS_MISFIT: f32 = 0.1;
+/// A fault is named if undoing it lowers the misfit by this factor. Tuned on the chirp scenes.
 const MENDING_FACTOR: f32 = 3.0;
 /// So many echoes must agree on the transmitters' order, or that the array is not calibrated.
 const LEAST_AGREEING: usize = 3;
-const UNCALIBRATED_MISFIT: f32 = 0.1;
-/// A receiver is dead if it has less than this share of the others' mean power.
+/// A receiver is dead if it has less than this share of the others' mean power, −15 dB. Tuned on the chirp scenes.
 const DEAD_SHARE: f32 = 0.03;
 /// Every pattern of signs, and every order, is tried for up to so many elements.
 const FEW: usize = 4;
@@ -88,13 +88,13 @@ impl<const N: usize, const R: usize> Resolver<'_, '_, N, R> {
                 .echoes
                 .iter()
                 .enumerate()
-                .filter(|(_, it)| it.misfit.is_some() && it.power > LEAST_SNR * it.noise)
+                .filter(|(_, it)| it.is_resolved() && it.power > LEAST_SNR * it.noise)
         };
-        let has_movers = strong().any(|(_, echo)| !self.is_static(echo));
+        let has_movers = strong().any(|(_, echo)| !echo.is_static(self.found.grid));
         strong()
-            .filter(move |(_, echo)| self.is_static(echo) != has_movers)
+            .filter(move |(_, echo)| echo.is_static(self.found.grid) != has_movers)
             .take(WITNESSES)
-            .map(|(index, it)| (index, it.misfit.unwrap_or(0.0)))
+            .map(|(index, it)| (index, it.misfit))
     }
 
     /// Looks at the receivers' powers: of everything, and of the witnesses alone, since a receiver whose
@@ -136,11 +136,13 @@ impl<const N: usize, const R: usize> Resolver<'_, '_, N, R> {
         if !(misfit > suspect && 3 * suspects >= count) {
             return false;
         }
-        let signs = if misfit > INVERTED_MISFIT { sign_patterns(grid.receivers) } else { 0 };
+        let signs = if misfit > GROSS_MISFIT { sign_patterns(grid.receivers) } else { 0 };
         let orders = if count >= LEAST_AGREEING { orders(grid.streams) } else { 0 };
         if inquiry.tried < signs + orders {
             let fault = inquiry.tried.checked_sub(signs).map_or(Fault::Signs(inquiry.tried), Fault::Order);
-            let best = inquiry.best;
+            // Where pairs of targets explain all, a fault must explain it as well.
+            let are_pairs = self.witnesses().all(|(index, _)| self.found.echo(index).is_pair);
+            let best = inquiry.best.or(are_pairs.then_some((fault, SUSPECT_MISFIT)));
             let limit_for = |unfolds: bool| {
                 let factor = if unfolds && are_folded { UNFOLDING_FACTOR } else { MENDING_FACTOR };
                 best.map_or(f32::MAX, |(_, best)| best).min(misfit / factor)
@@ -154,7 +156,9 @@ impl<const N: usize, const R: usize> Resolver<'_, '_, N, R> {
             return true;
         }
         let unfit = |&(index, misfit): &(usize, f32)| {
-            misfit > UNCALIBRATED_MISFIT && !self.is_static(&self.found.echo(index))
+            misfit > GROSS_MISFIT
+                && !self.found.echo(index).is_static(grid)
+                && !self.found.echo(index).is_pair
         };
         let is_uncalibrated =
             count >= LEAST_AGREEING && 4 * self.witnesses().filter(unfit).count() > 3 * count;

@@ -8,6 +8,7 @@ use crate::plan::Plan;
 /// A target counts as inside the sector within so many of its deviations, so that one at the edge does not flicker.
 const EDGE_DEVIATIONS: f32 = 2.0;
 /// A plan lights its known targets too. The sector grows to take in each, and so many radians beyond it.
+/// Tuned on the station scenes.
 const KNOWN_TARGET_MARGIN: f32 = 0.15;
 
 #[derive(Clone, Copy, Debug)]

@@ -1,17 +1,21 @@
 //! From an echo to its targets: the Doppler fold, the directions, and each direction's own place.
 
-mod clustering;
 pub mod diagnosis;
+mod doubts;
+mod folds;
 pub mod gates;
-mod motion;
 pub mod target;
 
 use super::data::faults::Faults;
-use super::data::{List, nearest, run};
-use super::extract::patch::{Patch, Point};
+use super::data::{List, at, nearest};
+use super::extract::echo::STATIC_CELLS;
+use super::extract::motion::DECISIVE;
+use super::extract::patch::Point;
 use super::extract::{Echo, Extractor};
-use crate::cell::{CellTarget, DirectionPrior, MAX_DIRECTIONS, Resolved, Rules};
+use super::front::ofdm::static_profile;
+use crate::cell::{CellTarget, DirectionPrior, MAX_DIRECTIONS, Resolved};
 use crate::direction::wrapped;
+use crate::kernels::{add_conjugate_product, energy};
 use crate::linear::Vector;
 use crate::real::Maths;
 use crate::track::{Filter, Measurement};
@@ -20,37 +24,18 @@ use gates::Gates;
 use num_complex::Complex32;
 use target::Target;
 
-/// Slower than this many cells, an echo counts as static.
-const STATIC_CELLS: f32 = 0.4;
-/// It is still a mover if its velocity is so many deviations from zero.
-const MOVING_DEVIATIONS: f32 = 3.0;
-/// An echo whose last fit leaves it under this share of the threshold was a part of its neighbours.
-const FADED_SHARE: f32 = 0.6;
 /// From 36 dB on, an ordinary array's errors leave far more than the noise does.
 const SHOWS_ERRORS_SNR: f32 = 4000.0;
-/// Another fold is fitted if its best beam has this share of the power of the first one's.
-const RIVAL_FOLD_SHARE: f32 = 0.85;
-/// It must explain this much more, in units of the noise, which makes it e⁴ times as probable.
-const DECISIVE_COST: f32 = 4.0;
-/// An echo can be told from a lobe of OFDM's pattern if what the lobe lacks of it has this SNR.
-const DECISIVE_LOBE_SNR: f32 = 25.0;
-/// One direction that leaves less than this share of an echo explains it.
-const FITTING_MISFIT: f32 = 0.1;
-/// Scatterers that add the share s of a point's energy move it by about 0.5 √s cells.
-const CELLS_PER_ROOT_SPREAD: f32 = 0.5;
-/// Its direction is then that of a time which is about this share of √s frames from the middle.
-const SHARE_OF_TURN: f32 = 0.03;
-/// From frame to frame, the brightest part of a real target wanders by at least this share of a cell.
+/// Scatterers that add the share s of a point's energy move it by about √s / 2 cells.
+const VARIANCE_PER_SPREAD: f32 = 0.25;
+/// From frame to frame, the brightest part of a real target wanders by at least this share of a cell. Tuned on
+/// the chirp scenes.
 const WANDER_CELLS: f32 = 0.1;
-/// A cell's further direction is a neighbour's target, if that is within so many cells and this alike.
-const NEIGHBOUR_CELLS: f32 = 2.0;
-const NEIGHBOUR_LIKENESS: f32 = 0.5;
-
-/// The directions of an echo under one fold.
-struct Reading {
-    fold: usize,
-    resolved: Resolved<f32>,
-}
+/// Clutter that drifts leaves less than this share of itself. A mover of a tenth of a cell leaves more.
+const DRIFTING_SHARE: f32 = 0.01;
+/// A beam that hears less than this share of a cell's clutter, −25 dB, points where none of it stands. Tuned on
+/// the drone frames.
+const SIDE_LOBE_SHARE: f32 = 3e-3;
 
 /// What the resolver keeps between its steps.
 #[derive(Clone, Copy, Debug)]
@@ -76,17 +61,13 @@ pub struct Resolver<'s, 'a, const N: usize, const R: usize> {
     pub receiver_power: &'s [f32],
     pub gates: &'s Gates,
     /// The √W in one unit of a fit's amplitude.
-    pub scale: [f32; 2],
+    pub scale: f32,
     pub state: &'s mut ResolverState,
     pub faults: &'s mut Faults,
     pub targets: List<'s, Target>,
 }
 
 impl<const N: usize, const R: usize> Resolver<'_, '_, N, R> {
-    pub fn is_static(&self, echo: &Echo) -> bool {
-        self.found.grid.doppler.cells(echo.place[1]) < STATIC_CELLS
-    }
-
     /// Resolves an echo, and reports its targets.
     #[inline(never)]
     pub fn report(&mut self, index: usize, tracks: &[Filter]) {
@@ -95,7 +76,7 @@ impl<const N: usize, const R: usize> Resolver<'_, '_, N, R> {
         if !(nearest_bin..farthest_bin).contains(&echo.place[0]) {
             return;
         }
-        let Reading { fold, resolved } = self.read(index, tracks);
+        let (fold, resolved) = self.read(index, tracks);
         if echo.power > SHOWS_ERRORS_SNR * echo.noise {
             // An array's errors spoil every echo, so the cleanest strong one shows how large they are.
             let least = &mut self.state.array_errors;
@@ -103,59 +84,51 @@ impl<const N: usize, const R: usize> Resolver<'_, '_, N, R> {
         }
         let (found, mut directions) = (resolved.fit.targets(), Vector::<[f32; 2], MAX_DIRECTIONS>::default());
         directions.0.iter_mut().zip(found).for_each(|(to, from)| *to = from.angles);
-        self.found.update_echo(index, |it| {
-            *it =
-                Echo { angles: directions[0], fold: fold as u8, misfit: Some(resolved.single_misfit), ..*it }
-        });
+        let is_pair = found.len() == 2 && resolved.misfit < diagnosis::SUSPECT_MISFIT;
+        let resolved_echo =
+            Echo { angles: directions[0], fold: fold as u8, misfit: resolved.single_misfit, is_pair, ..echo };
+        self.found.update_echo(index, |it| *it = resolved_echo);
         self.place_directions(index, &resolved, directions.first(found.len()));
     }
 
     /// Fits the place of each of an echo's directions, in a beam that hears no other.
     #[inline(never)]
     fn place_directions(&mut self, index: usize, resolved: &Resolved<f32>, directions: &[[f32; 2]]) {
-        let (grid, echo, found) = (self.found.grid, self.found.echo(index), resolved.fit.targets());
-        let (nearest_bin, fold) = (grid.reported_bins()[0], echo.fold.into());
-        let noise = self.found.map.noise_at(grid, nearest(echo.place[0]));
-        let mut patch = Patch::around(grid, echo.place, self.found.grid.removes_clutter);
-        patch.weigh(echo.spread.max(self.found.certain_spread(&echo)[0]) * echo.power / noise);
-        self.found.read_patch(&patch, index);
-        for (s, ((direction, prior), errors)) in
-            found.iter().zip(resolved.fit.priors).zip(resolved.error_variances).enumerate()
-        {
-            if s > 0 && self.is_a_neighbours(index, direction.angles) {
-                continue;
-            }
-            let doppler = grid.unfolded(echo.place[1], fold);
-            let gain = self.found.beams.aim(grid, directions, s, doppler, self.found.weights);
-            let point = self.found.fit_point(&patch, index, noise * gain, false);
-            let doppler = doppler + point.place[1] - echo.place[1];
-            let doppler = self.unfolded_by_walk(&patch, &point, doppler, noise * gain);
-            let of_turn = SHARE_OF_TURN * grid.turn(grid.bin_size()[0] * point.place[0]);
-            let errors = errors.map(|variance| variance + of_turn * of_turn * point.spread);
-            let mut target = self.target(&point, doppler, (direction, &prior), errors);
+        let (grid, echo) = (self.found.grid, self.found.echo(index));
+        let (patch, noise) = self.found.load_patch(index);
+        let fits = resolved.fit.targets().iter().zip(resolved.fit.priors).zip(resolved.error_variances);
+        for (number, ((direction, prior), errors)) in fits.enumerate() {
+            let gain = self.found.beams.aim(grid, directions, number, echo.doppler(grid), self.found.weights);
+            let mut point = self.found.fit_point(&patch, index, noise * gain, false);
             // Zero forcing raises the noise, but not the SNR that the echo would have alone.
-            let alone = self.found.beams.estimator.gain(direction.angles) * gain;
-            target.snr = point.amplitude.norm_sqr() * alone * grid.range.loss() * grid.doppler.loss();
+            let snr = point.amplitude.norm_sqr() * self.found.beams.estimator.gain(direction.angles) * gain;
+            // A drift's middle holds for the direction in which it was found.
+            let is_smear = number == 0 && echo.drift > 0.0;
+            let doppler = echo.doppler(grid)
+                + echo.to_middle
+                + if is_smear { 0.0 } else { point.place[1] - echo.place[1] };
+            point.spread = if is_smear { echo.spread } else { point.spread };
+            // A smeared echo's direction is that of a time which is about √spread / 10 frames from the middle.
+            let turn = 0.1 * self.found.turn(&echo);
+            let errors = errors.map(|variance| variance + turn * turn * point.spread);
+            let mut target = self.target(&point, doppler, (direction, &prior), errors);
+            target.snr = snr * grid.range.loss() * grid.doppler.loss();
             // A velocity near zero is known only to its deviation, and so is what clutter removal has kept.
             let speed = point.place[1].abs().max(target.velocity_std / grid.bin_size()[1]);
-            let kept = if !self.found.grid.removes_clutter { 1.0 } else { grid.doppler.kept(speed) };
+            let kept = if grid.removes_clutter { grid.doppler.kept(speed) } else { 1.0 };
             let power = point.amplitude.norm_sqr() * noise * gain;
             target.rcs = self.rcs(power / (kept * kept), &target);
             (target.warnings, target.echo) = (resolved.fit.warnings, index as u16);
             target.warnings.saturated = self.faults.clipped;
-            // What is left of clutter that drifts has no velocity to speak of.
-            let is_still = grid.doppler.cells(point.place[1]) < STATIC_CELLS;
-            let moves = !self.is_static(&echo)
-                || target.velocity.abs() > MOVING_DEVIATIONS * target.velocity_std
-                || is_still && !target.warnings.misfit && self.hovers(&echo, power);
-            let rival = self.found.lobes.levels.rival;
-            if rival > 0.5 {
-                // At a lobe of the clutter, its removal has taken most of what tells an echo from its own lobes.
-                let is_blind = self.found.lobes.near(grid, [0.0, point.place[1]]) > 0.3;
-                target.warnings.ambiguous |= is_blind || target.snr * (1.0 - rival) < DECISIVE_LOBE_SNR;
-            }
-            let stands = point.place[0] >= nearest_bin && target.snr > FADED_SHARE * self.found.threshold;
-            if stands && (moves || !self.found.grid.removes_clutter) {
+            target.warnings.ambiguous |= self.may_be_a_lobe(&point, target.snr);
+
+            // The first direction stood above the others' leftovers when its echo was admitted.
+            let own = Echo { place: point.place, angles: direction.angles, power: snr * noise, ..echo };
+            let left =
+                if number > 0 { self.found.leftover(&own, usize::MAX, Some(index)).most() } else { 0.0 };
+            let stands = target.snr * (1.0 - left / own.power) > self.found.threshold
+                && point.place[0] >= grid.reported_bins()[0];
+            if stands && (!grid.removes_clutter || is_smear || self.moves(&echo, &target, power)) {
                 if self.gates.pass(&target) {
                     self.insert(target);
                 } else {
@@ -165,74 +138,34 @@ impl<const N: usize, const R: usize> Resolver<'_, '_, N, R> {
         }
     }
 
-    /// Where transmitters take turns, each fold of the velocity leaves its own phases between them. The fold
-    /// that a track predicts, or else the slowest, stands unless another explains the echo far better.
+    /// Whether a lobe of OFDM's pattern would explain a point nearly as well as its main lobe does.
+    fn may_be_a_lobe(&self, point: &Point, snr: f32) -> bool {
+        let (grid, rival) = (self.found.grid, self.found.lobes.levels.rival);
+        // At a lobe of the clutter, its removal has taken most of what tells an echo from its own lobes.
+        let kept = 1.0 - self.found.lobes.near(grid, [0.0, point.place[1]]);
+        rival > 0.5 && (kept < 0.7 || snr * (1.0 - rival) < DECISIVE * DECISIVE)
+    }
+
+    /// Whether a target is no drift of the clutter. It has a velocity, or else it hovers: with OFDM, it is too strong
+    /// for the clutter that its beam hears, or comes from where none of that stands. `power` is what it has in that beam.
     #[inline(never)]
-    fn read(&mut self, index: usize, tracks: &[Filter]) -> Reading {
-        let (grid, echo) = (self.found.grid, self.found.echo(index));
-        let folds = if self.is_static(&echo) && !self.found.grid.removes_clutter { 1 } else { grid.turns };
-        let is_tracked =
-            |fold: &usize| tracks.iter().any(|track| self.prediction(track, &echo, *fold).is_some());
-        let first = (0..folds).find(is_tracked).unwrap_or(0);
-        let mut best = self.resolve(index, first, tracks);
-        for fold in (0..folds).filter(|&fold| fold != first) {
-            self.load_echo(index, fold);
-            let (it, table) = (&self.found.beams.estimator, &*self.found.beams.table);
-            if it.scan(table, None).score > RIVAL_FOLD_SHARE * (it.energy() - best.resolved.single_cost) {
-                let rival = it.strongest(table);
-                let (lead, excess) = (best.resolved.single_cost - rival.cost, it.excess(&rival));
-                let explains =
-                    excess < FITTING_MISFIT * it.energy() || 2.0 * rival.cost < best.resolved.fit.cost;
-                if lead > DECISIVE_COST.max(excess) && explains {
-                    best = self.resolve(index, fold, tracks);
-                } else if lead > DECISIVE_COST / 2.0 && best.resolved.fit.count == 1 {
-                    best.resolved.fit.warnings.ambiguous = true;
-                }
-            }
-        }
-        best
-    }
-
-    pub fn load_echo(&mut self, index: usize, fold: usize) {
-        let (grid, echo) = (self.found.grid, self.found.echo(index));
-        let (signature, doppler) =
-            (run(self.found.signatures, index, grid.channels()), grid.unfolded(echo.place[1], fold));
-        self.found.beams.load_cell(grid, signature, doppler, echo.noise);
-    }
-
-    #[inline(never)]
-    fn resolve(&mut self, index: usize, fold: usize, tracks: &[Filter]) -> Reading {
-        let (echo, mut predictions, mut count) =
-            (self.found.echo(index), Vector::<_, MAX_DIRECTIONS>::default(), 0);
-        for prediction in
-            tracks.iter().filter_map(|track| self.prediction(track, &echo, fold)).take(MAX_DIRECTIONS)
-        {
-            (predictions[count], count) = (prediction, count + 1);
-        }
-        self.load_echo(index, fold);
-        self.unwindow.into_iter().for_each(|unwindow| unwindow(&mut self.found, index));
-        // An array that is wired wrongly makes several directions of every point.
-        let most_directions = if self.faults.concern_the_array() { 1 } else { MAX_DIRECTIONS };
-        let (threshold, least_errors) = (self.found.threshold, self.state.array_errors.unwrap_or(0.0));
-        let rules = Rules { threshold, most_directions, least_errors, predictions: predictions.first(count) };
-        Reading { fold, resolved: self.found.beams.estimator.resolve(self.found.beams.table, &rules) }
-    }
-
-    fn prediction(&self, track: &Filter, echo: &Echo, fold: usize) -> Option<DirectionPrior<f32>> {
+    fn moves(&self, echo: &Echo, target: &Target, power: f32) -> bool {
         let grid = self.found.grid;
-        track.prior_at(
-            grid.distance_and_velocity([echo.place[0], grid.unfolded(echo.place[1], fold)]),
-            self.found.grid.cell_size(),
-        )
-    }
-
-    fn is_a_neighbours(&self, index: usize, angles: [f32; 2]) -> bool {
-        let (grid, own) = (self.found.grid, self.found.echo(index));
-        self.found.echoes.iter().enumerate().any(|(other, echo)| {
-            other != index
-                && grid.cells_between(own.place, echo.place).iter().all(|&cells| cells < NEIGHBOUR_CELLS)
-                && self.found.beams.estimator.likeness(angles, echo.angles) > NEIGHBOUR_LIKENESS
-        })
+        if !echo.is_static(grid) || target.velocity.abs() > 3.0 * target.velocity_std {
+            return true;
+        }
+        let is_still = target.velocity.abs() < STATIC_CELLS * grid.cell_size()[1] && !target.warnings.misfit;
+        let Some(row) = grid.row(nearest(echo.place[0])).filter(|_| is_still && !grid.is_chirps) else {
+            return false;
+        };
+        let (mut in_beam, mut whole) = (Complex32::ZERO, 0.0);
+        for (channel, weight) in self.found.weights.iter().enumerate() {
+            let value = at(static_profile(self.static_taps, grid, channel), row);
+            add_conjugate_product(&mut in_beam, weight, &value);
+            whole += value.norm_sqr();
+        }
+        let heard = in_beam.norm_sqr();
+        power > DRIFTING_SHARE * heard || heard < SIDE_LOBE_SHARE * whole * energy(self.found.weights)
     }
 
     fn target(
@@ -245,7 +178,7 @@ impl<const N: usize, const R: usize> Resolver<'_, '_, N, R> {
         let (grid, [metres, speed], cell) =
             (self.found.grid, self.found.grid.bin_size(), self.found.grid.cell_size());
         let [distance, velocity] = grid.distance_and_velocity([point.place[0], doppler]);
-        let of_spread = point.spread * CELLS_PER_ROOT_SPREAD * CELLS_PER_ROOT_SPREAD;
+        let of_spread = point.spread * VARIANCE_PER_SPREAD;
         // A chirp radar can resolve less than its array's size, so where on it a distance starts is open.
         let of_origin = if grid.is_chirps { grid.wavelength * grid.wavelength } else { 0.0 };
         let [wider, faster] = self.found.lobes.levels.widening;
@@ -289,7 +222,7 @@ impl<const N: usize, const R: usize> Resolver<'_, '_, N, R> {
     /// By the radar equation, an echo's amplitude is √RCS G λ / ((4π)^1.5 d²), where G is an element's gain.
     fn rcs(&self, power: f32, &Target { distance, mut angles, .. }: &Target) -> f32 {
         let grid = self.found.grid;
-        let root = power.root() * self.scale[0] * self.scale[1] * distance * distance / grid.wavelength;
+        let root = power.root() * self.scale * distance * distance / grid.wavelength;
         if grid.is_chirps {
             return 0.0;
         }
@@ -315,6 +248,21 @@ impl<const N: usize, const R: usize> Resolver<'_, '_, N, R> {
             || target.distance <= 0.0
         {
             return;
+        }
+        // A further direction in a cell may be a neighbour's, which then has been fitted twice.
+        let (estimator, [metres, speed]) = (&*self.found.beams.estimator, self.found.grid.cell_size());
+        let is_same = |it: &Target| {
+            let cells = [(it.distance - target.distance) / metres, (it.velocity - target.velocity) / speed];
+            it.echo != target.echo
+                && cells[0] * cells[0] + cells[1] * cells[1] < 1.0
+                && estimator.likeness(it.angles, target.angles) > 0.5
+        };
+        if let Some(same) = self.targets.iter().position(is_same) {
+            let Some([listed, ..]) = self.targets.get(same..) else { return };
+            if listed.snr >= target.snr {
+                return;
+            }
+            self.targets.remove(same);
         }
         for listed in self.targets.iter_mut() {
             if target.snr > listed.snr {

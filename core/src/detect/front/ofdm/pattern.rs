@@ -153,7 +153,7 @@ impl Pattern<'_> {
         let extra =
             if grid.has_long_prefix { HALF_SUBFRAME / grid.loop_period - to_a_half as f32 } else { 0.0 };
         let even = |symbol: usize| symbol as f32 - grid.doppler.centre() as f32;
-        let late = |symbol: usize| (symbol / to_a_half) as f32 * extra;
+        let late = |symbol: usize| symbol.checked_div(to_a_half).unwrap_or(0) as f32 * extra;
         let mean = |of: &dyn Fn(usize) -> f32| {
             (0..grid.doppler.samples).map(|symbol| at(window, grid.place(symbol)) * of(symbol)).sum::<f32>()
         };
@@ -195,6 +195,26 @@ impl Pattern<'_> {
         grid.duty = if live > 0 { (duty / (live as f32 * looks(&|_| 1.0))).min(1.0) } else { 1.0 };
         let full = spread(self.times, window.iter().copied())[1];
         found.widening[1] = widening(full * live as f32, variance);
+        found.noise_excess = self.noise_excess(window, found.follow_the_window()[1]);
+    }
+
+    /// The map has each symbol's noise under the window h. A fit with the ridge ρ has it under h² / (8 h² / 3 + ρ), and
+    /// that of a slow point under the same times the symbol's time. Gaps make these differ.
+    fn noise_excess(&self, window: &[f32], is_even: bool) -> [f32; 2] {
+        let (peak, ridge) = (at(window, 0), if is_even { 0.1 } else { 1.0 });
+        let [mut of_pattern, mut of_full] = [[f32::MIN_POSITIVE; 3]; 2];
+        for (place, (weight, time)) in window.iter().zip(&*self.times).enumerate() {
+            let streams =
+                pieces(self.powers, window.len()).zip(&*self.mean_powers).filter(|(_, mean)| **mean > 0.0);
+            let power: f32 = streams.map(|(powers, mean)| at(powers, place) / mean).sum();
+            let square = weight * weight / (peak * peak);
+            let fitted = square / (8.0 / 3.0 * square + ridge);
+            let shares = [square, fitted * fitted, fitted * fitted * time * time];
+            of_pattern.iter_mut().zip(shares).for_each(|(sum, share)| *sum += share * power);
+            of_full.iter_mut().zip(shares).for_each(|(sum, share)| *sum += share);
+        }
+        let ratio = |kind: usize| at(&of_pattern, kind) / at(&of_full, kind);
+        [1, 2].map(|kind| (ratio(kind) / ratio(0)).max(1.0))
     }
 
     /// Finds the lobes at one block of lags.

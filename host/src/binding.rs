@@ -3,7 +3,7 @@
 
 #[cfg(feature = "cli")]
 pub use crate::cli::run_with;
-pub use crate::detect::Watch;
+pub use crate::detect::{Map, Watch};
 pub use crate::experiments::sweep::Cells;
 pub use crate::files::{
     Values, Variable, decode_plan, guard_inputs, positions_of_table, scenario_from_keys, simulated_frames,
@@ -16,6 +16,11 @@ pub use crate::runtime::workers::{STACK_BYTES, set_threads};
 /// Whether a radar's targets can be followed.
 pub fn has_frame_period(radar: &crate::Radar) -> bool {
     radar.grid.frame_period_s.is_some()
+}
+
+/// A device sends no map.
+pub fn map_of(found: &crate::Detections) -> Option<&Map> {
+    found.map.as_ref()
 }
 
 /// The name by which messages and titles call a scenario.

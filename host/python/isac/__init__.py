@@ -15,7 +15,7 @@ positive to the left, and signals in √W.
 
 from . import _native
 from ._design import Certificate, Contender, Coverage, Design, plan
-from ._detection import Calibration, Detections, Detector, calibrate, detect
+from ._detection import Calibration, Detections, Detector, RangeDopplerMap, calibrate, detect
 from ._device import Device
 from ._errors import Error, InfeasibleError, InputError, IoError, IsacWarning, SolverError
 from ._estimation import Estimates, estimate
@@ -67,6 +67,7 @@ __all__ = [
     "Prediction",
     "Pursuit",
     "PursuitStep",
+    "RangeDopplerMap",
     "Report",
     "Requirement",
     "Scenario",

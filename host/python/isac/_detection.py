@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from . import _native
 from ._arguments import NativeSamples, Samples, axis_names, path_of, samples, settings
@@ -14,7 +15,7 @@ from ._device import Device, native_device
 from ._errors import warn
 from ._plan import Plan
 from ._report import Report, Reported
-from ._results import Complexes, Records, build, tables
+from ._results import Complexes, Floats, Records, build, tables
 from ._running import Progress, watching
 from ._scenario import Scenario, native_scenario
 
@@ -29,6 +30,25 @@ TRACK_COLUMNS = [
     *("id", "distance_m", "velocity_mps", "angle_deg", "elevation_deg", "x_m", "y_m", "z_m"),
     *("vx_mps", "vy_mps", "vz_mps", "snr_db", "rcs_dbsm", "misses"),
 ]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RangeDopplerMap:
+    """The power of all channels together in each bin of a frame. Clutter is removed unless `keep_static` is given.
+
+    Attributes:
+        distances_m, velocities_mps: Its axes. Velocities are as they fold.
+    """
+
+    _levels: NDArray[np.uint8]
+    _decibels: Floats
+    distances_m: Floats
+    velocities_mps: Floats
+
+    @property
+    def power_db(self) -> Floats:
+        """Distances × velocities, over the noise at each distance. It is in steps of about 1 dB, from −12 dB on."""
+        return self._decibels[self._levels].reshape(len(self.distances_m), -1)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -49,6 +69,7 @@ class Detections(Reported):
         crowded: The frame had more echoes than are fitted, so weak targets may be missing.
         unambiguous_m, unambiguous_mps: Where the known symbols fold distances or velocities, the distance after
             which those repeat, and the speed up to which they are told apart.
+        map: Its range-Doppler map, unless a device has done the work.
         report: Its table and pictures.
     """
 
@@ -60,6 +81,7 @@ class Detections(Reported):
     warnings: tuple[str, ...] = ()
     unambiguous_m: float | None = None
     unambiguous_mps: float | None = None
+    map: RangeDopplerMap | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -190,9 +212,9 @@ class Detector:
     __call__ = detect
 
 
-def _detections(frames: Sequence[tuple[int, tuple[dict[str, Any], _native.Report]]]) -> list[Detections]:
-    targets = target_tables([values["targets"] for _, (values, _) in frames])
-    tracks = tables([values.get("tracks", []) for _, (values, _) in frames], TRACK_COLUMNS)
+def _detections(frames: Sequence[tuple[int, tuple[dict[str, Any], _native.Report], Any]]) -> list[Detections]:
+    targets = target_tables([values["targets"] for _, (values, _), _ in frames])
+    tracks = tables([values.get("tracks", []) for _, (values, _), _ in frames], TRACK_COLUMNS)
     return [
         build(
             Detections,
@@ -201,9 +223,10 @@ def _detections(frames: Sequence[tuple[int, tuple[dict[str, Any], _native.Report
             targets=targets[index],
             tracks=tracks[index] if "tracks" in values else None,
             warnings=tuple(values["warnings"]),
+            map=arrays and RangeDopplerMap(arrays[0], *arrays[1]),
             report=Report(report),
         )
-        for index, (number, (values, report)) in enumerate(frames)
+        for index, (number, (values, report), arrays) in enumerate(frames)
     ]
 
 

@@ -8,8 +8,9 @@ use crate::report::{Reported, reported};
 use crate::scenario::Scenario;
 use crate::settings::Settings;
 use crate::waiting::{Progress, run, run_borrowing};
-use isac_host::binding::{Watch, has_frame_period};
+use isac_host::binding::{Map, Watch, has_frame_period, map_of};
 use isac_host::{Detections, Input, PointCloud, Radar, RawOptions, RawRecording, Reflector, report};
+use numpy::{PyArray1, ToPyArray};
 use pyo3::prelude::*;
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -50,18 +51,29 @@ fn inputs<'a>((echo, symbols): &'a Capture) -> PyResult<(Input<'a>, Option<Input
     Ok((echo.input()?, symbols.as_ref().map(Samples::input).transpose()?))
 }
 
-/// A frame's number, and what it holds.
-type Numbered<'py> = (usize, Reported<'py>);
+/// A map's levels and the decibels that each stands for, and its distances and velocities.
+type Arrays<'py> = (Bound<'py, PyArray1<u8>>, [Bound<'py, PyArray1<f64>>; 3]);
+
+/// A frame's number, what it holds, and its map.
+type Numbered<'py> = (usize, Reported<'py>, Option<Arrays<'py>>);
 
 fn numbered<'py>(
     py: Python<'py>,
     radar: &Arc<Radar>,
     (index, found): (usize, Detections),
 ) -> PyResult<Numbered<'py>> {
+    let map = map_of(&found).map(|it| {
+        let decibels = Vec::from_iter((0..=u8::MAX).map(Map::decibels));
+        (
+            it.levels.to_pyarray(py),
+            [&decibels, &it.distances_m, &it.velocities_mps].map(|axis| axis.to_pyarray(py)),
+        )
+    });
     let radar = Arc::clone(radar);
     Ok((
         index,
         reported(py, found, format!("Frame {index}"), move |found| report::detections(&radar, found))?,
+        map,
     ))
 }
 

@@ -28,6 +28,10 @@ def test_a_chirp_radars_mover_is_found_in_arrays_and_files(chirps):
         assert [frame.frame for frame in found] == [0, 1]
         [target] = found[1].targets
         assert (target.distance_m, target.velocity_mps, target.angle_deg) == pytest.approx((12, 3, -25), abs=0.3)
+    bins = found[1].map
+    row, column = np.unravel_index(bins.power_db.argmax(), bins.power_db.shape)
+    assert abs(bins.distances_m[row] - 12) < bins.distances_m[1] and abs(np.median(bins.power_db)) < 1
+    assert abs(bins.velocities_mps[column] - 3) < np.diff(bins.velocities_mps)[0]
     with refused("layout", "path"):
         isac.detect(radar, np.load(folder / "words.npy"), layout="interleaved")
     with refused("echo", "128 × 4 × 256"):

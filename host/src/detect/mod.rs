@@ -13,7 +13,7 @@ mod sent;
 pub use calibration::{Calibration, Reflector, calibrate};
 pub use frame::RawFrame;
 pub(crate) use frame::{Feed, MAX_VALUE, Take, peak, unit_for};
-pub(crate) use map::Map;
+pub use map::Map;
 pub use radar::Radar;
 pub(crate) use recording::TrailPoint;
 pub use recording::Watch;

@@ -67,7 +67,7 @@ impl Radar {
             let tracks: Option<Vec<_>> = tracks.map(|tracks| tracks.confirmed().copied().collect());
             let summary = (detector.threshold(), detector.is_crowded(), detector.faults(), detector.spans());
             let found = Detections::new((self, frame), summary, detector.targets(), tracks.as_deref());
-            Ok(Detections { map: detector.map().map(Map::new), ..found })
+            Ok(Detections { map: detector.map().map(|map| Map::new(self, map)), ..found })
         })
     }
 }

@@ -90,7 +90,7 @@ fn target_table(radar: &Radar, found: &Detections) -> Table {
 }
 
 fn map_chart(map: &Map, found: &Detections) -> Chart {
-    let (values, [[nearest, farthest], [slowest, fastest]]) = (map.rows_db(), map.extents);
+    let (values, [[nearest, farthest], [slowest, fastest]]) = (map.rows_db(), map.extents());
     let step = (values.iter().flatten().fold(0.0, |most, db| db.max(most)) / LEVELS as f64).ceil().max(3.0);
     // A target whose velocity was unfolded is marked where the map has it.
     let folded = |velocity: f64| slowest + (velocity - slowest).rem_euclid(fastest - slowest);

@@ -4,7 +4,7 @@
 use crate::qemu::{Emulated, Record};
 use crate::{Board, Echo};
 use isac_core::link::Endpoint;
-use isac_core::{Detector, Dynamics, Error, Frame, Plan, PortableFft, Sample, Settings, Tracks};
+use isac_core::{Detector, Dynamics, Error, Frame, Plan, PortableFft, Sample, Settings, Tracks, Waveforms};
 
 /// The steps between two looks at other work.
 const SLICE: u32 = 16;
@@ -12,17 +12,25 @@ const SLICE: u32 = 16;
 const SCATTERERS: usize = 2;
 
 /// All the state but the detector's memory, for `N` elements, `R` streams, `TARGETS` targets and as many
-/// tracks, and plans of `B` bytes.
-pub struct Radar<const N: usize, const R: usize, const TARGETS: usize, const B: usize> {
+/// tracks, plans of `B` bytes, and the waveforms `W`.
+pub struct Radar<
+    const N: usize,
+    const R: usize,
+    const TARGETS: usize,
+    const B: usize,
+    W = isac_core::AnyWaveform,
+> {
     plan: Plan<f32, N, SCATTERERS, R>,
     /// The link can replay snapshots too, which this firmware has no other use for.
     frame: Frame<f32, N, R>,
     endpoint: Endpoint<SCATTERERS, B>,
-    detector: Detector<&'static mut [u32], PortableFft, N, R, TARGETS>,
+    detector: Detector<&'static mut [u32], PortableFft, N, R, TARGETS, W>,
     tracks: Tracks<TARGETS>,
 }
 
-impl<const N: usize, const R: usize, const TARGETS: usize, const B: usize> Radar<N, R, TARGETS, B> {
+impl<const N: usize, const R: usize, const TARGETS: usize, const B: usize, W: Waveforms>
+    Radar<N, R, TARGETS, B, W>
+{
     /// A radar with no plan yet.
     #[inline(always)]
     pub fn new(memory: &'static mut [u32]) -> Self {

@@ -2,6 +2,7 @@
 #![no_std]
 #![no_main]
 
+use isac_core::OfdmOnly;
 use isac_firmware::qemu;
 use isac_firmware::sensing::Radar;
 use static_cell::{ConstStaticCell, StaticCell};
@@ -10,7 +11,7 @@ use static_cell::{ConstStaticCell, StaticCell};
 const WORDS: usize = 98_088;
 
 static MEMORY: ConstStaticCell<[u32; WORDS]> = ConstStaticCell::new([0; WORDS]);
-static RADAR: StaticCell<Radar<16, 10, 32, 1536>> = StaticCell::new();
+static RADAR: StaticCell<Radar<16, 10, 32, 1536, OfdmOnly>> = StaticCell::new();
 
 #[qemu::entry]
 fn main() -> ! {
@@ -20,7 +21,7 @@ fn main() -> ! {
 
 /// The radar is built on the stack, which is free again once this has returned.
 #[inline(never)]
-fn radar() -> &'static mut Radar<16, 10, 32, 1536> {
+fn radar() -> &'static mut Radar<16, 10, 32, 1536, OfdmOnly> {
     RADAR.init_with(|| Radar::new(MEMORY.take()))
 }
 

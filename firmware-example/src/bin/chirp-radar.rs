@@ -2,15 +2,16 @@
 #![no_std]
 #![no_main]
 
+use isac_core::ChirpsOnly;
 use isac_firmware::qemu;
 use isac_firmware::sensing::Radar;
 use static_cell::{ConstStaticCell, StaticCell};
 
 /// `Settings::words` of the largest plan, which the log shows.
-const WORDS: usize = 36_324;
+const WORDS: usize = 36_292;
 
 static MEMORY: ConstStaticCell<[u32; WORDS]> = ConstStaticCell::new([0; WORDS]);
-static RADAR: StaticCell<Radar<6, 2, 10, 256>> = StaticCell::new();
+static RADAR: StaticCell<Radar<6, 2, 10, 256, ChirpsOnly>> = StaticCell::new();
 
 #[qemu::entry]
 fn main() -> ! {
@@ -20,7 +21,7 @@ fn main() -> ! {
 
 /// The radar is built on the stack, which is free again once this has returned.
 #[inline(never)]
-fn radar() -> &'static mut Radar<6, 2, 10, 256> {
+fn radar() -> &'static mut Radar<6, 2, 10, 256, ChirpsOnly> {
     RADAR.init_with(|| Radar::new(MEMORY.take()))
 }
 

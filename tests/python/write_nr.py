@@ -7,6 +7,7 @@ A scene's movers are, for each frame, rows of [distance, velocity, azimuth, elev
 import json
 import os
 import sys
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +19,7 @@ from nr import Point, Traits
 os.chdir(sys.argv[1])
 station, carrier, rng = nr.Station.load("station.npz"), nr.Carrier(), np.random.default_rng(11)
 TWO, WALL = [Point(35, -18, 20, 55), Point(45, 25, -30, 45)], [Point(20, 0, 5, 70)]
+TURNED_HZ = 28.00008e9
 WORKING = Traits(qam=256, guard=12, load=0.7, schedule="slot", tdd="DDDSU", long_prefix=True, ici=True, walk=True)
 
 
@@ -31,7 +33,7 @@ def crowd() -> list[Point]:
     return movers + [Point(rng.uniform(8, 80), 0, rng.uniform(-50, 50), 70) for _ in range(8)]
 
 
-SCENES = {
+SCENES: dict[str, tuple[Callable[[], list[Point]], Traits]] = {
     "working": (crowd, WORKING),
     "light": (lambda: TWO + WALL, Traits(load=0.25, schedule="slot")),
     "prs": (lambda: TWO + WALL, Traits(reference="prs", unknown_data=True)),
@@ -41,6 +43,10 @@ SCENES = {
     "late": (lambda: TWO + WALL, Traits(timing_s=100e-9, long_prefix=True)),
     "long-prefix": (lambda: [replace(TWO[0], velocity_mps=-120, snr_db=70), TWO[1], *WALL], Traits(long_prefix=True)),
     "trees": (lambda: TWO + [Point(d, 0, d - 40, 70, sway_mps=0.3) for d in range(10, 80, 10)], Traits()),
+    "noise-in-tdd": (list, Traits(qam=16, tdd="DDSUU")),
+    "noise-in-light-load": (list, Traits(qam=16, load=0.3)),
+    "detuned": (lambda: TWO + WALL, Traits()),
+    "turned": (lambda: TWO + WALL, Traits(long_prefix=True)),
     "precoded": (lambda: TWO + WALL, Traits()),
 }
 
@@ -83,8 +89,18 @@ for name in sys.argv[3:]:
     echo, symbols = (np.array([getattr(frame, part) for frame in frames], "c8") for part in ("echo", "symbols"))
     if name == "one-in-a-slot":
         symbols *= (np.arange(carrier.symbols) % 7 == 3)[:, None]
+    if name.startswith("noise"):
+        echo = (1e-6 * rng.normal(size=(*echo.shape, 2)) @ [1, 1j]).astype("c8")
+    if name == "detuned":
+        echo *= np.exp(0.3j * np.arange(carrier.symbols))[:, None]
+    if name == "turned":  # TS 38.211, 5.4
+        modem = nr.Modem(carrier, True)
+        symbols *= np.exp(2j * np.pi * TURNED_HZ * modem.bodies / modem.rate)[:, None]
     np.savez(name, echo=echo, symbols=symbols)
     if name == "late":
         write_forms(frames[0])
     truths[name] = [[[it.distance_m, it.velocity_mps, it.angle_deg, 0] for it in points if it.velocity_mps] for points in scenes]
+with open("cells.json", "w") as cells:
+    frame_s = carrier.symbols * (1 + 144 / 2048) / carrier.spacing_hz
+    json.dump([nr.C / (2 * carrier.spacing_hz * carrier.subcarriers), nr.C / (2 * carrier.hz * frame_s)], cells)
 print(json.dumps(truths))

@@ -59,6 +59,26 @@ def with_drift(echo: np.ndarray) -> np.ndarray:
     return (echo.real + drift + 6000).round().astype("<u2")
 
 
+def mismatched(echo: np.ndarray) -> np.ndarray:
+    """A mixer whose Q is 0.3 dB and 2 degrees off."""
+    return chirps.as_int16(echo.real + 1.035j * (echo * np.exp(0.035j)).imag)
+
+
+def settling(echo: np.ndarray) -> np.ndarray:
+    """Each ramp but those of the first loop starts with the transient of the one before."""
+    return chirps.as_int16(echo + 300 * np.exp(-np.arange(128) / 12) * (np.arange(64) >= 2)[:, None, None])
+
+
+def neighbours(_: int) -> list[Point]:
+    distance = rng.uniform(1, 3)
+    return [Point(distance, 1, 10, 50), Point(distance, 1 + rng.uniform(0.5, 1), 10, 41)]
+
+
+def slow(_: int) -> list[Point]:
+    return [Point(rng.uniform(3, 18), rng.uniform(1, 2.8) * Radar(chirps=12).cells[1], 20, 60)]
+
+
+PAIRS = [Point(d, v, at + side, 45) for d, v, at in [(5, 2, 0), (10, -3, 10), (15, 4, -10)] for side in (-12, 12)]
 STREET = Radar([[3, 0], [5, 0], [7, 0]], rate=10e6, samples=256, chirps=384, period=40e-6)
 SMALL = Radar([[1, 1]], [[0.5, 0], [0, 0.5], [0, 0]], 58e9, 171.875e12, 2e6, 64, 64, 591e-6)
 STEEP = Radar([[3, 0]], slope=100e12, rate=3.2e6, period=100e-6, chirps=128)
@@ -84,11 +104,20 @@ SCENES = {
     "two-reflectors": Scene(fixed(Point(6, 0, 10, 70), Point(6, 0, -35, 66))),
     # Each frame has an array of its own, since one array's error is the same for all its targets.
     "movers": Scene(lambda _: chirps.movers(STREET, 30, rng), STREET, gains=lambda: chirps.gain_errors(7, 0.5, 3, rng)),
+    "neighbours": Scene(neighbours, Radar(chirps=256)),
+    "shared-cells": Scene(fixed(*PAIRS)),
+    "few-loops": Scene(slow, Radar(chirps=12)),
+    "mismatched": Scene(fixed(Point(5, 2, 20, 62)), record=mismatched),
+    "settling": Scene(ONE, record=settling),
+    "lost-chirps": Scene(
+        fixed(Point(18, -3, -20, 30)), record=lambda echo: chirps.as_int16(echo * (np.arange(64) > 3)[:, None, None])
+    ),
     "walkers": Scene(walkers, gains=lambda: chirps.gain_errors(6, 0.2, 1, np.random.default_rng(0))),
 }
 
 folder, scene = Path(sys.argv[1]), SCENES[sys.argv[2]]
 truths = [scene.points(index) for index in range(int(sys.argv[3]) if len(sys.argv) > 3 else 1)]
 (folder / "s.toml").write_text((scene.told or scene.radar).scenario())
+(folder / "cells.json").write_text(json.dumps(scene.radar.cells))
 np.save(folder / "echo.npy", [scene.record(chirps.frame(scene.radar, points, rng, scene.gains())) for points in truths])
 print(json.dumps([[[p.distance_m, p.velocity_mps, p.angle_deg, p.elevation_deg] for p in it] for it in truths]))

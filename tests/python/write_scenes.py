@@ -33,4 +33,5 @@ for _ in range(int(sys.argv[4])):
     truths.append([[t.distance_m, t.velocity_mps, t.angle_deg, t.elevation_deg] for t in movers])
 symbols, echo = (np.squeeze(arrays) for arrays in zip(*frames, strict=True))
 np.savez(sys.argv[3], symbols=symbols, echo=echo)
+Path(sys.argv[3]).with_name("cells.json").write_text(json.dumps([grid.range_cell_m, grid.velocity_cell_mps]))
 print(json.dumps(truths))

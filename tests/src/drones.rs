@@ -15,7 +15,13 @@ pub fn write(folder: &Path, drop: usize, nist: Option<&Path>) -> Result<Value> {
 /// A line of `isac detect --json` as the rows that [`score`] takes.
 pub fn reports(found: &Value) -> Result<Value> {
     let targets = found["targets"].as_array().context("the frame has no targets")?;
-    Ok(targets.iter().map(|it| json!(["x_m", "y_m", "z_m", "velocity_mps"].map(|key| &it[key]))).collect())
+    let is_counted =
+        |it: &&Value| it["warnings"].as_array().is_some_and(|all| !all.contains(&json!("multipath")));
+    Ok(targets
+        .iter()
+        .filter(is_counted)
+        .map(|it| json!(["x_m", "y_m", "z_m", "velocity_mps"].map(|key| &it[key])))
+        .collect())
 }
 
 /// Scores each frame's truth and reports.

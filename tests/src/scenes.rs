@@ -30,6 +30,13 @@ pub fn street(folder: &Path, frames: usize, paths: Option<&Path>) -> Result<Vec<
     Ok(serde_json::from_str(&output_of(command.args(paths))?)?)
 }
 
+/// The totals of `random_radars.py` for a program.
+pub fn random_radars(program: &Path, kind: &str, seeds: std::ops::Range<u32>) -> Result<Value> {
+    let mut command = python("random_radars.py");
+    command.arg(program).args([kind, &seeds.start.to_string(), &seeds.end.to_string()]);
+    Ok(serde_json::from_str(&output_of(&mut command)?)?)
+}
+
 #[derive(Debug)]
 pub struct Score {
     pub targets: usize,
@@ -39,9 +46,10 @@ pub struct Score {
     pub error_over_std: Vec<f64>,
 }
 
-/// A target is found if a detection is within six of its own deviations of it in every respect.
-/// Each detection counts for one target at most.
-pub fn score(truths: &[Vec<[f64; 4]>], lines: &[Value]) -> Result<Score> {
+/// A target is found if a detection is within a cell of it in distance and velocity, and within 10° in each angle.
+/// The cells are those that the scene's writer has left in the folder. Each detection counts for one target at most.
+pub fn score(folder: &Path, truths: &[Vec<[f64; 4]>], lines: &[Value]) -> Result<Score> {
+    let [metres, speed]: [f64; 2] = serde_json::from_slice(&std::fs::read(folder.join("cells.json"))?)?;
     const KEYS: [[&str; 2]; 4] = [
         ["distance_m", "distance_std_m"],
         ["velocity_mps", "velocity_std_mps"],
@@ -51,20 +59,29 @@ pub fn score(truths: &[Vec<[f64; 4]>], lines: &[Value]) -> Result<Score> {
     ensure!(truths.len() == lines.len(), "{} frames have {} lines", truths.len(), lines.len());
     let (mut errors, mut detections) = (Vec::<Vec<f64>>::new(), 0);
     for (movers, line) in truths.iter().zip(lines) {
-        let mut found: Vec<_> = line["targets"].as_array().context("no targets")?.iter().collect();
+        let found = line["targets"].as_array().context("no targets")?;
         detections += found.len();
-        for mover in movers {
-            let error = |it: &Value| {
-                KEYS.iter()
-                    .zip(mover)
-                    .filter_map(|([key, std], truth)| Some((it[key].as_f64()? - truth) / it[std].as_f64()?))
-                    .collect::<Vec<_>>()
-            };
-            let size = |it: &Value| error(it).iter().fold(0.0, |most: f64, it| most.max(it.abs()));
-            let nearest = (0..found.len()).min_by(|&a, &b| size(found[a]).total_cmp(&size(found[b])));
-            errors.extend(
-                nearest.filter(|&own| size(found[own]) < 6.0).map(|own| error(found.swap_remove(own))),
-            );
+        let mut pairs = Vec::new();
+        for (mover, truth) in movers.iter().enumerate() {
+            for (target, it) in found.iter().enumerate() {
+                let known = KEYS
+                    .iter()
+                    .zip(truth)
+                    .filter_map(|([key, std], truth)| Some((it[key].as_f64()? - truth, it[std].as_f64()?)));
+                let cells =
+                    known.clone().zip([metres, speed, 10.0, 10.0]).map(|((off, _), cell)| off.abs() / cell);
+                let size = cells.fold(0.0, f64::max);
+                pairs.extend(
+                    (size < 1.0)
+                        .then(|| (size, mover, target, Vec::from_iter(known.map(|(off, std)| off / std)))),
+                );
+            }
+        }
+        // The nearest pairs come first.
+        pairs.sort_by(|a, b| b.0.total_cmp(&a.0));
+        while let Some((_, mover, target, error)) = pairs.pop() {
+            pairs.retain(|other| other.1 != mover && other.2 != target);
+            errors.push(error);
         }
     }
     let rms = |axis: usize| {
@@ -83,7 +100,9 @@ mod tests {
     #[test]
     fn one_detection_is_not_two_targets() {
         let line = serde_json::json!({ "targets": [{ "distance_m": 5.0, "distance_std_m": 1.0 }] });
-        let score = super::score(&[vec![[5.0; 4], [5.5; 4]]], &[line]).unwrap();
+        let folder = tempfile::TempDir::new().unwrap();
+        std::fs::write(folder.path().join("cells.json"), "[1, 1]").unwrap();
+        let score = super::score(folder.path(), &[vec![[5.0; 4], [5.5; 4]]], &[line]).unwrap();
         assert_eq!([score.targets, score.found, score.false_alarms], [2, 1, 0]);
     }
 }

@@ -24,7 +24,7 @@ fn plan(scratch: &Scratch, options: &str) -> Value {
 
 fn detect(scratch: &Scratch, frames: usize, targets: Option<&str>) -> Score {
     let truths = scenes::write(&scratch.path(""), frames, targets).unwrap();
-    scenes::score(&truths, &scratch.json_lines(DETECT)).unwrap()
+    scenes::score(&scratch.path(""), &truths, &scratch.json_lines(DETECT)).unwrap()
 }
 
 /// The transmit gain towards an azimuth, in dB over one element that sends the whole watt.

@@ -34,7 +34,7 @@ fn each_kind_of_ramp_code_and_converter_gives_one_true_target_for_an_echo() {
         let (scratch, truths) = scene(name, 1);
         let line =
             scratch.json(&format!("{DETECT} {}", if name == "slow-leakage" { "--keep-static" } else { "" }));
-        let score = scenes::score(&truths, std::slice::from_ref(&line)).unwrap();
+        let score = scenes::score(&scratch.path(""), &truths, std::slice::from_ref(&line)).unwrap();
         assert!(score.found == score.targets && score.false_alarms == 0, "{name}: {line}");
         for target in list(&line, "targets") {
             let deviations =
@@ -42,6 +42,30 @@ fn each_kind_of_ramp_code_and_converter_gives_one_true_target_for_an_echo() {
             assert!(deviations[0] < 0.02 && deviations[1] < 0.05 && deviations[2] < 0.3, "{name}: {target}");
         }
         assert_eq!(line["warnings"], if name == "interference" { json!([name]) } else { json!([]) });
+    }
+}
+
+#[test]
+fn close_echoes_short_frames_and_a_healthy_radios_quirks_cost_no_target_and_raise_no_warning() {
+    for name in ["neighbours", "shared-cells", "few-loops", "mismatched", "settling", "lost-chirps"] {
+        let (scratch, truths) = scene(name, 10);
+        let lines = scratch.json_lines(DETECT);
+        let score = scenes::score(&scratch.path(""), &truths, &lines).unwrap();
+        assert!(score.found == score.targets && score.false_alarms <= 1, "{name}: {score:?}");
+        assert!(lines.iter().all(|line| list(line, "warnings").is_empty()), "{name}: {lines:?}");
+    }
+}
+
+#[test]
+fn random_radars_find_their_movers_with_honest_deviations() {
+    for (kind, seeds) in [("chirps", 1000..1030), ("ofdm", 1000..1012)] {
+        let it = scenes::random_radars(env!("CARGO_BIN_EXE_isac-under-test").as_ref(), kind, seeds).unwrap();
+        assert!(
+            number(&it["movers"]) > 100.0 && number(&it["faults"]) <= 0.02 * number(&it["movers"]),
+            "{it}"
+        );
+        assert!(number(&it["false_alarms"]) <= 2.0 + 0.02 * number(&it["noise_frames"]), "{it}");
+        assert_close(&["velocity", "angle"].map(|key| number(&it["error_over_std"][key])), &[1.0; 2], 0.25);
     }
 }
 
@@ -98,7 +122,7 @@ fn each_fault_of_the_radio_is_named_with_its_mend_and_makes_no_more_targets() {
 fn thirty_movers_on_an_ordinary_array_are_found_with_honest_deviations_and_no_warning() {
     let (scratch, truths) = scene("movers", 10);
     let lines = scratch.json_lines(DETECT);
-    let score = scenes::score(&truths, &lines).unwrap();
+    let score = scenes::score(&scratch.path(""), &truths, &lines).unwrap();
     assert!(score.found >= 294 && score.false_alarms < 5, "{score:?}");
     assert!(score.error_over_std.iter().all(|ratio| (0.3..2.0).contains(ratio)), "{score:?}");
     assert!(lines.iter().all(|line| list(line, "warnings").is_empty()));

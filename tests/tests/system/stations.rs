@@ -38,7 +38,7 @@ impl Station {
 
     fn score(&self, scene: &str, lines: &[Value]) -> scenes::Score {
         let truths: Vec<_> = serde_json::from_value(self.truths[scene].clone()).unwrap();
-        scenes::score(&truths, lines).unwrap()
+        scenes::score(&self.scratch.path(""), &truths, lines).unwrap()
     }
 
     /// So many of the scene's movers are found within their deviations, and nothing else is.
@@ -113,6 +113,30 @@ fn the_keys_of_a_real_radio_each_mend_their_scene() {
     assert_close(&[number(&station.detect("trees")[0]["targets"][0]["velocity_mps"])], &[-9.0], 0.05);
     let errors = station.scratch.json("simulate changed.toml --plan plan --trials 5");
     assert!(number(&errors["detected"]) >= 0.9, "{errors}");
+}
+
+#[test]
+fn noise_alone_keeps_the_false_alarm_rate_under_any_pattern() {
+    let scenes = ["noise-in-tdd", "noise-in-light-load"];
+    let station = Station::new(25, &scenes);
+    for lines in scenes.map(|scene| station.detect(scene)) {
+        // A quarter of a report is expected.
+        assert!(lines.iter().map(|line| list(line, "targets").len()).sum::<usize>() <= 2, "{lines:?}");
+        assert!(lines.iter().all(|line| list(line, "warnings").is_empty()), "{lines:?}");
+    }
+}
+
+#[test]
+fn a_radio_that_is_out_of_step_says_so_and_nrs_turn_of_each_symbol_has_its_key() {
+    let station = Station::new(1, &["detuned", "turned"]);
+    for scene in ["detuned", "turned"] {
+        assert!(list(&station.detect(scene)[0], "warnings").contains(&json!("unsynchronised")), "{scene}");
+    }
+    station.scratch.write("s.toml", station.scratch.read("s.toml").replace("28e9", "28.00008e9"));
+    station.replan(&[LONG_PREFIX, ("waveform", "symbol_phase = true")]);
+    let lines = station.detect("turned");
+    station.assert_finds("turned", &lines, 2);
+    assert_eq!(lines[0]["warnings"], json!([]));
 }
 
 #[test]

@@ -24,6 +24,16 @@ pub fn run(data: Option<&Path>) -> Result<()> {
     score(folder, "OFDM", OFDM, &scenes::write(folder, 60, None)?)?;
     score(folder, "chirp", CHIRPS, &scenes::ramps(folder, "movers", 40)?)?;
 
+    header(&["Random radars", "Movers", "Faults", "False alarms a frame", "Error over deviation"]);
+    for (kind, count) in [("chirps", 300), ("ofdm", 200)] {
+        let it = scenes::random_radars(&crate::program()?, kind, 0..count)?;
+        let rate = number(&it["false_alarms"])? / number(&it["noise_frames"])?;
+        println!(
+            "| {count} {kind} | {} | {} | {rate:.4} | {} |",
+            it["movers"], it["faults"], it["error_over_std"]
+        );
+    }
+
     header(&["Chirps, on one thread", "Milliseconds a frame", "SciPy's", "Share"]);
     time_chirps(folder, "30 movers, 256 × 128 × 12", 40)?;
     if let Some(data) = data {
@@ -76,7 +86,8 @@ fn score(folder: &Path, kind: &str, command: &str, truths: &[Vec<[f64; 4]>]) -> 
         .lines()
         .map(serde_json::from_str)
         .collect::<Result<_, _>>()?;
-    let scenes::Score { targets, found, false_alarms, error_over_std } = scenes::score(truths, &lines)?;
+    let scenes::Score { targets, found, false_alarms, error_over_std } =
+        scenes::score(folder, truths, &lines)?;
     println!(
         "| {} {kind} | {found} of {targets} | {false_alarms} | {error_over_std:.2?} | {megabytes:.0} |",
         truths.len()

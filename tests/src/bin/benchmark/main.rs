@@ -90,14 +90,19 @@ fn number(value: &Value) -> Result<f64> {
     value.as_f64().context("a figure is missing")
 }
 
-/// One whole run of the program: its seconds, its peak resident megabytes, and its first line.
-fn run_isac(folder: &Path, arguments: &str) -> Result<(f64, f64, Value)> {
+/// Builds the program, and returns its path.
+fn program() -> Result<PathBuf> {
     output_of(
         Command::new(env!("CARGO"))
             .current_dir(root(""))
             .args("build --release --workspace --bin isac-under-test".split(' ')),
     )?;
-    let mut command = Command::new(std::env::current_exe()?.with_file_name("isac-under-test"));
+    Ok(std::env::current_exe()?.with_file_name("isac-under-test"))
+}
+
+/// One whole run of the program: its seconds, its peak resident megabytes, and its first line.
+fn run_isac(folder: &Path, arguments: &str) -> Result<(f64, f64, Value)> {
+    let mut command = Command::new(program()?);
     command
         .current_dir(folder)
         .args(arguments.split(' '))

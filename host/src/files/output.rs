@@ -32,7 +32,8 @@ pub fn guarding_inputs<T>(command: impl FnOnce() -> T) -> T {
     result
 }
 
-/// From now on, no output may replace a [`Precious`] file, nor one that has been read, unless that is a plan.
+/// From now on, no output may replace a scenario, a configuration or a recording, nor any other file that has been read,
+/// unless that is a plan.
 pub fn guard_inputs() {
     inputs().get_or_insert(Inputs { frees_plans: true, ..Inputs::default() });
 }

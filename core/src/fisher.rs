@@ -41,6 +41,7 @@ impl<T: Real, const S: usize> Bound<T, S> {
     }
 
     /// The root-BCRB of one angle parameter, in radians.
+    #[inline(never)]
     pub fn root(&self, parameter: usize) -> T {
         self.covariance(parameter, parameter).sqrt()
     }

@@ -102,11 +102,30 @@ impl Maths for f32 {
     }
 
     fn exponential(self) -> Self {
-        libm::expf(self)
+        // libm's takes four times the flash. With x = n ln 2 + r, it is 2ⁿ times Taylor's series in r.
+        if self.is_nan() || self.abs() > 87.0 {
+            return if self < 0.0 { 0.0 } else { self * Self::INFINITY };
+        }
+        let whole = (self * core::f32::consts::LOG2_E + 0.5f32.copysign(self)) as i32;
+        // The first part of ln 2 has so few bits that its product is exact.
+        let rest = self - whole as f32 * 0.693_359_4 + whole as f32 * 2.121_944_4e-4;
+        let series = 1.0 / 24.0 + rest * (1.0 / 120.0 + rest * (1.0 / 720.0 + rest * (1.0 / 5040.0)));
+        let series = 1.0 + rest * (1.0 + rest * (0.5 + rest * (1.0 / 6.0 + rest * series)));
+        series * f32::from_bits(((whole + 127) as u32) << 23)
     }
 
     fn logarithm(self) -> Self {
-        libm::logf(self)
+        if !(self.is_normal() && self > 0.0) {
+            return if self.abs() < Self::MIN_POSITIVE { Self::NEG_INFINITY } else { self.root() };
+        }
+        // With x = 2ⁿ m and m within √2 of 1, it is n ln 2 + 2 artanh((m − 1) / (m + 1)).
+        let whole = self.to_bits().wrapping_sub(core::f32::consts::FRAC_1_SQRT_2.to_bits()) as i32 >> 23;
+        let rest = f32::from_bits(self.to_bits().wrapping_sub((whole << 23) as u32));
+        let ratio = (rest - 1.0) / (rest + 1.0);
+        let square = ratio * ratio;
+        let series =
+            2.0 + square * (2.0 / 3.0 + square * (0.4 + square * (2.0 / 7.0 + square * (2.0 / 9.0))));
+        whole as f32 * core::f32::consts::LN_2 + ratio * series
     }
 
     fn arctangent(self, x: Self) -> Self {
@@ -180,6 +199,17 @@ pub(crate) fn is_positive<T: Real>(value: T) -> bool {
     value.is_normal() && value > T::zero()
 }
 
+// Checks of whole lists share these loops, which saves flash.
+#[inline(never)]
+pub(crate) fn are_positive<T: Real>(values: &[T]) -> bool {
+    values.iter().all(|&value| is_positive(value))
+}
+
+#[inline(never)]
+pub(crate) fn are_within<T: Real>(values: &[T], [least, most]: [f32; 2]) -> bool {
+    values.iter().all(|&value| T::of(least) <= value && value <= T::of(most))
+}
+
 #[cfg(test)]
 mod tests {
     use super::Maths;
@@ -190,6 +220,23 @@ mod tests {
             let x = f32::from_bits(bits);
             assert!(x.root().to_bits().abs_diff(x.sqrt().to_bits()) <= 1, "{x}");
         }
+    }
+
+    #[test]
+    fn the_single_precision_exponential_and_logarithm_are_within_three_ulps() {
+        for bits in (f32::MIN_POSITIVE.to_bits()..f32::INFINITY.to_bits()).step_by(9973) {
+            let (x, log) = (f32::from_bits(bits), f32::from_bits(bits).ln());
+            assert!(x.logarithm().to_bits().abs_diff(log.to_bits()) <= 3, "{x}");
+            assert!(
+                log.abs() > 87.0 || log.exponential().to_bits().abs_diff(log.exp().to_bits()) <= 3,
+                "{log}"
+            );
+        }
+        assert_eq!(
+            [0f32.logarithm(), (-99f32).exponential(), 99f32.exponential()],
+            [f32::NEG_INFINITY, 0.0, f32::INFINITY]
+        );
+        assert!((-1f32).logarithm().is_nan() && f32::NAN.exponential().is_nan());
     }
 
     #[test]

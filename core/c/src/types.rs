@@ -150,6 +150,7 @@ pub struct IsacBound {
     pub roots: [f32; ISAC_MAX_SCATTERERS],
 }
 
+#[inline(never)]
 pub(crate) fn code(error: Error) -> IsacCode {
     match error {
         Error::NotAPlan => ISAC_ERROR_NOT_A_PLAN,
@@ -179,7 +180,11 @@ pub(crate) unsafe fn report(
                 angles: padded(found.angles()),
                 mean_angles: padded(found.mean_angles()),
                 angle_std: from_fn(|p| found.angle_std(p)),
-                rcs: padded(found.rcs()).map(|Complex { re, im }| IsacComplex { re, im }),
+                rcs: from_fn(|s| {
+                    found.rcs().get(s).map_or(IsacComplex { re: 0.0, im: 0.0 }, |&Complex { re, im }| {
+                        IsacComplex { re, im }
+                    })
+                }),
             });
         }
         if !details.is_null() {
@@ -193,6 +198,7 @@ pub(crate) unsafe fn report(
     }
 }
 
+#[inline(never)]
 fn padded<T: Copy + Default>(values: &[T]) -> [T; ISAC_MAX_SCATTERERS] {
     from_fn(|index| values.get(index).copied().unwrap_or_default())
 }

@@ -168,6 +168,7 @@ impl<T: Real, const S: usize> Estimate<T, S> {
     }
 
     /// The posterior standard deviation of one angle parameter, in radians.
+    #[inline(never)]
     pub fn angle_std(&self, parameter: usize) -> T {
         self.covariance(parameter, parameter).sqrt()
     }
@@ -215,6 +216,7 @@ impl<T: Real, const S: usize> Estimate<T, S> {
     }
 
     /// Brings the azimuths that wrap within ±π.
+    #[inline(never)]
     pub(super) fn wrap(&mut self) {
         for p in 0..self.wrapping.min(S) {
             for angles in [&mut self.angles, &mut self.mean_angles, &mut self.other_peak] {

@@ -140,7 +140,9 @@ impl<'a, T: Real, const N: usize, const S: usize, const R: usize> Posterior<'a, 
     fn unexplained(&mut self, scatterers: usize, need: Need) -> T {
         let (responses, receive) = (&self.responses, self.responses.plan.partition.receive_slots());
         let (buffer, mut total) = (self.buffer.first_mut(receive.len()), T::zero());
-        self.correlations.first_mut(responses.plan.angle_count()).fill([Complex::default(); 3]);
+        if need != Need::Cost {
+            self.correlations.first_mut(responses.plan.angle_count()).fill([Complex::default(); 3]);
+        }
         for (j, echo) in self.data.first(responses.plan.streams).iter().enumerate() {
             responses.subtract(self.rcs.first(scatterers), j, echo.span(receive.clone()), buffer);
             total += responses.plan.apply_precision(buffer, true);

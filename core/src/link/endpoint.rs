@@ -53,17 +53,22 @@ impl<const S: usize, const B: usize> Endpoint<S, B> {
         plan: &mut Plan<f32, N, S, R>,
         frame: &mut Frame<f32, N, R>,
     ) -> Option<&[u8]> {
-        self.respond(byte, |session, request, outbox| session.serve(request, plan, frame, outbox))
+        self.respond::<false>(byte, |session, request, outbox| session.serve(request, plan, frame, outbox))
     }
 
     #[inline(always)]
-    pub(super) fn respond(
+    pub(super) fn respond<const TAKES_RAW_FRAMES: bool>(
         &mut self,
         byte: u8,
         serve: impl FnOnce(&mut Session<S, B>, Request<'_>, &mut Outbox) -> Result<(), Error>,
     ) -> Option<&[u8]> {
         let packet = self.deframer.push(byte)?;
-        let (identity, request) = (Some((packet.sequence(), packet.crc)), packet.message());
+        let identity = Some((packet.sequence(), packet.crc));
+        let request = if TAKES_RAW_FRAMES {
+            packet.message()
+        } else {
+            packet.message::<super::message::SnapshotRequest>().map(Into::into)
+        };
         // A repeat means that the reply was lost: send it again, and do not act twice. A greeting
         // is always made afresh, since a new host may start with the last one's number.
         if identity != self.answered || matches!(request, Ok(Request::Hello)) {

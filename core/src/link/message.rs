@@ -80,6 +80,36 @@ pub enum Request<'a> {
     GetTrack(u16),
 }
 
+/// The first variants of [`Request`], in its order. Firmware with no detector links the code that reads only these.
+#[derive(Deserialize)]
+pub(super) enum SnapshotRequest<'a> {
+    Hello,
+    BeginPlan(u32),
+    BeginFrame(u32, SampleFormat),
+    Data(u32, &'a [u8]),
+    CommitPlan,
+    Estimate(Search),
+    Bound,
+    Track(Motion<f32>),
+    Details,
+}
+
+impl<'a> From<SnapshotRequest<'a>> for Request<'a> {
+    fn from(it: SnapshotRequest<'a>) -> Self {
+        match it {
+            SnapshotRequest::Hello => Self::Hello,
+            SnapshotRequest::BeginPlan(length) => Self::BeginPlan(length),
+            SnapshotRequest::BeginFrame(plan_id, format) => Self::BeginFrame { plan_id, format },
+            SnapshotRequest::Data(offset, bytes) => Self::Data { offset, bytes },
+            SnapshotRequest::CommitPlan => Self::CommitPlan,
+            SnapshotRequest::Estimate(search) => Self::Estimate(search),
+            SnapshotRequest::Bound => Self::Bound,
+            SnapshotRequest::Track(motion) => Self::Track(motion),
+            SnapshotRequest::Details => Self::Details,
+        }
+    }
+}
+
 /// From the device to the host.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -232,15 +262,47 @@ impl BoundReport {
     }
 }
 
-/// Collects what fits; `FromIterator` would panic on the rest.
-pub(super) fn list<V>(values: impl Iterator<Item = V>) -> List<V> {
-    let mut list = List::new();
-    for value in values {
-        if list.push(value).is_err() {
-            break;
-        }
+/// A list of so many items, each of so many floats, which a function gives one by one. All lists share its code.
+pub(super) struct Listed<'a>(pub [usize; 2], pub &'a dyn Fn(usize) -> f32);
+
+impl Serialize for Listed<'_> {
+    #[inline(never)]
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        use serde::ser::SerializeSeq;
+        let Self([items, floats], value) = *self;
+        let mut list = serializer.serialize_seq(Some(items))?;
+        (0..items * floats).try_for_each(|index| list.serialize_element(&value(index)))?;
+        list.end()
     }
-    list
+}
+
+/// Integers, each of which is a varint on the line whatever its type. All of them share this code.
+pub(super) struct Numbers<'a>(pub &'a [u32]);
+
+impl Serialize for Numbers<'_> {
+    #[inline(never)]
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        use serde::ser::SerializeTuple;
+        let mut tuple = serializer.serialize_tuple(self.0.len())?;
+        self.0.iter().try_for_each(|number| tuple.serialize_element(number))?;
+        tuple.end()
+    }
+}
+
+/// An error's variant and fields as the link has them, and their number.
+pub(super) fn numbers_of(error: Error) -> ([u32; 4], usize) {
+    match error {
+        Error::NotAPlan => ([0; 4], 1),
+        Error::Truncated => ([1; 4], 1),
+        Error::Damaged => ([2; 4], 1),
+        Error::NewerVersion(version) => ([3, version.into(), 0, 0], 2),
+        Error::TooLarge { field, needed, capacity } => ([4, field as u32, needed, capacity], 4),
+        Error::WrongLength(field) => ([5, field as u32, 0, 0], 2),
+        Error::Invalid(field) => ([6, field as u32, 0, 0], 2),
+        Error::WrongPlan => ([7; 4], 1),
+        Error::OutOfOrder => ([8; 4], 1),
+        Error::Unsupported => ([9; 4], 1),
+    }
 }
 
 /// [`Reply`]'s variants, in its order. One of these and then its contents has the bytes of a reply, and firmware

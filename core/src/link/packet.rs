@@ -19,11 +19,23 @@ pub fn encode<'a>(
     message: &impl Serialize,
     buffer: &'a mut [u8; MAX_PACKET],
 ) -> Result<&'a [u8], Error> {
+    write_packet(sequence, buffer, &|serializer| message.serialize(serializer))
+}
+
+/// All messages share this code, which saves flash.
+#[inline(never)]
+fn write_packet<'a>(
+    sequence: u16,
+    buffer: &'a mut [u8; MAX_PACKET],
+    write: &dyn Fn(&mut postcard::Serializer<Stuffer>) -> postcard::Result<()>,
+) -> Result<&'a [u8], Error> {
     // The leading zero ends whatever noise or cut packet came before.
     let [first, rest @ ..] = buffer;
     *first = 0;
-    let sink = Stuffer { line: rest, length: 1, state: EncoderState::default(), digest: CRC.digest() };
-    let length = postcard::serialize_with_flavor(&(sequence.to_le_bytes(), message), sink);
+    let mut output = Stuffer { line: rest, length: 1, state: EncoderState::default(), digest: CRC.digest() };
+    output.stuff(&sequence.to_le_bytes());
+    let mut serializer = postcard::Serializer { output };
+    let length = write(&mut serializer).and_then(|()| serializer.output.finalize());
     buffer
         .get(..=length.map_err(|_| Error::WrongLength(Field::Bytes))?)
         .ok_or(Error::WrongLength(Field::Bytes))

@@ -7,7 +7,7 @@ use crate::detect::{Detector, Fft, Waveforms};
 use crate::error::Error;
 use crate::frame::Frame;
 use crate::plan::Plan;
-use crate::track::Tracks;
+use crate::track::{Dynamics, Tracks};
 
 impl<const S: usize, const B: usize> Endpoint<S, B> {
     /// [`Self::accept`] for firmware that also takes a host's raw frames. It may do one push of the detector.
@@ -25,7 +25,7 @@ impl<const S: usize, const B: usize> Endpoint<S, B> {
         detector: &mut Detector<impl AsMut<[u32]>, impl Fft, N, R, TARGETS, impl Waveforms>,
         tracks: &mut Tracks<K>,
     ) -> Option<&[u8]> {
-        self.respond(byte, |session, request, outbox| {
+        self.respond::<true>(byte, |session, request, outbox| {
             if session.is_detecting() || session.is_busy() {
                 // The host has given up waiting.
                 session.begin(Transfer::None, frame);
@@ -53,7 +53,9 @@ impl<const S: usize, const B: usize> Endpoint<S, B> {
                 (Request::Detect | Request::GetTarget(_), _) => Err(Error::OutOfOrder),
                 (Request::GetTrack(index), _) => outbox
                     .put(ReplyKind::Track, tracks.confirmed().nth(index.into()).ok_or(Error::OutOfOrder)?),
-                (Request::Follow(dynamics), _) => tracks.start(dynamics),
+                (Request::Follow(Dynamics { frame_period, acceleration_std, speed_std, .. }), _) => {
+                    tracks.start(Dynamics { acceleration_std, speed_std, ..Dynamics::of(plan, frame_period) })
+                }
                 (other, _) => {
                     if other == Request::Hello {
                         tracks.stop();

@@ -1,12 +1,8 @@
 //! What each request does.
 
-use super::message::{MAX_REPORTED_RCS, list};
-use super::message::{ReplyKind, Verbatim};
+use super::message::{Listed, MAX_REPORTED_RCS, Numbers, ReplyKind, Verbatim, numbers_of};
 use super::snapshot::{push_snapshot, snapshot_bytes};
-use super::{
-    BoundReport, Details, EstimateReport, Greeting, MAX_PACKET, PROTOCOL_VERSION, Request, SampleFormat,
-    encode,
-};
+use super::{MAX_PACKET, PROTOCOL_VERSION, Request, SampleFormat, encode};
 use crate::error::{Error, Field};
 use crate::estimator::{Estimate, Search, Searching};
 use crate::frame::Frame;
@@ -32,11 +28,15 @@ impl Outbox {
 
     #[inline(never)]
     pub fn acknowledge(&mut self, outcome: Result<(), Error>) {
+        let (numbers, count) = outcome.err().map_or(([0; 4], 0), numbers_of);
+        let kind = if outcome.is_ok() { ReplyKind::Done } else { ReplyKind::Refused };
         // Either reply is a few bytes long, so it cannot fail to fit.
-        let _ = match outcome {
-            Ok(()) => self.put(ReplyKind::Done, &()),
-            Err(error) => self.put(ReplyKind::Refused, &error),
-        };
+        let _ = self.put_numbers(kind, numbers.get(..count).unwrap_or_default());
+    }
+
+    #[inline(never)]
+    fn put_numbers(&mut self, kind: ReplyKind, numbers: &[u32]) -> Result<(), Error> {
+        self.put(kind, &Numbers(numbers))
     }
 }
 
@@ -54,7 +54,7 @@ pub(super) enum Transfer {
     /// The frame is whole, and this search of it has been asked for.
     SearchDue(Search),
     Searching,
-    /// The frame has been estimated, and the staged bytes are the estimate's [`Details`].
+    /// The frame has been estimated, and the staged bytes are the estimate's [`Details`](super::Details).
     Estimated(usize),
     /// The same three steps for a frame of raw samples, which is in a detector.
     RawFrame,
@@ -168,17 +168,18 @@ impl<const S: usize, const B: usize> Session<S, B> {
         plan: &Plan<f32, N, S, R>,
         outbox: &mut Outbox,
     ) -> Result<(), Error> {
-        outbox.put(
+        outbox.put_numbers(
             ReplyKind::Greeting,
-            &Greeting {
-                protocol: PROTOCOL_VERSION,
-                plan_format: FORMAT_VERSION,
-                elements: N as u32,
-                scatterers: S as u32,
-                streams: R as u32,
-                plan_bytes: B as u32,
-                plan_id: plan.id(),
-            },
+            // These are the fields of a `Greeting`.
+            &[
+                PROTOCOL_VERSION.into(),
+                FORMAT_VERSION.into(),
+                N as u32,
+                S as u32,
+                R as u32,
+                B as u32,
+                plan.id(),
+            ],
         )
     }
 
@@ -302,33 +303,31 @@ impl<const S: usize, const B: usize> Session<S, B> {
         staleness: Option<f32>,
         outbox: &mut Outbox,
     ) -> Result<(), Error> {
-        let rcs = if estimate.rcs().len() <= MAX_REPORTED_RCS { estimate.rcs() } else { &[] };
-        outbox.put(
-            ReplyKind::Estimate,
-            &EstimateReport {
-                status: estimate.status(),
-                warnings: estimate.warnings(),
-                evaluations: estimate.evaluations(),
-                cost: estimate.cost(),
-                staleness,
-                angles: list(estimate.angles().iter().copied()),
-                mean_angles: list(estimate.mean_angles().iter().copied()),
-                angle_std: list((0..estimate.parameters).map(|p| estimate.angle_std(p))),
-                rcs: list(rcs.iter().map(|rcs| [rcs.re, rcs.im])),
-            },
-        )
+        let count = if estimate.rcs().len() <= MAX_REPORTED_RCS { estimate.rcs().len() } else { 0 };
+        let angles = [estimate.parameters, 1];
+        // These are the fields of an `EstimateReport`.
+        let numbers = [estimate.status() as u32, estimate.warnings().into(), estimate.evaluations()];
+        let lists = (
+            Listed(angles, &|p| item(estimate.angles(), p)),
+            Listed(angles, &|p| item(estimate.mean_angles(), p)),
+            Listed(angles, &|p| estimate.angle_std(p)),
+            Listed([count, 2], &|part| {
+                item(bytemuck::try_cast_slice(estimate.rcs()).unwrap_or_default(), part)
+            }),
+        );
+        outbox.put(ReplyKind::Estimate, &(Numbers(&numbers), estimate.cost(), staleness, lists))
     }
 
     /// The staging area is idle now, and has room: the plan's prior alone is longer.
     #[inline(never)]
     fn keep_details(&mut self, estimate: &Estimate<f32, S>, track_lost: bool) {
-        let details = Details {
-            misfit: estimate.misfit(),
-            unexplained: estimate.unexplained(),
-            track_lost,
-            other_peak: list(estimate.other_peak().unwrap_or_default().iter().copied()),
-            rcs: list(estimate.rcs().iter().map(|rcs| [rcs.re, rcs.im])),
-        };
+        let other_peak = estimate.other_peak().unwrap_or_default();
+        let rcs = bytemuck::try_cast_slice(estimate.rcs()).unwrap_or_default();
+        let lists = (
+            Listed([other_peak.len(), 1], &|p| item(other_peak, p)),
+            Listed([rcs.len() / 2, 2], &|part| item(rcs, part)),
+        );
+        let details = (estimate.misfit(), estimate.unexplained(), track_lost, lists);
         if let Ok(kept) = postcard::to_slice(&details, &mut self.staged.0) {
             self.transfer = Transfer::Estimated(kept.len());
         }
@@ -346,9 +345,15 @@ impl<const S: usize, const B: usize> Session<S, B> {
         outbox: &mut Outbox,
     ) -> Result<(), Error> {
         let bound = plan.bound(plan.prior())?;
-        let roots = list((0..plan.prior().parameters).map(|p| bound.root(p)));
-        outbox.put(ReplyKind::Bound, &BoundReport { objective: bound.objective(), roots })
+        outbox.put(
+            ReplyKind::Bound,
+            &(bound.objective(), Listed([plan.prior().parameters, 1], &|p| bound.root(p))),
+        )
     }
+}
+
+fn item(values: &[f32], index: usize) -> f32 {
+    values.get(index).copied().unwrap_or_default()
 }
 
 /// Uses a replayed frame without ending the replay, as any other use of it would.

@@ -93,7 +93,7 @@ fn the_c_example_matches_the_host_and_takes_a_plan() {
     let ((flash, state), stack) =
         (sizes(&scratch.path("program")).unwrap(), number(&stack["stack_bytes"]) as u64);
     println!("C's own figures: {flash} bytes of flash, {state} of static RAM and {stack} of stack");
-    assert!(flash < 68 << 10 && stack < 6 << 10 && state + stack < 18 << 10);
+    assert!(flash < 65 << 10 && stack < 6 << 10 && state + stack < 18 << 10);
 }
 
 fn assert_takes_the_tutorials_plan_and_raw_frames(port: &str) {

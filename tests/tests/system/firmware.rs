@@ -208,7 +208,7 @@ fn holds_its_budgets_on_cortex_m4f() {
         ("slice_worst_instructions", 135_000.0),
         ("glitch_instructions", 1_000_000.0),
         ("ram_bytes", 12.0 * 1024.0),
-        ("flash_bytes", 68.0 * 1024.0),
+        ("flash_bytes", 64.0 * 1024.0),
         ("global_instructions", 2.0 * local),
     ] {
         assert!((1000.0..=most).contains(&number(&costs[key])), "{key} in {costs}");

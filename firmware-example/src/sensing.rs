@@ -72,7 +72,7 @@ impl<const N: usize, const R: usize, const TARGETS: usize, const B: usize, W: Wa
             self.detector.start(&self.plan, Settings::DEFAULT)?;
         }
         match self.plan.frame_period() {
-            Some(period) if !self.tracks.is_started() => self.tracks.start(Dynamics::new(period)),
+            Some(period) if !self.tracks.is_started() => self.tracks.start(Dynamics::of(&self.plan, period)),
             _ => Ok(()),
         }
     }

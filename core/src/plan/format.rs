@@ -30,6 +30,8 @@ mod extra {
     pub const CELLS: u32 = 4096;
     pub const OF_VERSION_3: u32 = 8191;
     pub const SYMBOL_PHASE: u32 = 8192;
+    pub const TRACKING: u32 = 16384;
+    pub const OF_VERSION_4: u32 = 32767;
 }
 
 const MAGIC: [u8; 4] = *b"ISAC";
@@ -66,6 +68,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         add(extra::CELLS, self.has_cells());
         add(extra::TIMING, self.waveform().is_some_and(|it| it.period.is_some() || it.long_prefix));
         add(extra::SYMBOL_PHASE, self.waveform().is_some_and(|it| it.symbol_phase));
+        add(extra::TRACKING, self.tracking[0] != 0.0);
         extras
     }
 
@@ -123,7 +126,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         let known = match version {
             2 => extra::OF_VERSION_2,
             3 => extra::OF_VERSION_3,
-            _ => extra::OF_VERSION_3 | extra::SYMBOL_PHASE,
+            _ => extra::OF_VERSION_4,
         };
         if extras > known {
             return Err(Error::Damaged);
@@ -223,6 +226,9 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         if extras & extra::CELLS != 0 {
             self.cells().iter().for_each(|&cell| writer.put(cell));
         }
+        if extras & extra::TRACKING != 0 {
+            writer.reals(&self.tracking);
+        }
     }
 
     fn read_extras(&mut self, reader: &mut Reader<'_>, extras: u32) -> Result<(), Error> {
@@ -240,7 +246,8 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
             reader.reals(&mut self.element_errors);
         }
         if extras & extra::WAVEFORM != 0 {
-            let mut waveform = Waveform::new(reader.real(), reader.real(), reader.real(), reader.take());
+            let [wavelength, spacing, prefix] = reader.array();
+            let mut waveform = Waveform::new(wavelength, spacing, prefix, reader.take());
             waveform.symbol_phase = extras & extra::SYMBOL_PHASE != 0;
             if extras & extra::TIMING != 0 {
                 waveform.period = Some(reader.real()).filter(|&period| period != T::zero());
@@ -253,9 +260,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         }
         if extras & extra::CHIRPS != 0 {
             Error::check(Field::Radio, self.signal == Signal::Snapshots)?;
-            let mut values = [T::zero(); 4];
-            reader.reals(&mut values);
-            let [wavelength, slope, sample_rate, period] = values;
+            let [wavelength, slope, sample_rate, period] = reader.array();
             let chirps = Chirps::new(wavelength, slope, sample_rate, period, reader.take());
             self.signal = Signal::Chirps(Chirps { capture: reader.take(), ..chirps });
         }
@@ -263,14 +268,15 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
             self.frame_period = reader.real();
         }
         if extras & extra::SITE != 0 {
-            let mut values = self.site.values();
-            reader.reals(&mut values);
-            self.site = Site::from_values(values);
+            self.site = Site::from_values(reader.array());
         }
         for cell in
             self.cells.first_mut(self.prior.scatterers).iter_mut().filter(|_| extras & extra::CELLS != 0)
         {
             *cell = reader.take();
+        }
+        if extras & extra::TRACKING != 0 {
+            reader.reals(&mut self.tracking);
         }
         Ok(())
     }
@@ -385,6 +391,12 @@ impl<'a> Reader<'a> {
     fn size(&mut self, field: Field, capacity: usize) -> Result<usize, Error> {
         let size = self.take::<u32>() as usize;
         Error::check_capacity(field, size, capacity).map(|()| size)
+    }
+
+    fn array<T: Real, const K: usize>(&mut self) -> [T; K] {
+        let mut values = [T::zero(); K];
+        self.reals(&mut values);
+        values
     }
 
     fn real<T: Real>(&mut self) -> T {

@@ -20,7 +20,7 @@ use crate::kernels::{add_scaled, energy};
 use crate::linear::Vector;
 use crate::partition::{Partition, Role};
 use crate::prior::Prior;
-use crate::real::{Real, is_finite, is_positive};
+use crate::real::{Real, are_positive, are_within, is_finite, is_positive};
 use num_complex::Complex;
 
 /// What a plan promises one user. Both figures are power ratios, not dB.
@@ -89,6 +89,8 @@ pub struct Plan<T: Real, const N: usize, const S: usize, const R: usize> {
     frame_period: T,
     sector: [[T; 2]; 2],
     site: Site<T>,
+    /// What it says of the objects that are followed. The first is zero if it says nothing.
+    tracking: [f32; 9],
     id: u32,
 }
 
@@ -121,6 +123,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
             frame_period: T::ZERO,
             sector: [[T::ZERO; 2]; 2],
             site: Site::NONE,
+            tracking: [0.0; 9],
             id: 0,
         }
     }
@@ -269,25 +272,28 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
     /// Completes the geometry and checks the values; the sizes were checked as they were read.
     fn validate(&mut self) -> Result<(), Error> {
         let radio = [self.spacing(), self.noise_power, self.power_budget];
-        Error::check(Field::Radio, radio.into_iter().all(is_positive) && self.snapshots > 0)?;
+        Error::check(Field::Radio, are_positive(&radio) && self.snapshots > 0)?;
         self.check_waveform()?;
         self.check_site()?;
         self.check_cells()?;
         Error::check(Field::Positions, self.geometry.complete(&self.partition, self.site.downtilt))?;
-        Error::check(Field::Angles, self.elevations.0.iter().all(|angle| angle.abs() <= T::PI))?;
+        Error::check(
+            Field::Angles,
+            are_within(&self.elevations.0, [-core::f32::consts::PI, core::f32::consts::PI]),
+        )?;
         Error::check(Field::Beamformer, self.streams > 0 && self.power().is_finite())?;
         let calibration = self.calibration().unwrap_or_default();
         Error::check(Field::Calibration, calibration.iter().all(is_finite))?;
         let (parameters, scatterers) = (self.prior.parameters, self.prior.scatterers);
         let layout = match self.offsets() {
-            Some(offsets) => parameters == 2 && offsets.iter().all(|w| w.abs() <= T::one()),
+            Some(offsets) => parameters == 2 && are_within(offsets, [-1.0, 1.0]),
             None => parameters == scatterers || parameters == 2 * scatterers,
         };
-        Error::check(Field::Scatterers, layout && self.gains().iter().all(|&g| is_positive(g)))?;
-        let in_range = |value: T| value.is_finite() && value >= T::zero();
-        Error::check(Field::Calibration, self.element_errors.into_iter().all(in_range))?;
-        Error::check(Field::Weights, self.weights().iter().all(|&weight| in_range(weight)))?;
-        let sound = |user: &User<T>| in_range(user.required_sinr) && in_range(user.planned_sinr);
+        Error::check(Field::Scatterers, layout && are_positive(self.gains()))?;
+        let in_range = |values: &[T]| are_within(values, [0.0, f32::MAX]);
+        Error::check(Field::Calibration, in_range(&self.element_errors))?;
+        Error::check(Field::Weights, in_range(self.weights()))?;
+        let sound = |user: &User<T>| in_range(&[user.required_sinr, user.planned_sinr]);
         Error::check(Field::Users, self.user_count <= self.streams && self.users().iter().all(sound))
     }
 }

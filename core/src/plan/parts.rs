@@ -6,6 +6,7 @@ use crate::linear::{Vector, copy};
 use crate::partition::{Partition, Role};
 use crate::prior::Prior;
 use crate::real::{Elementary, Real};
+use crate::track::Dynamics;
 use num_complex::Complex;
 
 /// The ingredients of [`Plan::new`]. Start from `default()` and set the fields.
@@ -52,6 +53,8 @@ pub struct PlanParts<'a, T> {
     pub sector: Option<[[T; 2]; 2]>,
     /// See [`Plan::site`].
     pub site: Site<T>,
+    /// See [`Plan::tracking`]. The plan does not keep its period, its reach or its fold.
+    pub tracking: Option<Dynamics>,
     /// See [`Plan::cells`]. Default: all in one.
     pub cells: &'a [u8],
 }
@@ -78,6 +81,7 @@ impl<T: Real> Default for PlanParts<'_, T> {
             frame_period: None,
             sector: None,
             site: Site::NONE,
+            tracking: None,
             cells: &[],
         }
     }
@@ -105,6 +109,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         plan.frame_period = parts.frame_period.unwrap_or(T::zero());
         plan.sector = parts.sector.unwrap_or(plan.sector);
         plan.site = parts.site;
+        plan.tracking = parts.tracking.map_or([0.0; 9], |it| it.values());
         plan.gains = Vector::from_slice(parts.gains);
         plan.weights = Vector::from_slice(parts.weights);
         (plan.users, plan.user_count) = (Vector::from_slice(parts.users), parts.users.len());

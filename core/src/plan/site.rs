@@ -3,7 +3,8 @@
 use super::Plan;
 use crate::cell::BeamGrid;
 use crate::error::{Error, Field};
-use crate::real::{Elementary, Maths, Real};
+use crate::real::{Elementary, Maths, Real, are_within};
+use crate::track::Dynamics;
 
 /// No direction is further under an element's peak.
 const DEEPEST_LOSS_DB: f32 = 30.0;
@@ -65,6 +66,11 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         self.site
     }
 
+    /// What it says of the objects that are followed. Negative numbers are left to [`Dynamics::of`].
+    pub fn tracking(&self) -> Option<Dynamics> {
+        (self.tracking[0] != 0.0).then(|| Dynamics::new(0.0).with_values(self.tracking))
+    }
+
     /// Takes a target's or a track's position, which is from the array, to forward, left and up from the ground
     /// under it. An array with no height cannot tell elevations, so its targets are put in the plane in which it looks.
     pub fn on_site(&self, [forward, left, up]: [T; 3]) -> [T; 3] {
@@ -75,9 +81,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
 
     pub(super) fn check_site(&self) -> Result<(), Error> {
         let [from, to] = self.site.distances;
-        Error::check(
-            Field::Radio,
-            self.site.values().iter().all(|value| value.abs() < T::of(1e9)) && from <= to,
-        )
+        Error::check(Field::Motion, are_within(&self.tracking, [-1e9, 1e9]))?;
+        Error::check(Field::Radio, are_within(&self.site.values(), [-1e9, 1e9]) && from <= to)
     }
 }

@@ -2,7 +2,7 @@
 
 use super::Plan;
 use crate::error::{Error, Field};
-use crate::real::{Real, is_positive};
+use crate::real::{Real, are_positive};
 
 /// An OFDM (orthogonal frequency-division multiplexing) grid. A frame has [`Plan::snapshots`] symbols
 /// times subcarriers.
@@ -117,7 +117,6 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
     }
 
     pub(super) fn check_waveform(&self) -> Result<(), Error> {
-        let are_positive = |values: &[T]| values.iter().all(|&value| is_positive(value));
         let sound = match self.signal {
             Signal::Snapshots => true,
             Signal::Ofdm(it) => {

@@ -1,59 +1,28 @@
-//! One target's extended Kalman filter: constant velocity in x, y and z, seen in distance, radial velocity,
+//! One object's extended Kalman filter: constant velocity in x, y and z, seen in distance, radial velocity,
 //! azimuth and elevation.
 
-use super::{Dynamics, Track};
-use crate::cell::DirectionPrior;
-use crate::detect::Target;
+use super::point::{Group, Point, Spherical, line_of_sight};
 use crate::direction::wrapped;
-use crate::linear::{Square, Vector, product, projection};
+use crate::linear::{Square, Vector, projection};
 use crate::real::Maths;
 use core::array::from_fn;
-use core::f32::consts::PI;
+use core::f32::consts::TAU;
 
 /// Position and then velocity.
 const STATES: usize = 6;
-/// No real target holds its direction to better than 0.1° from frame to frame.
-const LEAST_ANGLE_VARIANCE: f32 = 3e-6;
-/// A cell is a track's within so many deviations of its prediction, and one cell.
-const CELL_GATE: f32 = 4.0;
 /// Nearer than this many metres, and straight above the array, the angles mean nothing.
 const LEAST_DISTANCE: f32 = 1e-3;
 
 type States = Vector<f32, STATES>;
 
-/// What a frame alone says of a target, beside its distance and velocity.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-pub(crate) struct Measurement {
-    pub angles: [f32; 2],
-    /// Of the distance, the velocity, the azimuth and the elevation.
-    pub variances: [f32; 4],
-    /// Velocities that differ by this may have been confused.
-    pub fold: f32,
-}
-
-impl Measurement {
-    pub const BLANK: Self = Self { angles: [0.0; 2], variances: [0.0; 4], fold: 0.0 };
-}
-
-/// The unit vectors along a direction, and towards growing azimuth and elevation, as forward, left and up.
-pub(crate) fn line_of_sight(angles: [f32; 2]) -> [[f32; 3]; 3] {
-    let [azimuth, elevation] = angles.map(|angle| (angle / PI).half_turns());
-    [
-        [azimuth.re * elevation.re, azimuth.im * elevation.re, elevation.im],
-        [-azimuth.im, azimuth.re, 0.0],
-        [-azimuth.re * elevation.im, -azimuth.im * elevation.im, elevation.re],
-    ]
-}
-
-/// Distance, radial velocity, azimuth and elevation.
-pub(super) fn spherical([x, y, z]: [f32; 3], velocity: [f32; 3]) -> [f32; 4] {
+#[inline(never)]
+pub(super) fn spherical([x, y, z]: [f32; 3], velocity: [f32; 3]) -> Spherical {
     let level = (x * x + y * y).root();
     let distance = (level * level + z * z).root().max(LEAST_DISTANCE);
     [distance, dot([x, y, z], velocity) / distance, y.arctangent(x), z.arctangent(level)]
 }
 
-fn dot(a: [f32; 3], b: [f32; 3]) -> f32 {
+pub(super) fn dot(a: [f32; 3], b: [f32; 3]) -> f32 {
     a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 }
 
@@ -61,64 +30,97 @@ fn joined([a, b, c]: [f32; 3], [d, e, f]: [f32; 3]) -> States {
     Vector([a, b, c, d, e, f])
 }
 
+/// A covariance while it is worked on. It is kept as its lower triangle.
+struct Covariance(Square<f32, STATES>);
+type Triangle = Vector<f32, { STATES * (STATES + 1) / 2 }>;
+
+impl Covariance {
+    #[inline(never)]
+    fn of(triangle: &Triangle) -> Self {
+        let (mut it, mut entries) = (Square::<f32, STATES>::default(), triangle.0.iter());
+        for i in 0..STATES {
+            (0..=i).zip(&mut entries).for_each(|(j, &entry)| (it[i][j], it[j][i]) = (entry, entry));
+        }
+        Self(it)
+    }
+
+    #[inline(never)]
+    fn store(&self, triangle: &mut Triangle) {
+        let entries = self.0.0.iter().zip(1..).flat_map(|(row, length)| row.first(length));
+        triangle.0.iter_mut().zip(entries).for_each(|(to, from)| *to = *from);
+    }
+
+    #[inline(never)]
+    fn add_outer(&mut self, vector: &States, factor: f32) {
+        for (row, own) in self.0.0.iter_mut().zip(vector.0) {
+            row.0.iter_mut().zip(&vector.0).for_each(|(entry, other)| *entry += own * other * factor);
+        }
+    }
+
+    /// The covariance times a gradient, and the variance along it.
+    #[inline(never)]
+    fn along(&self, gradient: &States) -> (States, f32) {
+        let inner = |Vector([a, b, c, d, e, f]): &States| {
+            dot([*a, *b, *c], [gradient[0], gradient[1], gradient[2]])
+                + dot([*d, *e, *f], [gradient[3], gradient[4], gradient[5]])
+        };
+        let mut moved = States::default();
+        moved.0.iter_mut().zip(&self.0.0).for_each(|(to, row)| *to = inner(row));
+        let variance = inner(&moved);
+        (moved, if variance > 0.0 { variance } else { 0.0 })
+    }
+}
+
+/// The state and its covariance. Between two frames, they are those that the next one should show.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Filter {
-    /// As it was in the last frame.
-    pub(super) track: Track,
-    /// For the next frame: the state's covariance, and what should be measured, with its variances.
-    covariance: Square<f32, STATES>,
-    expected: [f32; 4],
-    variances: [f32; 4],
+pub(super) struct Filter {
+    state: States,
+    covariance: Triangle,
+    /// What should be measured, and its variances.
+    pub expected: Spherical,
+    pub variances: Spherical,
 }
 
 impl Filter {
-    pub(super) const BLANK: Self = Self {
-        track: Track::BLANK,
-        covariance: Vector::filled(Vector::filled(0.0)),
+    pub const BLANK: Self = Self {
+        state: Vector::filled(0.0),
+        covariance: Vector::filled(0.0),
         expected: [0.0; 4],
         variances: [0.0; 4],
     };
 
-    /// Starts at a target, whose velocity across the line of sight is unknown.
+    /// Starts at a place with these variances, and with this deviation of the speed across the line of sight.
     #[inline(never)]
-    pub(super) fn start(&mut self, target: &Target, dynamics: &Dynamics) {
-        let (axes, variances) = (line_of_sight(target.measurement.angles), variances_of(target));
-        let [position, velocity] =
-            [target.distance, target.velocity].map(|size| axes[0].map(|share| share * size));
-        *self = Self {
-            track: Track { position, velocity, snr: target.snr, rcs: target.rcs, hits: 1, ..Track::BLANK },
-            ..Self::BLANK
-        };
-        let (squared, across) =
-            (target.distance * target.distance, dynamics.speed_std.max(target.velocity.abs()));
+    pub fn start(&mut self, place: Spherical, variances: Spherical, across: f32) {
+        let (axes, squared) = (line_of_sight([place[2], place[3]]), place[0] * place[0]);
+        let mut covariance = Covariance(Square::default());
+        self.state = joined(axes[0].map(|share| share * place[0]), axes[0].map(|share| share * place[1]));
         let spreads = [
             [variances[0], variances[1]],
             [variances[2] * squared, across * across],
             [variances[3] * squared, across * across],
         ];
         for (axis, [of_position, of_velocity]) in axes.into_iter().zip(spreads) {
-            self.add_outer(&joined(axis, [0.0; 3]), of_position);
-            self.add_outer(&joined([0.0; 3], axis), of_velocity);
+            covariance.add_outer(&joined(axis, [0.0; 3]), of_position);
+            covariance.add_outer(&joined([0.0; 3], axis), of_velocity);
         }
+        covariance.store(&mut self.covariance);
     }
 
-    #[inline(never)]
-    fn add_outer(&mut self, vector: &States, factor: f32) {
-        for (row, own) in self.covariance.0.iter_mut().zip(vector.0) {
-            row.0.iter_mut().zip(&vector.0).for_each(|(entry, other)| *entry += own * other * factor);
-        }
+    pub fn position(&self) -> [f32; 3] {
+        [self.state[0], self.state[1], self.state[2]]
     }
 
-    fn next_position(&self, period: f32) -> [f32; 3] {
-        from_fn(|i| Vector(self.track.position)[i] + Vector(self.track.velocity)[i] * period)
+    pub fn velocity(&self) -> [f32; 3] {
+        [self.state[3], self.state[4], self.state[5]]
     }
 
     /// The four measurements' gradients at the expected state, and the variances that their bends add.
     #[inline(never)]
-    fn linearise(&self) -> ([States; 4], [f32; 4]) {
+    fn linearise(&self, covariance: &Covariance) -> ([States; 4], Spherical) {
         let [distance, speed, azimuth, elevation] = self.expected;
         let ([along, across, up], none) = (line_of_sight([azimuth, elevation]), [0.0; 3]);
-        let sideways = from_fn(|i| (Vector(self.track.velocity)[i] - speed * Vector(along)[i]) / distance);
+        let sideways = from_fn(|i| (self.state[i + 3] - speed * Vector(along)[i]) / distance);
         let level = (distance * up[2]).max(LEAST_DISTANCE);
         let gradients = [
             joined(along, none),
@@ -129,115 +131,80 @@ impl Filter {
         // An error e across the line of sight adds e² / 2d to the distance, and e times its rate over d to the velocity.
         let (mut spread, mut drift) = (0.0, 0.0);
         for axis in [across, up] {
-            let moved = product::<f32, f32, STATES>(&self.covariance, &joined(axis, none), STATES);
-            spread += dot([moved[0], moved[1], moved[2]], axis) / distance;
+            let (moved, variance) = covariance.along(&joined(axis, none));
+            spread += variance / distance;
             drift += dot([moved[3], moved[4], moved[5]], axis) / distance;
         }
         (gradients, [spread * spread, 3.0 * drift * drift, 0.0, 0.0])
     }
 
-    /// Prepares for the next frame. Each frame has its own acceleration, which lasts for that frame.
+    /// Moves on by a frame, in which the velocity keeps a share of itself and changes with the first variance. The
+    /// distance may slip with the second besides.
     #[inline(never)]
-    pub(super) fn predict(&mut self, dynamics: &Dynamics) {
-        let (period, it) = (dynamics.frame_period, &mut self.covariance);
+    pub fn predict(&mut self, period: f32, kept: f32, [change, slip]: [f32; 2]) {
+        let mut covariance = Covariance::of(&self.covariance);
+        let it = &mut covariance.0;
         for (i, j) in (0..9).map(|k| (k / 3, k % 3)) {
             it[i][j] += period * (it[i][j + 3] + it[i + 3][j] + period * it[i + 3][j + 3]);
-            it[i][j + 3] += period * it[i + 3][j + 3];
-            it[i + 3][j] += period * it[i + 3][j + 3];
+            it[i][j + 3] = kept * (it[i][j + 3] + period * it[i + 3][j + 3]);
+            it[i + 3][j] = kept * (it[i + 3][j] + period * it[i + 3][j + 3]);
+            it[i + 3][j + 3] *= kept * kept;
         }
-        let change = dynamics.acceleration_std * dynamics.acceleration_std * period * period;
         for i in 0..3 {
             it[i][i] += change * period * period / 4.0;
             it[i][i + 3] += change * period / 2.0;
             it[i + 3][i] += change * period / 2.0;
             it[i + 3][i + 3] += change;
+            (self.state[i], self.state[i + 3]) =
+                (self.state[i] + self.state[i + 3] * period, self.state[i + 3] * kept);
         }
-        self.expected = spherical(self.next_position(period), self.track.velocity);
-        let (gradients, bends) = self.linearise();
-        for ((variance, gradient), bend) in self.variances.iter_mut().zip(&gradients).zip(bends) {
-            let moved = product::<f32, f32, STATES>(&self.covariance, gradient, STATES);
-            *variance = projection::<f32, f32, STATES>(gradient, &moved, STATES).max(0.0) + bend;
-        }
+        self.expected = spherical(self.position(), self.velocity());
+        covariance
+            .add_outer(&joined(self.position(), [0.0; 3]), slip / (self.expected[0] * self.expected[0]));
+        let (gradients, bends) = self.linearise(&covariance);
+        self.variances = from_fn(|axis| covariance.along(&gradients[axis % 4]).1 + Vector(bends)[axis]);
+        covariance.store(&mut self.covariance);
     }
 
-    fn innovations(&self, target: &Target) -> [f32; 4] {
-        let (it, [distance, speed, azimuth, elevation]) = (&target.measurement, self.expected);
-        let folded = if it.fold > 0.0 {
-            wrapped((target.velocity - speed) * 2.0 * PI / it.fold) * it.fold / (2.0 * PI)
+    /// A point's offsets from the prediction, under the nearest fold, and whether that is another than its own.
+    pub fn offsets(&self, point: &Point) -> (Spherical, bool) {
+        let ([distance, speed, azimuth, elevation], it) = (self.expected, point.place);
+        let is_folded = point.fold > 0.0 && 2.0 * (it[1] - speed).abs() > point.fold;
+        let faster = if is_folded {
+            wrapped((it[1] - speed) * TAU / point.fold) * point.fold / TAU
         } else {
-            target.velocity - speed
+            it[1] - speed
         };
-        [target.distance - distance, folded, wrapped(it.angles[0] - azimuth), it.angles[1] - elevation]
+        ([it[0] - distance, faster, wrapped(it[2] - azimuth), it[3] - elevation], is_folded)
     }
 
-    /// The sum of the four innovations' squares, each over its variance, or as much of it as exceeds the limit.
+    /// Takes in a group's centre. Returns how far that has moved the distance.
     #[inline(never)]
-    pub(super) fn mismatch(&self, target: &Target, limit: f32) -> f32 {
-        let (variances, offset) = (variances_of(target), target.distance - self.expected[0]);
-        let of_distance = offset * offset / (variances[0] + self.variances[0]);
-        if of_distance > limit {
-            return of_distance;
+    pub fn correct(&mut self, group: &Group) -> f32 {
+        let mut covariance = Covariance::of(&self.covariance);
+        let ((gradients, bends), mut change) = (self.linearise(&covariance), States::default());
+        let effect =
+            |gradient: &States, change: &States| projection::<f32, f32, STATES>(gradient, change, STATES);
+        // The measurements' errors are independent, so they are taken one at a time.
+        for ((gradient, bend), (offset, own)) in gradients.iter().zip(bends).zip(group.centre()) {
+            let (moved, predicted) = covariance.along(gradient);
+            // In `f32`, one step can shrink a variance only so far before rounding makes it negative.
+            let variance = predicted + (own + bend).max(1e-4 * predicted);
+            let step = (offset - effect(gradient, &change)) / variance;
+            change.0.iter_mut().zip(moved.0).for_each(|(change, moved)| *change += moved * step);
+            covariance.add_outer(&moved, -variance.recip());
         }
-        let terms = self.innovations(target).into_iter().zip(variances).zip(self.variances);
-        terms.map(|((innovation, own), predicted)| innovation * innovation / (own + predicted)).sum()
+        self.state.0.iter_mut().zip(change.0).for_each(|(state, change)| *state += change);
+        covariance.store(&mut self.covariance);
+        effect(&gradients[0], &change)
     }
 
-    /// Moves on by a frame, and takes in that frame's target if it has one.
-    #[inline(never)]
-    pub(super) fn advance(&mut self, target: Option<&Target>, dynamics: &Dynamics) {
-        let mut change = States::default();
-        self.track.misses = self.track.misses.saturating_add(1);
-        if let Some(target) = target {
-            let (gradients, bends) = self.linearise();
-            // The measurements' errors are independent, so they are taken one at a time.
-            for (((gradient, bend), innovation), own) in
-                gradients.iter().zip(bends).zip(self.innovations(target)).zip(variances_of(target))
-            {
-                let moved = product::<f32, f32, STATES>(&self.covariance, gradient, STATES);
-                let predicted = projection::<f32, f32, STATES>(gradient, &moved, STATES).max(0.0);
-                // In `f32`, one step can shrink a variance only so far before rounding makes it negative.
-                let variance = predicted + (own + bend).max(1e-4 * predicted);
-                let left = innovation - projection::<f32, f32, STATES>(gradient, &change, STATES);
-                change
-                    .0
-                    .iter_mut()
-                    .zip(moved.0)
-                    .for_each(|(change, moved)| *change += moved * left / variance);
-                self.add_outer(&moved, -variance.recip());
-            }
-            let it = &mut self.track;
-            (it.hits, it.misses) = (it.hits.saturating_add(1), 0);
-            let share = (it.hits.min(super::AVERAGED_FRAMES) as f32).recip();
-            (it.snr, it.rcs) =
-                (it.snr + share * (target.snr - it.snr), it.rcs + share * (target.rcs - it.rcs));
-        }
-        let (position, velocity) =
-            (Vector(self.next_position(dynamics.frame_period)), Vector(self.track.velocity));
-        self.track.position = from_fn(|i| position[i] + change[i]);
-        self.track.velocity = from_fn(|i| velocity[i] + change[i + 3]);
+    /// Adds to the radial velocity.
+    pub fn speed_up(&mut self, by: f32) {
+        (0..3).for_each(|i| self.state[i + 3] += by * self.state[i] / self.expected[0]);
     }
 
-    /// The prior of the angles in a cell at this distance and velocity, if the track is confirmed and may be there.
-    pub(crate) fn prior_at(&self, place: [f32; 2], cell: [f32; 2]) -> Option<DirectionPrior<f32>> {
-        let is_there = |axis: usize| {
-            let [measured, size] = [place, cell].map(|it| Vector(it)[axis]);
-            let beyond = ((measured - Vector(self.expected)[axis]).abs() - size).max(0.0);
-            beyond * beyond <= CELL_GATE * CELL_GATE * Vector(self.variances)[axis]
-        };
-        let ([.., azimuth, elevation], [.., of_azimuth, of_elevation]) = (self.expected, self.variances);
-        (self.track.id > 0 && is_there(0) && is_there(1)).then_some(DirectionPrior {
-            mean: [azimuth, elevation],
-            variance: [of_azimuth, of_elevation].map(|variance| (variance + LEAST_ANGLE_VARIANCE).min(1.0)),
-            track: Some(self.track.id),
-        })
-    }
-
-    pub(super) fn is_finite(&self) -> bool {
+    pub fn is_finite(&self) -> bool {
         self.variances.iter().chain(&self.expected).sum::<f32>().is_finite()
     }
-}
-
-fn variances_of(target: &Target) -> [f32; 4] {
-    let [distance, velocity, azimuth, elevation] = target.measurement.variances;
-    [distance, velocity, azimuth + LEAST_ANGLE_VARIANCE, elevation + LEAST_ANGLE_VARIANCE]
 }

@@ -1,49 +1,33 @@
-//! Tracks in x, y and z: a table of fixed size, which targets start, feed and end.
+//! From anyone's targets to objects: a table of fixed size, whose tracks start and end on their evidence.
 
+mod dynamics;
 mod filter;
+mod object;
+mod point;
 
-pub(crate) use filter::{Filter, Measurement, line_of_sight};
+pub use dynamics::Dynamics;
+pub(crate) use object::Object;
+pub(crate) use point::{Measurement, line_of_sight};
 
 use crate::detect::Target;
-use crate::error::{Error, Field};
+use crate::error::Error;
 use crate::linear::Vector;
-use crate::real::is_positive;
+use crate::real::Maths;
+use object::Match;
+use point::{Group, Point};
 use serde::{Deserialize, Serialize};
 
 /// The most targets in a frame.
 pub(crate) const MAX_TARGETS: usize = 256;
-/// A target may be a track's up to this sum of four squared innovations. A χ² exceeds it once in 200,000.
-const GATE: f32 = 30.0;
-/// A track is confirmed by this many targets, and ends after this many frames with none, or before it is
-/// confirmed after this many.
-const CONFIRMING_HITS: u32 = 2;
-const ENDING_MISSES: u32 = 4;
-const TENTATIVE_MISSES: u32 = 2;
-/// A track's strength is the mean of about this many frames.
-const AVERAGED_FRAMES: u32 = 8;
+/// About so many objects appear in a frame. No radar is taken to have fewer stray points than that.
+const BIRTHS: f32 = 0.01;
+/// Strays lie over two radians, and a likelihood leaves out (2π)^(3/2). They gather where objects are, which doubles
+/// their density there.
+const STRAY_DENSITY: f32 = 15.75;
+/// The stray points are counted over about this many frames.
+const COUNTED_FRAMES: f32 = 16.0;
 
-/// How targets may move.
-// The link sends the fields in this order.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-#[non_exhaustive]
-pub struct Dynamics {
-    /// The seconds from one frame to the next; see [`Plan::frame_period`](crate::Plan::frame_period).
-    pub frame_period: f32,
-    /// The standard deviation of the acceleration along each axis, in m/s².
-    pub acceleration_std: f32,
-    /// That of a new target's speed across the line of sight, in m/s. It is at least the radial speed.
-    pub speed_std: f32,
-}
-
-impl Dynamics {
-    /// 5 m/s² and 10 m/s, which suit people, cars and drones.
-    pub const fn new(frame_period: f32) -> Self {
-        Self { frame_period, acceleration_std: 5.0, speed_std: 10.0 }
-    }
-}
-
-/// A target that has been followed over frames, as it was in the middle of the last one.
+/// An object that has been followed over frames, as it was in the middle of the last one.
 // The link sends the fields in this order.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
@@ -75,13 +59,32 @@ impl Track {
     }
 }
 
-/// Up to `K` tracks, those that are not yet confirmed included. [`Detector::track`](crate::Detector::track)
-/// feeds them. Tracks do not depend on the plan, so they go on under a new one.
+/// Up to `K` tracks, with those that are not yet confirmed and those of reflections.
+/// [`Detector::track`](crate::Detector::track) or [`Self::update`] feeds them. They go on under a new plan.
+///
+/// ```
+/// use isac_core::{Dynamics, Target, Tracks};
+///
+/// let mut tracks = Tracks::<8>::new();
+/// tracks.start(Dynamics::new(0.1))?;
+/// for frame in 0..5 {
+///     let mut target = Target::default();
+///     (target.distance, target.velocity, target.angles) = (20.0 + 0.3 * frame as f32, 3.0, [0.2, 0.0]);
+///     (target.distance_std, target.velocity_std, target.angle_std) = (0.05, 0.1, [0.01, 0.0]);
+///     tracks.update(&[target]);
+/// }
+/// assert_eq!(tracks.confirmed().count(), 1);
+/// # Ok::<(), isac_core::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Tracks<const K: usize> {
-    filters: Vector<Filter, K>,
+    objects: Vector<Object, K>,
     count: usize,
-    confirmed: u32,
+    last_id: u32,
+    /// The points in a frame that start a track which is never confirmed.
+    strays: f32,
+    /// The greatest distance and the span of velocities that points have had.
+    spans: [f32; 2],
     /// `None` until the tracks are started.
     dynamics: Option<Dynamics>,
 }
@@ -96,18 +99,21 @@ impl<const K: usize> Tracks<K> {
     /// A table that stays empty until it is started.
     #[inline(always)]
     pub const fn new() -> Self {
-        Self { filters: Vector::filled(Filter::BLANK), count: 0, confirmed: 0, dynamics: None }
+        Self {
+            objects: Vector::filled(Object::BLANK),
+            count: 0,
+            last_id: 0,
+            strays: 0.0,
+            spans: [0.0; 2],
+            dynamics: None,
+        }
     }
 
-    /// Drops all tracks, and follows targets from the next frame on.
+    /// Drops all tracks, and follows objects from the next frame on.
     pub fn start(&mut self, dynamics: Dynamics) -> Result<(), Error> {
-        let Dynamics { frame_period, acceleration_std, speed_std } = dynamics;
-        let in_range = |value: f32| is_positive(value) && value <= 1e4;
-        Error::check(
-            Field::Motion,
-            in_range(frame_period) && in_range(acceleration_std) && in_range(speed_std),
-        )?;
-        (self.count, self.confirmed, self.dynamics) = (0, 0, Some(dynamics));
+        dynamics.check()?;
+        (self.count, self.last_id, self.dynamics) = (0, 0, Some(dynamics));
+        (self.strays, self.spans) = (0.0, [dynamics.reach, 2.0 * dynamics.speed_std]);
         Ok(())
     }
 
@@ -121,13 +127,13 @@ impl<const K: usize> Tracks<K> {
         self.dynamics.is_some()
     }
 
-    /// The tracks that have had two targets, and one within the last four frames.
+    /// The tracks that the evidence has confirmed, but for those that seem to be reflections.
     pub fn confirmed(&self) -> impl Iterator<Item = &Track> {
-        self.filters().iter().map(|filter| &filter.track).filter(|track| track.id > 0)
+        self.objects().iter().filter(|object| object.is_shown()).map(|object| &object.track)
     }
 
-    pub(crate) fn filters(&self) -> &[Filter] {
-        self.filters.first(self.count)
+    pub(crate) fn objects(&self) -> &[Object] {
+        self.objects.first(self.count)
     }
 
     /// Moves on over a frame that was lost.
@@ -135,66 +141,93 @@ impl<const K: usize> Tracks<K> {
         self.update(&[]);
     }
 
-    /// Takes in a frame's targets, the strongest first.
+    /// Takes in a frame's targets from any detector, up to 256 and the strongest first. Each needs its distance, velocity
+    /// and angles with their deviations. An angle that was not measured has a deviation of zero, or of a radian or more.
+    /// The SNR may be left at zero.
     #[inline(never)]
-    pub(crate) fn update(&mut self, targets: &[Target]) {
+    pub fn update(&mut self, targets: &[Target]) {
         let Some(dynamics) = self.dynamics else { return };
-        let (owned, mut is_taken) = self.associate(targets);
-        // A further target within a confirmed track's gate is a part of the same thing.
-        for (is_taken, target) in is_taken.iter_mut().zip(targets).filter(|(is_taken, _)| !**is_taken) {
-            *is_taken = self.filters().iter().any(|it| it.track.id > 0 && it.mismatch(target, GATE) < GATE);
+        let (mut groups, mut is_free) = (Vector::<Group, K>::default(), [false; MAX_TARGETS]);
+        for (target, is_free) in targets.iter().zip(&mut is_free) {
+            let Some(point) = Point::of(target, &dynamics) else { continue };
+            let [farthest, span] = self.spans;
+            self.spans = [farthest.max(point.place[0]), span.max(point.fold).max(2.0 * point.place[1].abs())];
+            *is_free = !self.assign(&point, &mut groups, &dynamics) && !target.warnings.multipath;
         }
-        let mut kept = 0;
-        for index in 0..self.count.min(K) {
-            let filter = &mut self.filters[index];
-            filter.advance(owned[index].and_then(|own| targets.get(usize::from(own))), &dynamics);
-            filter.predict(&dynamics);
-            if filter.track.id == 0 && filter.track.hits >= CONFIRMING_HITS {
-                self.confirmed = self.confirmed.wrapping_add(1).max(1);
-                filter.track.id = self.confirmed;
+        let strays =
+            (self.strays + BIRTHS) * STRAY_DENSITY / (self.spans[0] * self.spans[1]).max(f32::MIN_POSITIVE);
+        self.advance(&groups, strays.logarithm(), &dynamics);
+        let (first_new, evidence) = (self.count, (BIRTHS / (self.strays + BIRTHS)).logarithm());
+        for (target, _) in targets.iter().zip(is_free).filter(|(_, is_free)| *is_free) {
+            let Some(point) = Point::of(target, &dynamics) else { continue };
+            let (extent, new) =
+                (point.extent(&dynamics), self.objects().get(first_new..).unwrap_or_default());
+            if self.count < K && !new.iter().any(|object| object.covers(&point, &extent)) {
+                self.objects[self.count].start(&point, evidence, &dynamics);
+                self.count += 1;
             }
-            if filter.is_finite()
-                && filter.track.misses < if filter.track.id > 0 { ENDING_MISSES } else { TENTATIVE_MISSES }
+        }
+        self.judge(&dynamics);
+    }
+
+    /// Gives a point to the object that it most likely belongs to. Returns whether any accounts for it.
+    fn assign(&self, point: &Point, groups: &mut Vector<Group, K>, dynamics: &Dynamics) -> bool {
+        let (extent, mut best, mut is_covered) = (point.extent(dynamics), None::<(f32, usize, Match)>, false);
+        for (index, object) in self.objects().iter().enumerate() {
+            is_covered = is_covered || object.is_confirmed() && object.covers(point, &extent);
+            let Some(found) = object.matched(point, &extent, dynamics) else { continue };
+            // An object that is one point has only one target.
+            let is_rival = dynamics.size_std == 0.0 && !groups[index].is_empty();
+            is_covered |= is_rival;
+            let rank = found.likelihood + object.standing();
+            if !(is_rival && found.likelihood < groups[index].likelihood)
+                && best.as_ref().is_none_or(|(most, ..)| rank > *most)
             {
-                (self.filters[kept], kept) = (self.filters[index], kept + 1);
+                best = Some((rank, index, found));
+            }
+        }
+        let Some((_, index, found)) =
+            best.filter(|(_, index, _)| self.objects[*index].is_confirmed() || !is_covered)
+        else {
+            return is_covered;
+        };
+        if dynamics.size_std == 0.0 {
+            groups[index] = Group::default();
+        }
+        groups[index].add(point, found.offsets, found.variances, found.likelihood);
+        true
+    }
+
+    /// Feeds each object its group, and drops those that have ended.
+    fn advance(&mut self, groups: &Vector<Group, K>, strays: f32, dynamics: &Dynamics) {
+        let mut kept = 0;
+        self.strays -= self.strays / COUNTED_FRAMES;
+        for index in 0..self.count.min(K) {
+            let object = &mut self.objects[index];
+            object.advance(&groups[index], strays, dynamics);
+            if !object.has_ended(dynamics) {
+                (self.objects[kept], kept) = (self.objects[index], kept + 1);
+            } else if !object.is_confirmed() {
+                self.strays += 1.0 / COUNTED_FRAMES;
             }
         }
         self.count = kept;
-        let new =
-            targets.iter().zip(is_taken).filter(|(target, is_taken)| !is_taken && !target.warnings.multipath);
-        for (filter, (target, _)) in self.filters.0.iter_mut().skip(kept).zip(new) {
-            filter.start(target, &dynamics);
-            filter.predict(&dynamics);
-            self.count += 1;
-        }
     }
 
-    /// Greedy nearest neighbours: the best matching pair first, and confirmed tracks before the others.
-    /// Returns each track's target, and whether each target has a track.
-    fn associate(&self, targets: &[Target]) -> (Vector<Option<u8>, K>, [bool; MAX_TARGETS]) {
-        let (mut owned, mut is_taken) = (Vector::<Option<u8>, K>::default(), [false; MAX_TARGETS]);
-        let nearest = |filter: &Filter, is_taken: &[bool]| {
-            let free = targets.iter().zip(is_taken).zip(0..=u8::MAX).filter(|((_, is_taken), _)| !**is_taken);
-            let near = free
-                .map(|((target, _), index)| (filter.mismatch(target, GATE), index))
-                .filter(|&(mismatch, _)| mismatch < GATE);
-            near.map(|(mismatch, index)| ((filter.track.id == 0, mismatch.to_bits()), index)).min()
-        };
-        let mut wishes = Vector::<_, K>::default();
-        wishes.0.iter_mut().zip(self.filters()).for_each(|(wish, filter)| *wish = nearest(filter, &is_taken));
-        while let Some((_, target, track)) =
-            (0..K).filter_map(|track| wishes[track].map(|(rank, target)| (rank, target, track))).min()
-        {
-            (owned[track], wishes[track], is_taken[usize::from(target)]) = (Some(target), None, true);
-            for (wish, filter) in wishes
-                .0
-                .iter_mut()
-                .zip(self.filters())
-                .filter(|(wish, _)| wish.is_some_and(|(_, own)| own == target))
-            {
-                *wish = nearest(filter, &is_taken);
+    /// Tells the reflections from their sources, and numbers the objects that are new.
+    fn judge(&mut self, dynamics: &Dynamics) {
+        for index in 0..self.count.min(K) {
+            if self.objects[index].track.misses > 0 {
+                continue;
+            }
+            let is_explained =
+                self.objects().iter().any(|source| source.explains(&self.objects[index], dynamics));
+            let object = &mut self.objects[index];
+            object.judge(is_explained, dynamics);
+            if object.is_shown() && object.track.id == 0 {
+                self.last_id = self.last_id.wrapping_add(1).max(1);
+                object.track.id = self.last_id;
             }
         }
-        (owned, is_taken)
     }
 }

@@ -8,7 +8,7 @@ use isac_firmware::sensing::Radar;
 use static_cell::{ConstStaticCell, StaticCell};
 
 /// `Settings::words` of the largest plan, which the log shows.
-const WORDS: usize = 36_292;
+const WORDS: usize = 36_164;
 
 static MEMORY: ConstStaticCell<[u32; WORDS]> = ConstStaticCell::new([0; WORDS]);
 static RADAR: StaticCell<Radar<6, 2, 10, 256, ChirpsOnly>> = StaticCell::new();

@@ -64,10 +64,12 @@ fn detect(plan: &Plan) {
     let mut detector = Detector::<&mut [u32], _, 32, 4, 16>::new(black_box(&mut []), PortableFft);
     let (detector, mut tracks) = (black_box(&mut detector), Tracks::<16>::new());
     black_box(&detector.start(plan, black_box(Settings::DEFAULT)));
-    black_box(&tracks.start(black_box(Dynamics::new(0.0))));
+    black_box(&tracks.start(black_box(Dynamics::of(plan, black_box(0.0)))));
     black_box(&detector.push(black_box(&[]), black_box::<&[[i16; 2]]>(&[]), black_box(0.0)));
     black_box(&detector.push(black_box(&[]), black_box::<&[Complex<f32>]>(&[]), black_box(0.0)));
     black_box(&detector.push_spectra(black_box::<&[[i16; 2]]>(&[])));
+    detector.cut_short();
+    tracks.update(black_box(&[]));
     black_box(&detector.track(black_box(&mut tracks), black_box(0)));
     black_box(&detector.snapshot(black_box(0), black_box(&mut [])));
     black_box(detector.map().map(|map| map.row(black_box(0)).sum::<f32>()));

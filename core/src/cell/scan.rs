@@ -106,6 +106,18 @@ impl<T: Real> BeamGrid<T> {
         angles.filter(|_| beam < self.len())
     }
 
+    /// The deviations of the angles of a direction that is known only as its best beam: half of the beams' step.
+    pub fn rounding(&self, angles: [T; 2]) -> [T; 2] {
+        let along = |count: usize, angle: T| {
+            let slope = if self.all_round { T::PI.recip() } else { angle.sin_cos().1.abs().max(T::of(0.1)) };
+            (T::count(count) * slope).recip()
+        };
+        [
+            along(self.counts[0], angles[0]),
+            if self.has_height { along(self.counts[1], angles[1]) } else { T::zero() },
+        ]
+    }
+
     /// The azimuth and the elevation of a direction that is ahead, left and up as a flat array sees it.
     pub fn level_angles(&self, [ahead, left, up]: [T; 3]) -> [T; 2] {
         let (ahead, up) = self

@@ -3,7 +3,7 @@
 //! A low gate on the power of all channels together finds the map's peaks. Each peak must then pass the
 //! real threshold in its best beam, which has the virtual array's whole gain.
 
-use super::data::{BLOCK, Cutter, Grid, List, at, run};
+use super::data::{BLOCK, Grid, List, at, run};
 use super::map::Map;
 use super::map::levels::pack;
 use super::map::noise::{CELLS_TO_AN_INDEPENDENT_POWER, NEIGHBOUR_ROWS, row_variance};
@@ -72,9 +72,8 @@ pub struct Peak {
     doppler: u16,
 }
 
-#[inline(always)]
-pub fn cut_peaks<'a>(grid: &Grid, from: &mut Cutter<'a>) -> &'a mut [Peak] {
-    from.take([(grid.rows * grid.doppler.bins / CELLS_TO_A_PEAK).clamp(PEAKS[0], PEAKS[1])])
+pub fn most_peaks(grid: &Grid) -> usize {
+    (grid.rows * grid.doppler.bins / CELLS_TO_A_PEAK).clamp(PEAKS[0], PEAKS[1])
 }
 
 /// The cells that wait to be examined.

@@ -1,11 +1,11 @@
 //! The caller's memory, cut into the stages' buffers. Counting its size takes the same cuts.
 
 use super::cancel;
-use super::cfar::{Peak, cut_peaks};
+use super::cfar::{self, Peak};
 use super::data::bench::are_halved;
 use super::data::{BLOCK, Bench, Cube, Cutter, Fft, Grid, Taper};
 use super::extract::patch;
-use super::front::fmcw::cut_burst_levels;
+use super::front::fmcw::burst_levels;
 use super::front::ofdm::Ofdm;
 use super::map::Map;
 use super::map::whitening::covariance_len;
@@ -26,10 +26,10 @@ pub struct Buffers<'a> {
     pub cube: Cube<'a>,
     pub range_window: &'a mut [f32],
     pub taper: Taper<'a>,
-    pub burst_levels: &'a mut [f32],
     pub ofdm: Ofdm<'a>,
     pub map: Map<'a>,
     pub receiver_power: &'a mut [f32],
+    /// Until a frame of chirps is full, this has the levels that its bursts are told by.
     pub peaks: &'a mut [Peak],
     pub cancelling: cancel::Buffers<'a>,
     pub table: &'a mut [Lanes<f32>],
@@ -63,11 +63,12 @@ impl Sizes {
                 weights: from.take([grid.doppler.bins]),
                 static_spectrum: from.take([grid.doppler.bins]),
             },
-            burst_levels: cut_burst_levels(grid, from),
             ofdm: if is_ofdm { Ofdm::cut(grid, self.is_compact, from) } else { Ofdm::default() },
             map: Map::cut(grid, from),
             receiver_power: from.take([grid.receivers]),
-            peaks: cut_peaks(grid, from),
+            peaks: from.take([
+                cfar::most_peaks(grid).max(burst_levels(grid) * size_of::<f32>() / size_of::<Peak>())
+            ]),
             cancelling: if is_ofdm {
                 cancel::Buffers::cut(grid, self.echoes, from)
             } else {

@@ -33,6 +33,7 @@ mod waveforms;
 pub use data::faults::Faults;
 pub use data::fft::{Fft, PortableFft};
 pub use data::sample::Sample;
+pub(crate) use data::{Grid, nearest};
 pub use map::RangeDopplerMap;
 pub use resolve::target::Target;
 pub use settings::Settings;
@@ -42,7 +43,7 @@ use crate::error::{Error, Field};
 use crate::linear::copy;
 use crate::plan::Plan;
 use crate::real::is_positive;
-use crate::track::{Filter, Tracks};
+use crate::track::{Object, Tracks};
 use core::marker::PhantomData;
 use extract::Echo;
 use front::ofdm::taps::convolution_len;
@@ -241,7 +242,7 @@ impl<M: AsMut<[u32]>, F: Fft, const N: usize, const R: usize, const TARGETS: usi
         steps: u32,
     ) -> Result<bool, Error> {
         let was_finished = self.is_finished();
-        let outcome = self.work_under(tracks.filters(), steps);
+        let outcome = self.work_under(tracks.objects(), steps);
         if self.is_finished() && !was_finished {
             tracks.update(self.targets());
         }
@@ -249,7 +250,7 @@ impl<M: AsMut<[u32]>, F: Fft, const N: usize, const R: usize, const TARGETS: usi
     }
 
     #[inline(never)]
-    fn work_under(&mut self, tracks: &[Filter], steps: u32) -> Result<bool, Error> {
+    fn work_under(&mut self, tracks: &[Object], steps: u32) -> Result<bool, Error> {
         let mut schedule = self.schedule();
         for _ in 0..steps.max(1) {
             if schedule.step(tracks)? {
@@ -266,6 +267,22 @@ impl<M: AsMut<[u32]>, F: Fft, const N: usize, const R: usize, const TARGETS: usi
             (self.memory.as_mut(), &mut self.fft),
             (&mut self.echoes, &mut self.targets),
         )
+    }
+
+    /// Makes the next step of a full frame its last, for a caller whose time is up. Work goes to the strongest echoes first.
+    /// Those that have been found, but not yet resolved, then get the direction of their best beam, with its deviation.
+    /// The frame counts as [crowded](Self::is_crowded) if anything is left undone.
+    pub fn cut_short(&mut self) {
+        let (is_full, frame) = (self.state.is_full() && self.replay.is_none(), &mut self.state.frame);
+        let first = match frame.stage {
+            Stage::Finished | Stage::Ending(_) => return,
+            _ if !(is_full && frame.intake.pushed > 0 && frame.intake.energy.is_finite()) => return,
+            Stage::Targets(echo) => echo,
+            Stage::Diagnosis(_) | Stage::Doubts => frame.echoes,
+            _ => 0,
+        };
+        frame.resolver.is_crowded |= first < frame.echoes || frame.echoes == 0;
+        frame.stage = Stage::Ending(first);
     }
 
     /// Whether the frame's results are final. They last until the next push.
@@ -300,10 +317,9 @@ impl<M: AsMut<[u32]>, F: Fft, const N: usize, const R: usize, const TARGETS: usi
         [ranges * metres, dopplers * speed * grid.turns as f32]
     }
 
-    /// The map of a finished frame.
+    /// The map of a finished frame, unless that was cut short before it had one.
     pub fn map(&mut self) -> Option<RangeDopplerMap<'_>> {
-        let (grid, is_finished) =
-            (self.state.sizes.grid, self.is_finished() && self.state.frame.intake.energy.is_finite());
+        let (grid, is_finished) = (self.state.sizes.grid, self.is_finished() && self.state.frame.has_map);
         is_finished.then(|| self.schedule().buffers.map.into_view(grid))
     }
 

@@ -14,7 +14,7 @@ use super::state::{Stage, State};
 use super::waveforms::Waveforms;
 use crate::error::{Error, Field};
 use crate::kernels::pieces;
-use crate::track::Filter;
+use crate::track::Object;
 use core::marker::PhantomData;
 use num_complex::Complex32;
 
@@ -94,8 +94,13 @@ impl<'a, W: Waveforms, const N: usize, const R: usize> Schedule<'a, W, N, R> {
                 &mut it.bench,
             );
         } else {
-            let mut front =
-                Fmcw { grid, window: it.range_window, stretches, burst_levels: it.burst_levels, intake };
+            let mut front = Fmcw {
+                grid,
+                window: it.range_window,
+                stretches,
+                burst_levels: bytemuck::try_cast_slice_mut(it.peaks).unwrap_or_default(),
+                intake,
+            };
             front.take(echo, &mut it.cube, &mut it.bench);
         }
         intake.pushed += 1;
@@ -105,15 +110,20 @@ impl<'a, W: Waveforms, const N: usize, const R: usize> Schedule<'a, W, N, R> {
     pub fn take_spectra(&mut self, spectra: &[impl Sample], bins: usize) {
         let (State { sizes, frame, stretches, .. }, it) = (&mut *self.state, &mut self.buffers);
         let (grid, intake) = (&sizes.grid, &mut frame.intake);
-        let mut front =
-            Fmcw { grid, window: it.range_window, stretches, burst_levels: it.burst_levels, intake };
+        let mut front = Fmcw {
+            grid,
+            window: it.range_window,
+            stretches,
+            burst_levels: bytemuck::try_cast_slice_mut(it.peaks).unwrap_or_default(),
+            intake,
+        };
         front.take_spectra(spectra, bins, &mut it.cube, &mut it.bench);
         intake.pushed += 1;
     }
 
     /// Does one step of a full frame's work, and returns whether that has finished it.
     #[inline(never)]
-    pub fn step(&mut self, tracks: &[Filter]) -> Result<bool, Error> {
+    pub fn step(&mut self, tracks: &[Object]) -> Result<bool, Error> {
         let (blocks, is_ofdm) = (self.state.sizes.grid.blocks(), self.is_ofdm());
         let faults = self.state.frame.faults;
         self.state.frame.stage = match self.state.frame.stage {
@@ -145,6 +155,12 @@ impl<'a, W: Waveforms, const N: usize, const R: usize> Schedule<'a, W, N, R> {
             Stage::Targets(_) if faults.concern_the_array() || faults.clipped => Stage::Doubts,
             Stage::Targets(_) => self.diagnose(Inquiry::NEW),
             Stage::Diagnosis(inquiry) => self.diagnose(inquiry),
+            Stage::Ending(first) => {
+                let mut resolver = self.last_stages().0;
+                (first..resolver.found.echoes.len()).for_each(|echo| resolver.report_roughly(echo));
+                resolver.mark_multipath();
+                Stage::Finished
+            }
             Stage::Doubts => {
                 let (mut resolver, _) = self.last_stages();
                 resolver.mark_multipath();
@@ -256,6 +272,7 @@ impl<'a, W: Waveforms, const N: usize, const R: usize> Schedule<'a, W, N, R> {
             state: &mut state.doppler,
             map: &mut it.map,
         };
+        state.frame.has_map = true;
         state.frame.has_clutter = stage.finish(state.threshold, state.frame.lobes.highest);
     }
 
@@ -270,7 +287,11 @@ impl<'a, W: Waveforms, const N: usize, const R: usize> Schedule<'a, W, N, R> {
         let (mut resolver, mut cfar) = self.last_stages();
         let Some(cell) = cfar.take_strongest() else { return Stage::Targets(0) };
         match resolver.found.examine(cell, &mut cfar) {
-            Verdict::NoRoom => self.state.frame.resolver.is_crowded = true,
+            Verdict::NoRoom => {
+                // All peaks that are left are weaker.
+                self.state.frame.resolver.is_crowded = true;
+                return Stage::Targets(0);
+            }
             Verdict::Noise => self.state.frame.wasted_scans += 1,
             Verdict::Echo | Verdict::Leftover => {}
         }

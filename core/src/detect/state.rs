@@ -24,6 +24,8 @@ pub enum Stage {
     Targets(usize),
     Diagnosis(Inquiry),
     Doubts,
+    /// The caller's time is up.
+    Ending(usize),
     Finished,
 }
 
@@ -38,6 +40,7 @@ pub struct FrameState {
     pub cancelling: Progress,
     /// Whether something static stands beyond the leakage.
     pub has_clutter: bool,
+    pub has_map: bool,
     /// The peaks that a scan has shown to be noise.
     pub wasted_scans: usize,
     /// The lengths of the lists.
@@ -56,6 +59,7 @@ impl FrameState {
         lobes: LobeLevels::NONE,
         cancelling: Progress::NEW,
         has_clutter: false,
+        has_map: false,
         wasted_scans: 0,
         peaks: 0,
         echoes: 0,

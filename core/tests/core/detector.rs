@@ -56,6 +56,38 @@ fn slices_of_any_length_give_the_same_targets_frame_after_frame() {
 }
 
 #[test]
+fn a_frame_that_is_cut_short_at_any_step_ends_with_the_next_and_has_its_strongest_targets() {
+    let (mut detector, scene, mut counts) = (started(&plan(), Settings::DEFAULT), scene(), Vec::new());
+    for steps in 0.. {
+        push_all(&mut detector, &scene);
+        if (0..steps).any(|_| detector.work(1).unwrap()) {
+            break;
+        }
+        detector.cut_short();
+        assert_eq!(detector.work(1), Ok(true));
+        let found = detector.targets();
+        assert!(found.len() == MOVERS.len() || detector.is_crowded(), "{steps}");
+        // The last two share a cell, which only resolving it shows.
+        for (it, [distance, velocity, azimuth, snr_db]) in
+            found.iter().zip(MOVERS.map(|it| it.map(|it| it as f32))).take(3)
+        {
+            assert!(
+                (it.distance - distance).abs() < 0.05 && (it.velocity - velocity).abs() < 0.05,
+                "{steps} {it:?}"
+            );
+            assert!(
+                (it.angles[0] - azimuth).abs() < 3.0 * it.angle_std[0] && it.angle_std[0] < 0.07,
+                "{steps} {it:?}"
+            );
+            assert!((10.0 * it.snr.log10() - snr_db).abs() < 1.0, "{steps} {it:?}");
+        }
+        counts.push(found.len());
+    }
+    counts.dedup();
+    assert_eq!(counts, [0, 1, 2, 3, 4, 5]);
+}
+
+#[test]
 fn an_accelerators_range_ffts_serve_in_place_of_the_samples() {
     let window = |k: usize| (PI * (k as f64 - (SAMPLES / 2) as f64) / SAMPLES as f64).cos().powi(2);
     let bin = |samples: &[Complex<f32>], bin: usize| -> C {

@@ -34,6 +34,7 @@ impl<const N: usize, const R: usize> Extractor<'_, '_, N, R> {
             (*number, *along, count) = (index, self.doppler_shape(doppler, first_doppler), count + 1);
         }
 
+        let mut most = 0.0;
         let (mut left, (_, [own_across, own_along])) = ([[0.0; SIDE]; SIDE], shapes[0]);
         for (((a, row), range), across) in left.iter_mut().enumerate().zip(first_range..).zip(own_across) {
             let of_row = echo.power * across * across;
@@ -57,12 +58,13 @@ impl<const N: usize, const R: usize> Extractor<'_, '_, N, R> {
                         );
                     }
                     *left = self.beams.whitened_power(self.cell);
+                    most = if *left > most { *left } else { most };
                 }
             }
         }
 
-        let power = |a: usize, b: usize| or_zero(&or_zero(&left, a), b);
-        for (a, range) in (0..SIDE).zip(first_range..) {
+        let power = |a: usize, b: usize| left.get(a).map_or(0.0, |row| or_zero(row, b));
+        for (a, range) in (0..SIDE).zip(first_range..).filter(|_| most > least) {
             for (b, doppler) in (0..SIDE).zip(first_doppler..).filter(|&(b, _)| power(a, b) > least) {
                 if (0..9)
                     .all(|k| power((a + k / 3).wrapping_sub(1), (b + k % 3).wrapping_sub(1)) <= power(a, b))

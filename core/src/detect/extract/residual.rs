@@ -66,8 +66,12 @@ impl<const N: usize, const R: usize> Extractor<'_, '_, N, R> {
                     .first(range.len)
                     .iter()
                     .flat_map(|a| along.first(doppler.len).iter().map(move |b| a * b));
+                let (signature, least) =
+                    (run(self.signatures, other, channels), AUDIBLE * noise / echo.power);
                 for (shape, values) in shapes.zip(self.scratch.chunks_exact_mut(channels)) {
-                    add_multiple(values, -shape, run(self.signatures, other, channels));
+                    if shape * shape > least {
+                        add_multiple(values, -shape, signature);
+                    }
                 }
             }
         }

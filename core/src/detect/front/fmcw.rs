@@ -2,7 +2,7 @@
 
 use super::Intake;
 use super::bursts::{BURST_BLOCKS, Bursts, blank, find_bursts};
-use crate::detect::data::{BLOCK, Bench, Cube, Cutter, Grid, Sample, at, run, run_mut, set};
+use crate::detect::data::{BLOCK, Bench, Cube, Grid, Sample, at, run, run_mut, set};
 use crate::kernels::{eight_times, energy, pieces};
 use crate::real::Maths;
 use num_complex::Complex32;
@@ -83,8 +83,8 @@ pub struct Fmcw<'a> {
     pub intake: &'a mut Intake,
 }
 
-pub fn cut_burst_levels<'a>(grid: &Grid, from: &mut Cutter<'a>) -> &'a mut [f32] {
-    from.take([usize::from(grid.is_chirps), grid.channels(), BURST_BLOCKS])
+pub fn burst_levels(grid: &Grid) -> usize {
+    usize::from(grid.is_chirps) * grid.channels() * BURST_BLOCKS
 }
 
 impl Fmcw<'_> {

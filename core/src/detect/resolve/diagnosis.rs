@@ -6,11 +6,12 @@
 
 use super::Resolver;
 use crate::detect::data::{at, run};
+use crate::detect::extract::Echo;
 use crate::kernels::pieces;
-use crate::linear::copy;
+use crate::linear::{Vector, copy};
 
-/// The echoes that are asked: the strongest few, of at least 25 dB, where noise hides a misfit of 1%.
-const WITNESSES: usize = 8;
+/// The echoes that are tested: the strongest few, of at least 25 dB, where noise hides a misfit of 1%.
+const TESTED: usize = 8;
 const LEAST_SNR: f32 = 300.0;
 /// An ordinary array leaves 1% of an echo beside its direction. Two swapped transmitters leave 5% on average.
 pub const SUSPECT_MISFIT: f32 = 0.02;
@@ -80,26 +81,36 @@ fn reorder(order: usize, streams: usize, mut swap: impl FnMut(usize, usize)) {
 }
 
 impl<const N: usize, const R: usize> Resolver<'_, '_, N, R> {
-    /// Each witness's number and misfit. Static echoes count only where there are no others, since a cell
-    /// of clutter often does hold several directions.
-    fn witnesses(&self) -> impl Iterator<Item = (usize, f32)> {
-        let strong = || {
-            self.found
-                .echoes
-                .iter()
-                .enumerate()
-                .filter(|(_, it)| it.is_resolved() && it.power > LEAST_SNR * it.noise)
-        };
-        let has_movers = strong().any(|(_, echo)| !echo.is_static(self.found.grid));
-        strong()
-            .filter(move |(_, echo)| echo.is_static(self.found.grid) != has_movers)
-            .take(WITNESSES)
-            .map(|(index, it)| (index, it.misfit))
+    /// The numbers of the echoes that are tested, and how many they are. Static ones count only where there are no
+    /// others, since a cell of clutter often does hold several directions.
+    #[inline(never)]
+    fn tested(&self) -> (Vector<usize, TESTED>, usize) {
+        let (mut numbers, mut count) = (Vector::default(), 0);
+        for is_static in [false, true] {
+            for (index, it) in self.found.echoes.iter().enumerate() {
+                if count < TESTED
+                    && it.is_resolved()
+                    && it.power > LEAST_SNR * it.noise
+                    && it.is_static(self.found.grid) == is_static
+                {
+                    (numbers[count], count) = (index, count + 1);
+                }
+            }
+            if count > 0 {
+                break;
+            }
+        }
+        (numbers, count)
     }
 
-    /// Looks at the receivers' powers: of everything, and of the witnesses alone, since a receiver whose
+    #[inline(never)]
+    fn count(&self, tested: &[usize], holds: &dyn Fn(&Echo) -> bool) -> usize {
+        tested.iter().filter(|&&index| holds(&self.found.echo(index))).count()
+    }
+
+    /// Looks at the receivers' powers: of everything, and of the tested echoes alone, since a receiver whose
     /// antenna is cut off still has its noise.
-    fn has_dead_receiver(&self) -> bool {
+    fn has_dead_receiver(&self, tested: &[usize]) -> bool {
         let grid = self.found.grid;
         let of_echoes = |receiver: usize| {
             let of_one = |index: usize| {
@@ -107,7 +118,7 @@ impl<const N: usize, const R: usize> Resolver<'_, '_, N, R> {
                 streams.map(|heard| at(heard, receiver).norm_sqr()).sum::<f32>()
                     / self.found.echo(index).power
             };
-            self.witnesses().map(|(index, _)| of_one(index)).sum::<f32>()
+            tested.iter().map(|&index| of_one(index)).sum::<f32>()
         };
         let is_uneven = |power: &dyn Fn(usize) -> f32| {
             let (least, sum) = (0..grid.receivers)
@@ -115,24 +126,23 @@ impl<const N: usize, const R: usize> Resolver<'_, '_, N, R> {
                 .fold((f32::MAX, 0.0), |(least, sum), it| (least.min(it), sum + it));
             least * (grid.receivers as f32 - 1.0) < DEAD_SHARE * (sum - least)
         };
-        // Two directions in one cell can cancel at a receiver, so one witness is not enough.
-        is_uneven(&|receiver| at(self.receiver_power, receiver))
-            || self.witnesses().count() > 1 && is_uneven(&of_echoes)
+        // Two directions in one cell can cancel at a receiver, so one echo is not enough.
+        is_uneven(&|receiver| at(self.receiver_power, receiver)) || tested.len() > 1 && is_uneven(&of_echoes)
     }
 
     /// Tries the next fault. Returns false once the frame's faults are settled.
     #[inline(never)]
     pub fn inquire(&mut self, inquiry: &mut Inquiry) -> bool {
-        let (grid, count) = (self.found.grid, self.witnesses().count());
-        let misfit = self.witnesses().map(|(_, misfit)| misfit).sum::<f32>() / count as f32;
-        if inquiry.tried == 0 && self.has_dead_receiver() {
+        let (grid, (numbers, count)) = (self.found.grid, self.tested());
+        let tested = numbers.first(count);
+        let misfit = tested.iter().map(|&index| self.found.echo(index).misfit).sum::<f32>() / count as f32;
+        if inquiry.tried == 0 && self.has_dead_receiver(tested) {
             self.faults.dead_receiver = true;
             return false;
         }
-        let are_folded =
-            self.witnesses().filter(|&(index, _)| self.found.echo(index).fold > 0).count() >= LEAST_FOLDED;
+        let are_folded = self.count(tested, &|it| it.fold > 0) >= LEAST_FOLDED;
         let suspect = if are_folded { SUSPECT_MISFIT_IF_FOLDED } else { SUSPECT_MISFIT };
-        let suspects = self.witnesses().filter(|&(_, misfit)| misfit > suspect).count();
+        let suspects = self.count(tested, &|it| it.misfit > suspect);
         if !(misfit > suspect && 3 * suspects >= count) {
             return false;
         }
@@ -141,13 +151,13 @@ impl<const N: usize, const R: usize> Resolver<'_, '_, N, R> {
         if inquiry.tried < signs + orders {
             let fault = inquiry.tried.checked_sub(signs).map_or(Fault::Signs(inquiry.tried), Fault::Order);
             // Where pairs of targets explain all, a fault must explain it as well.
-            let are_pairs = self.witnesses().all(|(index, _)| self.found.echo(index).is_pair);
+            let are_pairs = self.count(tested, &|it| it.is_pair) == count;
             let best = inquiry.best.or(are_pairs.then_some((fault, SUSPECT_MISFIT)));
             let limit_for = |unfolds: bool| {
                 let factor = if unfolds && are_folded { UNFOLDING_FACTOR } else { MENDING_FACTOR };
                 best.map_or(f32::MAX, |(_, best)| best).min(misfit / factor)
             };
-            let (sum, unfolds) = self.misfit_without(fault, limit_for(true) * count as f32);
+            let (sum, unfolds) = self.misfit_without(tested, fault, limit_for(true) * count as f32);
             let (mended, limit) = (sum / count as f32, limit_for(unfolds));
             *inquiry = Inquiry {
                 tried: inquiry.tried + 1,
@@ -155,13 +165,8 @@ impl<const N: usize, const R: usize> Resolver<'_, '_, N, R> {
             };
             return true;
         }
-        let unfit = |&(index, misfit): &(usize, f32)| {
-            misfit > GROSS_MISFIT
-                && !self.found.echo(index).is_static(grid)
-                && !self.found.echo(index).is_pair
-        };
-        let is_uncalibrated =
-            count >= LEAST_AGREEING && 4 * self.witnesses().filter(unfit).count() > 3 * count;
+        let unfit = self.count(tested, &|it| it.misfit > GROSS_MISFIT && !it.is_static(grid) && !it.is_pair);
+        let is_uncalibrated = count >= LEAST_AGREEING && 4 * unfit > 3 * count;
         let faults = &mut self.faults;
         match inquiry.best {
             Some((Fault::Signs(_), _)) => faults.inverted_receiver = true,
@@ -171,12 +176,14 @@ impl<const N: usize, const R: usize> Resolver<'_, '_, N, R> {
         false
     }
 
-    /// The sum of the witnesses' misfits once a fault is undone, or as much of it as exceeds the limit, and whether
+    /// The sum of the tested echoes' misfits once a fault is undone, or as much of it as exceeds the limit, and whether
     /// none of them is then folded.
-    fn misfit_without(&mut self, fault: Fault, limit: f32) -> (f32, bool) {
+    fn misfit_without(&mut self, tested: &[usize], fault: Fault, limit: f32) -> (f32, bool) {
         let (grid, mut sum, mut unfolds) = (self.found.grid, 0.0, true);
-        for witness in 0..WITNESSES {
-            let Some((index, _)) = self.witnesses().nth(witness).filter(|_| sum <= limit) else { break };
+        for &index in tested {
+            if sum > limit {
+                break;
+            }
             let (echo, mut least) = (self.found.echo(index), f32::MAX);
             for fold in 0..grid.turns {
                 copy(self.found.cell, run(self.found.signatures, index, grid.channels()));

@@ -1,12 +1,13 @@
 //! What only the whole frame shows: which targets may be reflections, and whether the receiver is out of step.
 
 use super::Resolver;
-use crate::detect::data::window::MAIN_LOBE_CELLS;
-use crate::detect::data::{at, run, run_mut};
-use crate::detect::extract::echo::STATIC_CELLS;
+use super::target::Target;
+use crate::detect::data::{Grid, at, run, run_mut};
 use crate::detect::front::ofdm::static_profile;
 use crate::detect::map::noise::noise_level;
 use crate::kernels::energy;
+use crate::real::Maths;
+use core::f32::consts::PI;
 
 /// Leakage of which this share moves is out of step. A slip of a fifth of a range cell in the frame's middle does that.
 const MOVING_LEAKAGE: f32 = 0.03;
@@ -14,20 +15,69 @@ const MOVING_LEAKAGE: f32 = 0.03;
 /// station scenes.
 const UNMATCHED_RATIO: f32 = 10.0;
 
+/// With this limit, about one in a hundred of 30 random movers is marked. Tuned on the first 16 drops of
+/// `multipath.py`, as are the shares below.
+const REFLECTION_CHANCE: f32 = 1e-5;
+
+/// For each coordinate, the share of all targets that would be as near to a source as this one is, all multiplied. A
+/// target that is not behind the source and at least 3 dB weaker has none.
+fn chance_of_nearness(grid: &Grid, source: &Target, it: &Target, of_gap: f32) -> Option<f32> {
+    let ([metres, speed], nearer) = (grid.cell_size(), source.distance / it.distance);
+    (it.distance > source.distance - metres && source.snr > 2.0 * it.snr).then_some(())?;
+    let size = if it.rcs > 0.0 {
+        it.rcs / source.rcs
+    } else {
+        it.snr / (source.snr * nearer * nearer * nearer * nearer)
+    };
+    let of_angle = |axis: usize| {
+        let [own, other] = [it, source].map(|it| (at(&it.angles, axis), at(&it.angle_std, axis)));
+        // An array with no height has no elevations to compare.
+        if own.1 > 0.0 { (own.0 - other.0).abs() + own.1 + other.1 } else { 1.0 }
+    };
+    let span = speed * grid.doppler.width() * grid.turns as f32;
+    let shares = [
+        // Objects differ by tens of decibels, and one in 30 is 20 dB smaller than another.
+        (size * size.root()).root(),
+        // Within a few cells, neighbours are the parts of one object.
+        if it.distance < source.distance + 8.0 * metres { 0.1 } else { of_gap },
+        // Parts of one object are near too, so the nearest fifth of the distance counts alike.
+        (1.0 - nearer).abs() + 0.2,
+        (2.0 * (it.velocity - source.velocity).abs() + speed) / span,
+        of_angle(0) * (source.angles[1] / PI).half_turns().re,
+        of_angle(1),
+        // A path that leaves in one direction and returns from another fits none, as one target in twenty does not.
+        if it.warnings.misfit { 0.05 } else { 1.0 },
+    ];
+    Some(shares.iter().map(|share| share.min(1.0)).product())
+}
+
 impl<const N: usize, const R: usize> Resolver<'_, '_, N, R> {
-    /// A path by a wall leaves in one direction and returns from another, so it fits none. It lies just behind its
-    /// target, and changes its length at almost the same rate.
+    /// A reflection is weaker than its source, behind it, and alike in direction and velocity. A target is taken for one
+    /// if another of its own would seldom come so near to any source.
+    #[inline(never)]
     pub fn mark_multipath(&mut self) {
-        let [metres, speed] = self.found.grid.cell_size();
-        let mut stronger = &mut *self.targets;
-        while let Some((weaker, rest)) = stronger.split_last_mut() {
-            weaker.warnings.multipath = weaker.warnings.misfit
-                && rest.iter().any(|source| {
-                    (0.0..2.0 * MAIN_LOBE_CELLS).contains(&((weaker.distance - source.distance) / metres))
-                        && (weaker.velocity - source.velocity).abs() < STATIC_CELLS * speed
-                        && source.velocity.abs() > STATIC_CELLS * speed
-                });
-            stronger = rest;
+        let grid = self.found.grid;
+        for index in 1..self.targets.len() {
+            let Some((weaker, stronger)) = self.targets.get(..=index).and_then(<[_]>::split_last) else {
+                break;
+            };
+            // The rays of one cluster share their delay, which other targets do by chance alone.
+            let gap = |other: &Target| {
+                if core::ptr::eq(other, weaker) { f32::MAX } else { (other.distance - weaker.distance).abs() }
+            };
+            let least_gap = self
+                .targets
+                .iter()
+                .map(gap)
+                .fold(f32::MAX, |least, gap| if gap < least { gap } else { least });
+            let of_gap = 2.0 * self.targets.len() as f32 * (least_gap + 0.1 * grid.cell_size()[0])
+                / (grid.reach * grid.bin_size()[0]);
+            let sources = stronger.iter().filter(|source| !source.warnings.multipath);
+            let chances = sources.filter_map(|source| chance_of_nearness(grid, source, weaker, of_gap));
+            let (count, least) =
+                chances.fold((0.0, 1f32), |(count, least), chance| (count + 1.0, least.min(chance)));
+            let is_reflection = count > 0.0 && count * least < REFLECTION_CHANCE;
+            self.targets.get_mut(index).into_iter().for_each(|it| it.warnings.multipath = is_reflection);
         }
     }
 

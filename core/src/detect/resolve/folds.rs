@@ -9,12 +9,12 @@ use crate::detect::data::run;
 use crate::detect::extract::Echo;
 use crate::detect::extract::motion::DECISIVE;
 use crate::linear::Vector;
-use crate::track::Filter;
+use crate::track::Object;
 
 impl<const N: usize, const R: usize> Resolver<'_, '_, N, R> {
     /// The fold, and the directions under it.
     #[inline(never)]
-    pub(super) fn read(&mut self, index: usize, tracks: &[Filter]) -> (usize, Resolved<f32>) {
+    pub(super) fn read(&mut self, index: usize, tracks: &[Object]) -> (usize, Resolved<f32>) {
         let (grid, echo) = (self.found.grid, self.found.echo(index));
         let folds = if echo.is_static(grid) && !grid.removes_clutter { 1 } else { grid.turns };
         let tracked =
@@ -58,7 +58,7 @@ impl<const N: usize, const R: usize> Resolver<'_, '_, N, R> {
     }
 
     #[inline(never)]
-    fn resolve(&mut self, index: usize, fold: usize, tracks: &[Filter]) -> Resolved<f32> {
+    fn resolve(&mut self, index: usize, fold: usize, tracks: &[Object]) -> Resolved<f32> {
         let (echo, mut predictions, mut count) =
             (self.found.echo(index), Vector::<_, MAX_DIRECTIONS>::default(), 0);
         for prediction in
@@ -75,7 +75,7 @@ impl<const N: usize, const R: usize> Resolver<'_, '_, N, R> {
         self.found.beams.estimator.resolve(self.found.beams.table, &rules)
     }
 
-    fn prediction(&self, track: &Filter, echo: &Echo, fold: usize) -> Option<DirectionPrior<f32>> {
+    fn prediction(&self, track: &Object, echo: &Echo, fold: usize) -> Option<DirectionPrior<f32>> {
         let grid = self.found.grid;
         track.prior_at(
             grid.distance_and_velocity([echo.place[0], grid.unfolded(echo.place[1], fold)]),

@@ -18,7 +18,7 @@ use crate::direction::wrapped;
 use crate::kernels::{add_conjugate_product, energy};
 use crate::linear::Vector;
 use crate::real::Maths;
-use crate::track::{Filter, Measurement};
+use crate::track::{Measurement, Object};
 use core::f32::consts::PI;
 use gates::Gates;
 use num_complex::Complex32;
@@ -70,7 +70,7 @@ pub struct Resolver<'s, 'a, const N: usize, const R: usize> {
 impl<const N: usize, const R: usize> Resolver<'_, '_, N, R> {
     /// Resolves an echo, and reports its targets.
     #[inline(never)]
-    pub fn report(&mut self, index: usize, tracks: &[Filter]) {
+    pub fn report(&mut self, index: usize, tracks: &[Object]) {
         let (grid, echo) = (self.found.grid, self.found.echo(index));
         let [nearest_bin, farthest_bin] = grid.reported_bins();
         if !(nearest_bin..farthest_bin).contains(&echo.place[0]) {
@@ -89,6 +89,38 @@ impl<const N: usize, const R: usize> Resolver<'_, '_, N, R> {
             Echo { angles: directions[0], fold: fold as u8, misfit: resolved.single_misfit, is_pair, ..echo };
         self.found.update_echo(index, |it| *it = resolved_echo);
         self.place_directions(index, &resolved, directions.first(found.len()));
+    }
+
+    /// Reports an echo as the extractor has found it.
+    #[inline(never)]
+    pub fn report_roughly(&mut self, index: usize) {
+        let (grid, echo) = (self.found.grid, self.found.echo(index));
+        let [nearest_bin, farthest_bin] = grid.reported_bins();
+        if !(nearest_bin..farthest_bin).contains(&echo.place[0])
+            || grid.removes_clutter && echo.is_static(grid)
+        {
+            return;
+        }
+        // Under Hann's window, a place's deviation is about 0.8 cells over the root of the SNR.
+        let snr = echo.power / echo.noise;
+        let variances =
+            [&grid.range, &grid.doppler].map(|axis| 0.64 / (snr * axis.cells_per_bin * axis.cells_per_bin));
+        let point = Point { place: echo.place, variances, spread: echo.spread, ..Point::default() };
+        let angle_std = self.found.beams.estimator.grid.rounding(echo.angles);
+        let direction = CellTarget { angles: echo.angles, angle_std, ..CellTarget::default() };
+        let prior = DirectionPrior::flat(echo.angles);
+        let mut target =
+            self.target(&point, echo.doppler(grid) + echo.to_middle, (&direction, &prior), [0.0; 2]);
+        (target.snr, target.echo) = (
+            echo.power * grid.range.loss() * grid.doppler.loss()
+                / self.found.map.noise_at(grid, nearest(echo.place[0])),
+            index as u16,
+        );
+        target.rcs = self.rcs(echo.power / self.found.beams.estimator.gain(echo.angles), &target);
+        (target.warnings.ambiguous, target.warnings.saturated) = (echo.fold > 0, self.faults.clipped);
+        if self.gates.pass(&target) {
+            self.insert(target);
+        }
     }
 
     /// Fits the place of each of an echo's directions, in a beam that hears no other.

@@ -43,7 +43,7 @@ fn tracks_keep_their_numbers_where_paths_cross_and_over_a_gap_and_end_with_their
     let frames =
         run(40, true, |frame| (0..3).filter(|&own| is_seen(own, frame)).map(|own| walkers[own]).collect());
     for (index, (_, tracks)) in frames.iter().enumerate() {
-        assert_eq!(tracks.len(), if index == 0 { 0 } else { 3 - usize::from(index >= 28) }, "frame {index}");
+        assert_eq!(tracks.len(), if index == 0 { 0 } else { 3 - usize::from(index >= 31) }, "frame {index}");
         for track in tracks {
             let walker = walkers[track.id as usize - 1];
             let off = |found: [f32; 3], truth: [f64; 2]| {

@@ -394,15 +394,23 @@ IsacCode isac_detector_mark_clipped(IsacDetector *detector);
 // Gives up the frame under way, and moves the tracks on over it.
 IsacCode isac_detector_drop_frame(IsacDetector *detector);
 
+// Makes the next step of a full frame its last, for a caller whose time is up. That step reports the echoes so far,
+// the unresolved ones with coarse angles, and updates the tracks.
+IsacCode isac_detector_cut_short(IsacDetector *detector);
+
 // Does so many steps of a full frame's work. `*finished`, which may be null, is set after the last, which
 // also updates the tracks.
 IsacCode isac_detector_work(IsacDetector *detector,
                             uint32_t steps,
                             bool *finished);
 
-// Drops all tracks, and follows targets from the next frame on. With null `dynamics` it follows none.
+// Drops all tracks, and follows points from the next frame on. With null `dynamics` it follows none.
 IsacCode isac_detector_follow(IsacDetector *detector,
                               const IsacDynamics *dynamics);
+
+// The same for the objects that the sensor's plan describes, or that its waveform suggests. With a
+// `frame_period` of zero, it is the plan's.
+IsacCode isac_detector_follow_plan(IsacDetector *detector, IsacSensor *sensor, float frame_period);
 
 // Gives a finished frame's targets, the strongest first. `*count` gives the room in `targets`, and becomes
 // their number. `report` may be null.

@@ -232,6 +232,14 @@ pub unsafe extern "C" fn isac_detector_drop_frame(detector: *mut IsacDetector) -
     }))
 }
 
+/// Makes the next step of a full frame its last, for a caller whose time is up. That step reports the echoes so far,
+/// the unresolved ones with coarse angles, and updates the tracks.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn isac_detector_cut_short(detector: *mut IsacDetector) -> IsacCode {
+    // SAFETY: see the crate's note.
+    to_code(unsafe { self::detector(detector) }.map(|it| it.detector.cut_short()))
+}
+
 /// Does so many steps of a full frame's work. `*finished`, which may be null, is set after the last, which
 /// also updates the tracks.
 #[unsafe(no_mangle)]
@@ -244,7 +252,7 @@ pub unsafe extern "C" fn isac_detector_work(
     unsafe { advance(detector, finished, |it| it.detector.track(&mut it.tracks, steps).map_err(code)) }
 }
 
-/// Drops all tracks, and follows targets from the next frame on. With null `dynamics` it follows none.
+/// Drops all tracks, and follows points from the next frame on. With null `dynamics` it follows none.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn isac_detector_follow(
     detector: *mut IsacDetector,
@@ -261,6 +269,23 @@ pub unsafe extern "C" fn isac_detector_follow(
             dynamics.acceleration_std = or_default(given.acceleration_std, dynamics.acceleration_std);
             dynamics.speed_std = or_default(given.speed_std, dynamics.speed_std);
             it.tracks.start(dynamics).map_err(code)
+        })
+    }
+}
+
+/// The same for the objects that the sensor's plan describes, or that its waveform suggests. With a
+/// `frame_period` of zero, it is the plan's.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn isac_detector_follow_plan(
+    detector: *mut IsacDetector,
+    sensor: *mut IsacSensor,
+    frame_period: f32,
+) -> IsacCode {
+    // SAFETY: see the crate's note.
+    unsafe {
+        with(sensor, |it| {
+            let period = or_default(frame_period, it.plan.frame_period().unwrap_or(0.0));
+            self::detector(detector)?.tracks.start(Dynamics::of(&it.plan, period)).map_err(code)
         })
     }
 }

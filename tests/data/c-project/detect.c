@@ -83,6 +83,7 @@ int main(int count, char **arguments) {
   CHECK(isac_detector_init(memory, bytes, plain_dft, &detector));
   CHECK(isac_detector_start(detector, &sensor, &(IsacDetectorSettings){0}));
   CHECK(isac_detector_follow(detector, &(IsacDynamics){.frame_period = waveform.frame_period}));
+  CHECK(isac_detector_follow_plan(detector, &sensor, 0));
   EXPECT(isac_detector_work(detector, 1, NULL), ISAC_ERROR_OUT_OF_ORDER);
   EXPECT(isac_detector_work(NULL, 1, NULL), ISAC_ERROR_POINTER);
 
@@ -96,6 +97,9 @@ int main(int count, char **arguments) {
     for (bool finished = false; !finished;) CHECK(isac_detector_work(detector, 4, &finished));
     print(detector);
   }
+
+  // With no frame under way, this does nothing.
+  CHECK(isac_detector_cut_short(detector));
 
   // A frame that is given up has no targets, and counts as a miss.
   IsacTarget target;

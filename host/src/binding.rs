@@ -3,7 +3,7 @@
 
 #[cfg(feature = "cli")]
 pub use crate::cli::run_with;
-pub use crate::detect::{Map, Watch};
+pub use crate::detect::{Map, TargetRow, Tracker, Watch};
 pub use crate::experiments::sweep::Cells;
 pub use crate::files::{
     Values, Variable, decode_plan, guard_inputs, positions_of_table, scenario_from_keys, simulated_frames,

@@ -94,6 +94,9 @@ pub struct Arguments {
     /// Follow the targets over the frames; the waveform must give frame_period_s
     #[arg(long)]
     track: bool,
+    /// Follow them, and write each frame's tracks
+    #[arg(long, value_name = "FILE.csv")]
+    tracks: Option<PathBuf>,
     /// The most evaluations for one fit of a cell's angles
     #[arg(long, value_name = "N", default_value_t = DetectOptions::default().budget, value_parser = clap::value_parser!(u32).range(2..=10_000_000))]
     budget: u32,
@@ -196,7 +199,7 @@ struct Line<'a> {
 
 pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
     let radar = Radar::load(&arguments.capture.radar)?;
-    let outputs = [&arguments.report, &arguments.targets, &arguments.settings.points];
+    let outputs = [&arguments.report, &arguments.targets, &arguments.settings.points, &arguments.tracks];
     let recording = arguments.capture.open(&radar)?;
     files::check_outputs(outputs.into_iter().flatten())?;
     let save = |frame: usize, found: &Detections| {
@@ -206,9 +209,16 @@ pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
         });
         arguments.targets.iter().try_for_each(|path| files::write(path, found.to_toml().as_bytes())).and(page)
     };
-    let options = arguments.settings.options(Some(arguments.budget), arguments.track);
+    let options =
+        arguments.settings.options(Some(arguments.budget), arguments.track || arguments.tracks.is_some());
     let save = arguments.report.as_ref().or(arguments.targets.as_ref()).map(|_| &save as Save);
-    print_frames(&recording, (&options, arguments.settings.points.as_deref()), None, output, save)
+    print_frames(
+        &recording,
+        (&options, [arguments.settings.points.as_deref(), arguments.tracks.as_deref()]),
+        None,
+        output,
+        save,
+    )
 }
 
 /// Writes the files of the last frame.
@@ -217,13 +227,15 @@ type Save<'a> = &'a dyn Fn(usize, &Detections) -> Result<()>;
 /// Prints what each frame holds. However the run ends, the files then get what it has found.
 pub fn print_frames(
     recording: &RawRecording<'_>,
-    (options, points): (&DetectOptions, Option<&Path>),
+    (options, [points, tracks]): (&DetectOptions, [Option<&Path>; 2]),
     device: Option<&mut Device>,
     output: &Output,
     save: Option<Save>,
 ) -> Result<()> {
-    let mut cloud = points.map(|path| PointCloud::new(recording.radar, path)).transpose()?;
-    let (has_files, mut last) = (cloud.is_some() || save.is_some(), None);
+    let points = points.map(|path| PointCloud::new(recording.radar, path));
+    let tracks = tracks.map(|path| PointCloud::of_tracks(recording.radar, path));
+    let mut cloud = points.into_iter().chain(tracks).collect::<Result<Vec<_>>>()?;
+    let (has_files, mut last) = (!cloud.is_empty() || save.is_some(), None);
     let control = Control {
         stop: has_files.then(|| output::stop_on_interrupt("saving what was found")),
         ..Control::default()

@@ -189,7 +189,7 @@ pub fn send(arguments: &SendArguments, output: &Output) -> Result<()> {
         let options = arguments.detection.options(arguments.search.budget, arguments.track);
         return print_frames(
             &recording,
-            (&options, arguments.detection.points.as_deref()),
+            (&options, [arguments.detection.points.as_deref(), None]),
             Some(&mut start()?),
             output,
             None,

@@ -9,6 +9,7 @@ mod recording;
 mod results;
 mod sensor;
 mod sent;
+mod tracker;
 
 pub use calibration::{Calibration, Reflector, calibrate};
 pub use frame::RawFrame;
@@ -21,6 +22,7 @@ pub(crate) use results::Cell;
 pub use results::{Detection, Detections, TrackState};
 pub(crate) use sensor::Sensor;
 pub(crate) use sent::Sent;
+pub use tracker::{TargetRow, Tracker};
 
 use crate::runtime::workers;
 use crate::{Error, Result};

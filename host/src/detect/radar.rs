@@ -89,6 +89,7 @@ impl Radar {
             (parts.offsets, parts.elevations) =
                 (plan.offsets().unwrap_or_default(), plan.known_elevations().unwrap_or_default());
             (parts.sector, parts.site) = (self.sector, self.site);
+            parts.tracking = plan.tracking();
             self.grid.add_to(&mut parts);
             change(&mut parts);
             Self::from_plan(&Plan::new(plan.partition().clone(), plan.prior().clone(), &parts)?)

@@ -22,6 +22,7 @@ const TWIN_DEG: f64 = 3.0;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct TrailPoint {
     pub id: usize,
+    pub time_s: f64,
     pub forward_m: f64,
     pub left_m: f64,
     pub snr_db: f64,
@@ -35,11 +36,12 @@ pub(crate) struct Trails {
 }
 
 impl Trails {
-    fn extend(&mut self, tracks: &[TrackState]) {
+    fn extend(&mut self, tracks: &[TrackState], time_s: f64) {
         let mut points = self.points.lock().unwrap_or_else(PoisonError::into_inner);
-        let seen = tracks.iter().filter(|track| track.misses == 0).take(MAX_TRAIL_POINTS - points.len());
+        let seen = tracks.iter().take(MAX_TRAIL_POINTS - points.len());
         points.extend(seen.map(|it| TrailPoint {
             id: it.id,
+            time_s,
             forward_m: it.x_m,
             left_m: it.y_m,
             snr_db: it.snr_db,
@@ -50,6 +52,11 @@ impl Trails {
     pub fn points(&self) -> Vec<TrailPoint> {
         self.points.lock().unwrap_or_else(PoisonError::into_inner)[..self.so_far].to_vec()
     }
+}
+
+/// The seconds from the first frame to this one.
+fn time_of(radar: &Radar, frame: usize) -> f64 {
+    radar.grid.frame_period_s.unwrap_or(0.0) * frame as f64
 }
 
 /// What lasts from frame to frame, and so from one recording to the next.
@@ -65,11 +72,22 @@ impl<'a> Watch<'a> {
         let problem =
             "needs the time between frames; add frame_period_s to [waveform], and make any plan again";
         let period = radar.grid.frame_period_s.ok_or_else(|| Error::in_option("track", problem));
-        let dynamics =
-            options.track.then_some(period).transpose()?.map(|period| Dynamics::new(period as f32));
+        let dynamics = options
+            .track
+            .then_some(period)
+            .transpose()?
+            .map(|period| Dynamics::of(&radar.plan, period as f32));
         options.settings()?;
         let sensor = workers::run(|| Sensor::new(device, dynamics))?;
         Ok(Self { sensor, options: options.clone(), trails: Trails::default() })
+    }
+
+    /// What frame number `index` holds.
+    #[cfg(feature = "cli")]
+    pub(crate) fn take(&mut self, radar: &Radar, index: usize, frame: &RawFrame) -> Result<Detections> {
+        let found = self.sensor.detect(radar, frame, &self.options)?;
+        found.tracks.iter().for_each(|tracks| self.trails.extend(tracks, time_of(radar, index)));
+        Ok(Detections { trails: self.trails.clone(), ..found })
     }
 
     /// As [`RawRecording::detect`].
@@ -118,7 +136,7 @@ impl<'a> Watch<'a> {
                     }
                     found.words.extend(is_in_doubt.then_some(SAMPLE_ORDER));
                     raised(found.warnings).for_each(|fault| counts[fault] += 1);
-                    found.tracks.iter().for_each(|tracks| trails.extend(tracks));
+                    found.tracks.iter().for_each(|tracks| trails.extend(tracks, time_of(radar, index)));
                     each(index, Detections { trails: trails.clone(), ..found })?;
                     control.report("frames", index + 1, recording.frames());
                 }

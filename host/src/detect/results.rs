@@ -232,15 +232,23 @@ impl Serialize for Detection {
 
 impl TrackState {
     fn new(radar: &Radar, track: &Track, has_rcs: bool) -> Self {
+        Self::placed(track, |it| radar.plan.on_site(it), [radar.tells_elevations(), has_rcs])
+    }
+
+    pub(super) fn placed(
+        track: &Track,
+        on_site: impl Fn([f32; 3]) -> [f32; 3],
+        [has_height, has_rcs]: [bool; 2],
+    ) -> Self {
         let [distance_m, velocity_mps, azimuth, elevation] = track.spherical().map(f64::from);
         let [[x_m, y_m, z_m], [vx_mps, vy_mps, rise], [.., height]] =
-            [track.position, track.velocity, [0.0; 3]].map(|it| radar.plan.on_site(it).map(f64::from));
+            [track.position, track.velocity, [0.0; 3]].map(|it| on_site(it).map(f64::from));
         Self {
             id: track.id as usize,
             distance_m,
             velocity_mps,
             angle_deg: azimuth.to_degrees(),
-            elevation_deg: radar.tells_elevations().then_some(elevation.to_degrees()),
+            elevation_deg: has_height.then_some(elevation.to_degrees()),
             x_m,
             y_m,
             z_m,

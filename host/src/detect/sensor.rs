@@ -10,7 +10,7 @@ use std::fmt;
 use std::sync::{Arc, Mutex, PoisonError};
 
 pub(super) const MAX_TARGETS: usize = 160;
-const MAX_TRACKS: usize = 128;
+pub(super) const MAX_TRACKS: usize = 128;
 
 pub(super) type Detector = isac_core::Detector<Vec<u32>, VectorFft, MAX_ELEMENTS, MAX_STREAMS, MAX_TARGETS>;
 

@@ -1,4 +1,4 @@
-//! All frames' targets as a point cloud.
+//! All frames' targets as a point cloud, or their tracks as a table.
 
 use super::extension;
 use super::output::write_with;
@@ -11,6 +11,22 @@ use tempfile::SpooledTempFile;
 
 /// What PCD and PLY hold of a target. Their readers know the first three by these names.
 const FIELDS: [&str; 6] = ["x", "y", "z", "velocity_mps", "snr_db", "frame"];
+const TRACK_FIELDS: [&str; 14] = [
+    "id",
+    "distance_m",
+    "velocity_mps",
+    "angle_deg",
+    "elevation_deg",
+    "x_m",
+    "y_m",
+    "z_m",
+    "vx_mps",
+    "vy_mps",
+    "vz_mps",
+    "snr_db",
+    "rcs_dbsm",
+    "misses",
+];
 /// Rows beyond so many bytes wait in a temporary file, so that a long run takes constant memory.
 const KEPT_BYTES: usize = 1 << 20;
 
@@ -19,6 +35,7 @@ enum Format {
     Csv,
     Pcd,
     Ply,
+    Tracks,
 }
 
 /// A `.csv`, `.pcd` or `.ply` file in the making. CSV has the JSON's names as its header.
@@ -58,8 +75,27 @@ impl PointCloud {
         Ok(Self { path: path.as_ref().into(), format, columns, rows, failure: None, count: 0 })
     }
 
-    /// Adds the targets of the frame with this number.
+    /// The same for a `.csv` file of the tracks, with a row for each track in each frame.
+    pub fn of_tracks(radar: &Radar, path: impl AsRef<Path>) -> Result<Self> {
+        if extension(path.as_ref()) != "csv" {
+            return Err(Error::at(
+                path.as_ref().display(),
+                "tracks are written as CSV; end the name in .csv",
+            ));
+        }
+        Ok(Self { format: Format::Tracks, columns: TRACK_FIELDS.into(), ..Self::new(radar, path)? })
+    }
+
+    /// Adds the targets, or the tracks, of the frame with this number.
     pub fn add(&mut self, frame: usize, found: &Detections) {
+        if self.format == Format::Tracks {
+            for track in found.tracks.iter().flatten().map(|track| serde_json::json!(track)) {
+                let cells =
+                    TRACK_FIELDS.map(|name| track.get(name).map_or(String::new(), ToString::to_string));
+                self.add_row(format!("{frame},{}", cells.join(",")));
+            }
+            return;
+        }
         for target in &found.targets {
             let cells: Vec<_> = if self.format == Format::Csv {
                 let fields = target.fields();
@@ -74,21 +110,22 @@ impl PointCloud {
                 let numbers = [target.x_m, target.y_m, target.z_m, target.velocity_mps, target.snr_db];
                 numbers.iter().map(|&number| (number as f32).to_string()).chain([frame.to_string()]).collect()
             };
-            let rows = self.rows.get_mut().unwrap_or_else(PoisonError::into_inner);
-            if let Err(error) =
-                writeln!(rows, "{}", cells.join(if self.format == Format::Csv { "," } else { " " }))
-            {
-                self.failure = Some(format!("its rows could not be kept in a temporary file: {error}"));
-            }
-            self.count += 1;
+            self.add_row(cells.join(if self.format == Format::Csv { "," } else { " " }));
         }
+    }
+
+    fn add_row(&mut self, row: String) {
+        if let Err(error) = writeln!(self.rows.get_mut().unwrap_or_else(PoisonError::into_inner), "{row}") {
+            self.failure = Some(format!("its rows could not be kept in a temporary file: {error}"));
+        }
+        self.count += 1;
     }
 
     /// Writes the file, atomically.
     pub fn save(&self) -> Result<()> {
         let count = self.count;
         let header = match self.format {
-            Format::Csv => format!("frame,{}\n", self.columns.join(",")),
+            Format::Csv | Format::Tracks => format!("frame,{}\n", self.columns.join(",")),
             Format::Pcd => format!(
                 "VERSION 0.7\nFIELDS {}\nSIZE 4 4 4 4 4 4\nTYPE F F F F F U\nCOUNT 1 1 1 1 1 1\nWIDTH {count}\nHEIGHT 1\n\
                  VIEWPOINT 0 0 0 1 0 0 0\nPOINTS {count}\nDATA ascii\n",

@@ -1,7 +1,7 @@
 //! What a plan holds, in people's units.
 
 use crate::inspect::capacities::Capacities;
-use crate::model::{Grid, SearchSector, Sector, Waveform};
+use crate::model::{Grid, SearchSector, Sector, TrackedObjects, Waveform};
 use crate::planner::beamformer;
 use crate::snapshots::reading::split_degrees;
 use crate::units::{degrees, short, to_db};
@@ -40,6 +40,8 @@ pub struct Contents {
     /// With the keys of the scenario's tables.
     waveform: Option<Waveform>,
     search: Option<SearchSector>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    tracking: Option<TrackedObjects>,
     delay_s: f64,
     height_m: f64,
     downtilt_deg: f64,
@@ -88,6 +90,7 @@ impl Contents {
             calibrated: plan.calibration().is_some(),
             waveform: Grid::of_plan(plan).map(|grid| grid.keys()),
             search: plan.sector().map(|sector| Sector(sector).keys(&site)),
+            tracking: plan.tracking().map(TrackedObjects::of_plan),
             delay_s: short(site.delay),
             height_m: short(site.height),
             downtilt_deg: short(site.downtilt.to_degrees()),

@@ -42,6 +42,8 @@ pub struct Drops {
     pub clutter_distance_m: [f64; 2],
     /// Their mean RCS, which is log-normal with a deviation of 10 dB. Default 20 dBsm.
     pub clutter_rcs_dbsm: f64,
+    /// Whether the targets are also heard by way of the ground, and of TR 38.901's clusters. Default true.
+    pub multipath: bool,
 }
 
 /// 3GPP's small drones. A circle of 263 m has the area of one site's cell where masts stand 500 m apart.
@@ -57,6 +59,7 @@ impl Default for Drops {
             clutter: 40,
             clutter_distance_m: [50.0, 1500.0],
             clutter_rcs_dbsm: 20.0,
+            multipath: true,
         }
     }
 }

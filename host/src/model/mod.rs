@@ -41,6 +41,7 @@ mod scatterers;
 pub(crate) mod scenario;
 mod sector;
 mod targets;
+mod tracking;
 mod users;
 mod visibility;
 mod waveform;
@@ -54,6 +55,7 @@ pub use radio::Radio;
 pub use scenario::Setup;
 pub use sector::SearchSector;
 pub use targets::{Covariances, ExtendedTarget, Target};
+pub use tracking::TrackedObjects;
 pub use users::{PathLoss, User};
 pub use waveform::{Waveform, WaveformKind};
 

@@ -59,6 +59,9 @@ pub struct Setup {
     pub search: Option<SearchSector>,
     /// How a simulation draws targets and clutter there.
     pub drops: Option<Drops>,
+    /// What tracks follow, and where.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tracking: Option<super::TrackedObjects>,
 }
 
 impl Setup {
@@ -77,6 +80,7 @@ impl Setup {
             waveform: None,
             search: None,
             drops: None,
+            tracking: None,
             prior,
         }
     }
@@ -126,6 +130,7 @@ pub struct Scenario {
     pub(crate) grid: Option<Grid>,
     pub(crate) sector: Option<Sector>,
     pub(crate) site: Site<f64>,
+    pub(crate) tracking: Option<isac_core::Dynamics>,
     pub(crate) warnings: Vec<String>,
 }
 
@@ -160,6 +165,12 @@ impl Scenario {
             require(site.delay.abs() < limit, "radio.delay_s", problem)?;
         }
         setup.drops.iter().try_for_each(|drops| drops.check(radio.grid.as_ref(), (sector, &site), doubts))?;
+        let tracking = setup.tracking.as_ref().map(super::TrackedObjects::check).transpose()?;
+        require(
+            tracking.is_none() || radio.grid.is_some(),
+            "tracking",
+            "needs a [waveform]; add one, or leave this out",
+        )?;
         let is_chirps = radio.grid.is_some_and(|grid| grid.kind == WaveformKind::Fmcw);
         let stands_in_for = sector
             .or(is_chirps.then_some(Sector::AHEAD))
@@ -228,6 +239,7 @@ impl Scenario {
             grid: radio.grid,
             sector,
             site,
+            tracking,
             coupling,
             leakage,
             hardware,

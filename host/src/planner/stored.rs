@@ -56,6 +56,7 @@ pub(super) fn assemble_unrounded<const STREAMS: usize>(
         (parts.elevations, parts.element_errors) = (&targets.known_elevations, scenario.array.errors);
         scenario.grid.iter().for_each(|grid| grid.add_to(&mut parts));
         (parts.sector, parts.site) = (scenario.sector.map(|sector| sector.0), scenario.site);
+        parts.tracking = scenario.tracking;
         parts.cells = &targets.cell_labels;
         parts.offsets = targets.offsets.as_deref().unwrap_or_default();
         (parts.gains, parts.weights, parts.users) = (&targets.gains, &targets.weights, users);

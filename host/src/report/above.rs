@@ -46,15 +46,30 @@ pub(super) fn targets_from_above(targets: &[Detection]) -> Chart {
     chart("The targets, seen from above", kinds.into_iter().filter(|it| !it.points.is_empty()).collect())
 }
 
-/// Each track's path, with a marker where it was last.
 pub(super) fn tracks_from_above(points: &[TrailPoint]) -> Chart {
+    chart("The tracks, seen from above", paths(points, |point| (-point.left_m, point.forward_m)))
+}
+
+pub(super) fn tracks_over_time(points: &[TrailPoint]) -> Chart {
+    let place = |point: &TrailPoint| (point.time_s, point.left_m.hypot(point.forward_m));
+    let (end, reach) =
+        points.iter().map(place).fold((1e-3, 1e-3), |(a, b): (f64, f64), (c, d)| (a.max(c), b.max(d)));
+    let (x, y) = (
+        Axis::spanning("Time (s)", 0.0, end),
+        Axis::spanning("Distance along the ground (m)", 0.0, 1.1 * reach),
+    );
+    Chart::new("The tracks over time", x, y, paths(points, place))
+}
+
+/// Each track's path, with a marker where it was last.
+fn paths(points: &[TrailPoint], place: impl Fn(&TrailPoint) -> (f64, f64)) -> Vec<Series> {
     /// A track's highest SNR, and its places.
     type Trail = (f64, Vec<(f64, f64)>);
     let mut by_id = BTreeMap::<usize, Trail>::new();
     for point in points {
         let (snr_db, path) = by_id.entry(point.id).or_insert((f64::MIN, Vec::new()));
         *snr_db = snr_db.max(point.snr_db);
-        path.push((-point.left_m, point.forward_m));
+        path.push(place(point));
     }
     let mut tracks: Vec<_> = by_id.into_iter().collect();
     tracks.sort_by(|(_, (a, _)), (_, (b, _))| b.total_cmp(a));
@@ -67,8 +82,5 @@ pub(super) fn tracks_from_above(points: &[TrailPoint]) -> Chart {
         let (end, line) = (Series::dots(label, style, path.last().copied()), Series::line("", style, path));
         [if is_strong { line } else { line.dashed() }, sized(end, is_strong)]
     };
-    chart(
-        "The tracks, seen from above",
-        tracks.into_iter().take(MAX_TRACKS).enumerate().flat_map(drawn).collect(),
-    )
+    tracks.into_iter().take(MAX_TRACKS).enumerate().flat_map(drawn).collect()
 }

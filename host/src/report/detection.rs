@@ -1,6 +1,6 @@
 //! What detection finds, and how well.
 
-use super::above::{targets_from_above, tracks_from_above};
+use super::above::{targets_from_above, tracks_from_above, tracks_over_time};
 use super::axis::Axis;
 use super::chart::{Chart, Series};
 use super::heat::{Heat, LEVELS};
@@ -46,7 +46,7 @@ fn frame(radar: &Radar, found: &Detections, has_pictures: bool) -> Report {
     }
     let trails = if has_pictures { found.trails.points() } else { Vec::new() };
     if !trails.is_empty() {
-        report.heading("Tracks").chart(tracks_from_above(&trails));
+        report.heading("Tracks").chart(tracks_from_above(&trails)).chart(tracks_over_time(&trails));
     }
     if let Some(tracks) = tracks.filter(|tracks| !tracks.is_empty()) {
         let mut table = Table::new(["track", "x, y, z (m)", "velocity (m/s)", "SNR (dB)"]);

@@ -1,7 +1,7 @@
 use crate::{Error, Result};
 
 /// The scenarios that `isac init` prints.
-const EXAMPLES: [(&str, &str); 11] = [
+const EXAMPLES: [(&str, &str); 12] = [
     ("point", include_str!("../../../scenarios/point.toml")),
     ("extended", include_str!("../../../scenarios/extended.toml")),
     ("panel", include_str!("../../../scenarios/panel.toml")),
@@ -9,6 +9,7 @@ const EXAMPLES: [(&str, &str); 11] = [
     ("search", include_str!("../../../scenarios/search.toml")),
     ("drones", include_str!("../../../scenarios/drones.toml")),
     ("drone-panel", include_str!("../../../scenarios/drone-panel.toml")),
+    ("room", include_str!("../../../scenarios/room.toml")),
     ("chirps", include_str!("../../../scenarios/chirps.toml")),
     ("board", include_str!("../../../scenarios/board.toml")),
     ("paper-point", include_str!("../../../scenarios/paper-point.toml")),

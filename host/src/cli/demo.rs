@@ -13,6 +13,7 @@ use serde_json::json;
 use std::path::PathBuf;
 
 const TRIALS: usize = 2000;
+const ROOM_FRAMES: usize = 100;
 const LOOP_FRAMES: usize = 30;
 
 #[derive(clap::Args)]
@@ -26,12 +27,18 @@ pub struct Arguments {
     /// A base station that starts knowing nothing: search, detect, track and plan again
     #[arg(long, conflicts_with = "extended")]
     detect: bool,
+    /// A chirp radar that follows three people through a room
+    #[arg(long, conflicts_with_all = ["extended", "detect"])]
+    people: bool,
 }
 
 pub fn run(arguments: &Arguments, output: &Output) -> Result<()> {
     arguments.output.as_deref().map(files::create_folder).transpose()?;
     if arguments.detect {
         return run_loop(arguments, output);
+    }
+    if arguments.people {
+        return run_room(arguments, output);
     }
     let scenario = Scenario::example(if arguments.extended { "paper-extended" } else { "paper-point" })?;
     let design = plan_with_progress(&scenario, Options::default())?;
@@ -105,6 +112,22 @@ fn run_loop(arguments: &Arguments, output: &Output) -> Result<()> {
         .append(report::pursuit(&scenario, &run));
     save(arguments, &design, &report)?;
     output.result(&json!({ "plan": design, "detections": found, "tracking": run }), report)
+}
+
+fn run_room(arguments: &Arguments, output: &Output) -> Result<()> {
+    let scenario = Scenario::example("room")?;
+    let design = plan(&scenario, &Options::default())?;
+    let scene = Scene::new(&scenario, design.plan())?;
+    let (found, places) = crate::experiments::people::walk(&scene, ROOM_FRAMES)?;
+    let truth = Vec::from_iter(places.iter().map(|[x, y]| format!("({x:.2}, {y:.2})"))).join(", ");
+    let mut report = Report::default();
+    report
+        .text(format!(
+            "Three people walk before a radar for {ROOM_FRAMES} frames (`isac init room` prints it). They end at {truth} m."
+        ))
+        .append(report::detections(&scene.radar, &found));
+    save(arguments, &design, &report)?;
+    output.result(&json!({ "detections": found, "true_places_m": places }), report)
 }
 
 fn save(arguments: &Arguments, design: &Design, report: &Report) -> Result<()> {

@@ -41,7 +41,7 @@ enum Command {
     Demo(demo::Arguments),
     /// Print a commented scenario to start from
     Init {
-        /// point, extended, panel, base-station, search, drones, drone-panel, chirps, board, paper-point or paper-extended
+        /// point, extended, panel, base-station, search, drones, drone-panel, chirps, room, board, paper-point or paper-extended
         #[arg(default_value = "point")]
         name: String,
     },

@@ -30,7 +30,12 @@ pub(super) fn targets(scenario: &Scenario, drops: &Drops, rng: &mut Rng) -> Vec<
         let point = standing(scenario, [along, between(drops.height_m, rng)], drops.target_rcs(), rng);
         let (speed, course) = (between(drops.speed_mps, rng), between([0.0, TAU], rng));
         let (outwards, (up, level)) = (speed * course.cos(), point.angles[1].sin_cos());
-        Point { velocity_mps: outwards * level, across_mps: [speed * course.sin(), -outwards * up], ..point }
+        Point {
+            velocity_mps: outwards * level,
+            across_mps: [speed * course.sin(), -outwards * up],
+            has_multipath: drops.multipath,
+            ..point
+        }
     };
     (0..drops.targets).map(one).collect()
 }

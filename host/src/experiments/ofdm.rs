@@ -3,6 +3,7 @@
 //! A mover's delay and direction are those of each symbol's time, so it walks through the range cells, and its
 //! Doppler shift drifts. What the prefix does not hold of an echo returns as noise from its direction.
 
+use super::multipath::{Antennas, Path};
 use super::scene::Point;
 use super::simulator::Simulator;
 use crate::detect::{Feed, Sent, Take, unit_for};
@@ -25,12 +26,12 @@ const PART_VALUES: usize = 1 << 18;
 pub(crate) struct OfdmFrame<'a> {
     simulator: &'a Simulator<'a>,
     grid: &'a Grid,
-    errors: DVector<C64>,
+    antennas: Antennas<'a>,
     seed: u64,
     sent: Sent,
     /// The √W in one unit of the echo.
     unit: f64,
-    movers: Vec<Point>,
+    paths: Vec<Path>,
     /// What does not change: for each receiver and stream, the channel on every subcarrier.
     channels: Vec<Complex32>,
     /// The amplitude of each receiver's own noise, and a column for each direction of the noise that they share.
@@ -55,14 +56,19 @@ impl<'a> OfdmFrame<'a> {
         let (errors, seed) = (simulator.element_errors(rng), rng.random());
         let symbols: Vec<_> = (0..streams * grid.samples()).map(|_| single(qpsk(rng))).collect();
         let (movers, clutter): (Vec<_>, Vec<_>) = points.iter().cloned().partition(Point::moves);
+        let antennas = Antennas { simulator, errors, wavelength: grid.wavelength };
+        // A path that has less than the noise in the whole frame is never found, and biases nothing.
+        let (least_power, of_paths) =
+            (scenario.noise_power / grid.samples() as f64, &mut random::stream(seed, Purpose::Channel, 0));
+        let paths = movers.iter().flat_map(|mover| antennas.paths(mover, least_power, of_paths)).collect();
         let mut frame = Self {
             simulator,
             grid,
-            errors,
+            antennas,
             seed,
             sent: Sent { symbols: symbols.into(), radar: None },
             unit: unit_for(scenario.noise_power.sqrt() as f32).into(),
-            movers,
+            paths,
             channels: Vec::new(),
             own_noise: vec![scenario.noise_power; receivers],
             shared_noise: Vec::new(),
@@ -72,7 +78,9 @@ impl<'a> OfdmFrame<'a> {
             Matrix::zeros(receivers, receivers),
         );
         for point in &clutter {
-            let (heard, sent, kept) = frame.path(point);
+            let ((heard, sent), kept) =
+                (frame.antennas.towards(point.angles), grid.kept_by_prefix(point.distance_m, &scenario.site));
+            let heard = heard * point.amplitude;
             let (gains, ramp) =
                 ((&heard * sent.transpose()).scale(kept), frame.ramp(point.distance_m, 1.0.into()));
             for (channel, gain) in channels.chunks_exact_mut(grid.subcarriers).zip(gains.transpose().iter()) {
@@ -101,15 +109,6 @@ impl<'a> OfdmFrame<'a> {
         Self { channels, shared_noise, ..frame }
     }
 
-    /// What each receiver hears of a point, what each stream sends there, and the share that the prefix holds.
-    fn path(&self, point: &Point) -> (DVector<C64>, DVector<C64>, f64) {
-        let scenario = self.simulator.scenario;
-        let (heard, sent) =
-            self.simulator.response(&scenario.array.towards(point.angles).component_mul(&self.errors));
-        let amplitude = point.amplitude * scenario.array.element_gain(point.angles);
-        (heard * amplitude, sent, self.grid.kept_by_prefix(point.distance_m, &scenario.site))
-    }
-
     /// The phases of a delay over the subcarriers, from this one at the carrier.
     fn ramp(&self, distance_m: f64, at_carrier: C64) -> Vec<Complex32> {
         let delay = 2.0 * distance_m / LIGHT_SPEED + self.simulator.scenario.site.delay;
@@ -125,18 +124,23 @@ impl<'a> OfdmFrame<'a> {
         let rng = &mut random::stream(self.seed, Purpose::Frame, number as u64);
         let symbols = &self.sent.symbols[number * streams * length..][..streams * length];
         let mut signals = Vec::new();
-        for point in &self.movers {
-            let now = point.after(grid.time_of(number) - grid.time_of(grid.symbols - 1) / 2.0);
-            let ((heard, sent, kept), mut signal) = (self.path(&now), vec![Complex32::ZERO; length]);
+        for path in &self.paths {
+            let (heard, sent, distance_m) =
+                self.antennas.at(path, grid.time_of(number) - grid.time_of(grid.symbols - 1) / 2.0);
+            let (kept, mut signal) = (
+                grid.kept_by_prefix(distance_m, &self.simulator.scenario.site),
+                vec![Complex32::ZERO; length],
+            );
             // Either side alone may be too small or too large for an `f32`.
             let size = sent.norm().max(f64::MIN_POSITIVE);
             symbols
                 .chunks_exact(length)
                 .zip(&sent)
                 .for_each(|(own, share)| add_scaled(&mut signal, share / size, own));
-            let moved =
-                C64::from_polar(kept, -2.0 * TAU * (now.distance_m - point.distance_m) / grid.wavelength);
-            signal.iter_mut().zip(self.ramp(now.distance_m, moved)).for_each(|(value, turn)| *value *= turn);
+            signal
+                .iter_mut()
+                .zip(self.ramp(distance_m, kept.into()))
+                .for_each(|(value, turn)| *value *= turn);
             if kept < 1.0 {
                 signal.iter_mut().for_each(|value| *value += single(qpsk(rng) * (1.0 - kept * kept).sqrt()));
             }

@@ -102,7 +102,7 @@ pub fn pursue_on(
         )?;
         let (fixed_scene, points) = (Scene::new(scenario, &first)?, first_points(scenario));
         let period_s = grid.frame_period_s.unwrap_or(DEFAULT_PERIOD_S);
-        let dynamics = Some(dynamics(period_s, &points, &course.rates, options));
+        let dynamics = Some(dynamics(Dynamics::of(&first, period_s as f32), &points, &course.rates, options));
         device.as_mut().map(|device| device.send_plan(&first)).transpose()?;
         let (sensor, fixed_sensor) = (Sensor::new(device, dynamics)?, Sensor::new(None, dynamics)?);
         let (planned, frames, errors) = Default::default();
@@ -237,13 +237,13 @@ fn first_points(scenario: &Scenario) -> Vec<Point> {
     scenario.setup().targets.iter().enumerate().map(one).collect()
 }
 
-/// The usual dynamics, or livelier ones where the options make the targets turn faster than those allow.
-fn dynamics(period_s: f64, points: &[Point], rates: &[f64], options: &TrackOptions) -> Dynamics {
+/// The plan's dynamics, or livelier ones where the options make the targets turn faster than those allow.
+fn dynamics(mut dynamics: Dynamics, points: &[Point], rates: &[f64], options: &TrackOptions) -> Dynamics {
+    let period_s = f64::from(dynamics.frame_period);
     let farthest = points.iter().fold(0.0, |most, point| point.distance_m.max(most));
     let speed = farthest * rates.iter().fold(0.0, |most, rate| rate.abs().max(most)) / period_s;
     let acceleration =
         farthest * options.acceleration_deg.to_radians() / (period_s * period_s) + speed * speed / farthest;
-    let mut dynamics = Dynamics::new(period_s as f32);
     dynamics.speed_std = (speed as f32).clamp(dynamics.speed_std, 1e4);
     dynamics.acceleration_std = (acceleration as f32).clamp(dynamics.acceleration_std, 1e4);
     dynamics

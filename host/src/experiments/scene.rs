@@ -7,6 +7,7 @@ use crate::model::Sector;
 use crate::runtime::random::{self, Purpose, Rng};
 use crate::units::{from_db, to_db};
 use crate::{C64, DetectOptions, Detection, Error, Matrix, Plan, Radar, RawFrame, Result, Scenario};
+use nalgebra::Vector3;
 use rand::RngExt;
 
 /// Without drops, a frame has this many static echoes, each of this SNR.
@@ -25,9 +26,24 @@ pub(crate) struct Point {
     pub angles: [f64; 2],
     /// The RCS times the two-way gain of isotropic elements.
     pub amplitude: C64,
+    pub has_multipath: bool,
 }
 
 impl Point {
+    /// One of no amplitude at a place and with a velocity, each as forward, left and up.
+    pub fn moving(place: Vector3<f64>, velocity: Vector3<f64>) -> Self {
+        let angles = [place.y.atan2(place.x), place.z.atan2(place.x.hypot(place.y))];
+        let (outwards, aside) = (place.normalize(), Vector3::new(-angles[0].sin(), angles[0].cos(), 0.0));
+        let across_mps = [velocity.dot(&aside), velocity.dot(&outwards.cross(&aside))];
+        Self {
+            distance_m: place.norm(),
+            velocity_mps: velocity.dot(&outwards),
+            across_mps,
+            angles,
+            ..Self::default()
+        }
+    }
+
     pub fn moves(&self) -> bool {
         self.velocity_mps != 0.0 || self.across_mps != [0.0; 2]
     }
@@ -161,9 +177,9 @@ impl<'a> Scene<'a> {
         let point = Point {
             distance_m,
             velocity_mps: speed * f64::from(moves),
-            across_mps: [0.0; 2],
             angles,
             amplitude,
+            ..Point::default()
         };
         Point { amplitude: amplitude * from_db(snr_db - self.snr_db(&point)).sqrt(), ..point }
     }

@@ -100,7 +100,10 @@ fn on_a_small_panel_the_limit_on_position_binds_and_is_kept() {
 fn the_prediction_lies_within_the_interval_of_a_simulation() {
     let changes = [
         &SMALL[..],
-        &[("cancellation_db = 50.0", "cancellation_db = 74.0"), ("[drops]", "[drops]\nclutter = 0")],
+        &[
+            ("cancellation_db = 50.0", "cancellation_db = 74.0"),
+            ("[drops]", "[drops]\nclutter = 0\nmultipath = false"),
+        ],
     ]
     .concat();
     let scratch = station([6, 8], -25.0, &changes);

@@ -36,6 +36,7 @@ from ._simulation import (
     simulate_frames,
 )
 from ._sweep import Sweep, sweep
+from ._tracker import Tracker
 from ._tracking import Pursuit, PursuitStep, TrackedFrames, Tracking, pursue, track
 
 __version__: str = _native.VERSION
@@ -77,6 +78,7 @@ __all__ = [
     "SolverError",
     "Sweep",
     "TrackedFrames",
+    "Tracker",
     "Tracking",
     "calibrate",
     "detect",

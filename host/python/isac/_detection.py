@@ -111,6 +111,7 @@ def detect(
     false_alarms: float = 0.01,
     min_snr_db: float | None = None,
     points: str | os.PathLike[str] | None = None,
+    tracks: str | os.PathLike[str] | None = None,
     budget: int | None = None,
     scale: float | None = None,
     conjugate: bool = False,
@@ -139,6 +140,7 @@ def detect(
         false_alarms: In a frame of noise, on average.
         min_snr_db: Report nothing weaker.
         points: Write all frames' targets to this .csv, .pcd or .ply file.
+        tracks: Follow the targets, and write all frames' tracks to this .csv file.
         budget: The most evaluations of one fit of a cell's angles.
         scale: The √W in one unit of the echo, which only the radar cross section needs.
         conjugate: The recording has the opposite sign convention.
@@ -158,6 +160,7 @@ def detect(
     options |= settings(min_snr_db=min_snr_db, points=None if points is None else path_of(points, "points"))
     options |= _form(q_first, axes, fft_order, sample_rate_hz, per_antenna)
     options |= settings(i_first=i_first, skip_invalid=skip_invalid)
+    options |= {} if tracks is None else settings(track=True, tracks=path_of(tracks, "tracks"))
     is_planned_here = isinstance(radar, Scenario) and device is not None
     source = given_or_planned(cast(Scenario, radar), None, progress) if is_planned_here else _radar(radar)
     with watching(progress) as show:

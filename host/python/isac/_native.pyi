@@ -21,6 +21,7 @@ __all__ = [
     "Report",
     "Scenario",
     "Score",
+    "Tracker",
     "calibrate",
     "detect",
     "estimate",
@@ -100,6 +101,11 @@ class Device:
 class Detector:
     def __new__(cls, radar: Plan | Scenario, settings: _Values) -> Detector: ...
     def detect(self, capture: _Capture) -> tuple[tuple[int, _Reported, Any], list[str]]: ...
+
+@final
+class Tracker:
+    def __new__(cls, settings: _Values) -> Tracker: ...
+    def update(self, rows: Sequence[Sequence[float]]) -> list[dict[str, Any]]: ...
 
 def run_program(arguments: Sequence[str]) -> int: ...
 def table_values(field: str, text: str) -> tuple[list[list[list[float]]], bool]: ...

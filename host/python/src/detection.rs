@@ -92,9 +92,14 @@ pub fn detect<'py>(
     let ((echo, symbols), mut frames) = (inputs(&capture)?, Vec::new());
     let line = device.map(|device| device.line(py)).transpose()?;
     let points = settings.get::<std::path::PathBuf>("points")?;
+    let tracks = settings.get::<std::path::PathBuf>("tracks")?;
     let warnings = run_borrowing(py, &progress, |control| {
         let recording = RawRecording::open_with(&radar, echo, symbols, &reading, control)?;
-        let mut cloud = points.map(|path| PointCloud::new(&radar, path)).transpose()?;
+        let (points, tracks) = (
+            points.map(|path| PointCloud::new(&radar, path)),
+            tracks.map(|path| PointCloud::of_tracks(&radar, path)),
+        );
+        let mut cloud = points.into_iter().chain(tracks).collect::<Result<Vec<_>, _>>()?;
         let mut device = line.as_ref().map(|line| line.lock(control));
         device.as_mut().zip(plan).map(|(device, plan)| device.send_plan(&plan)).transpose()?;
         let advice = recording.detect(&options, device.as_deref_mut(), control, |index, found| {
@@ -103,7 +108,7 @@ pub fn detect<'py>(
             Ok(())
         });
         // A run that ends early keeps what it has found.
-        cloud.filter(|_| advice.is_ok() || !frames.is_empty()).iter().try_for_each(PointCloud::save)?;
+        cloud.iter().filter(|_| advice.is_ok() || !frames.is_empty()).try_for_each(PointCloud::save)?;
         Ok([recording.warnings(), &advice?].concat())
     })?;
     Ok((frames.into_iter().map(|frame| numbered(py, &radar, frame)).collect::<PyResult<_>>()?, warnings))

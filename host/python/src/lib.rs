@@ -14,6 +14,7 @@ mod scenario;
 mod settings;
 mod sweep;
 mod tables;
+mod tracker;
 mod waiting;
 
 use pyo3::prelude::*;
@@ -31,6 +32,7 @@ mod _native {
         scenario::Scenario,
         sweep::{Cells, measure_cell, sweep},
         tables::{table_positions, table_values},
+        tracker::Tracker,
     };
     use pyo3::prelude::*;
 

@@ -69,6 +69,12 @@ def kept(delay: np.ndarray) -> np.ndarray:
     return 1 - np.maximum(delay * SPACING - PREFIX, 0)
 
 
+def echo_sizes(count: int, rng: np.random.Generator) -> np.ndarray:
+    """The echoes that so many drones would have at 1 m."""
+    rcs = 10 ** ((-12.81 + 3.74 * np.minimum(rng.normal(size=count), 3) - 3.74**2 * np.log(10) / 20) / 10)
+    return np.sqrt(POWER * rcs) * np.exp(2j * np.pi * rng.random(count)) * LIGHT / CARRIER / (4 * np.pi) ** 1.5
+
+
 def frame(drones: Drones, paths: Paths, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """QPSK symbols (1 x symbols x subcarriers) and the echo (receivers x the same), in sqrt(W)."""
 
@@ -81,8 +87,7 @@ def frame(drones: Drones, paths: Paths, rng: np.random.Generator) -> tuple[np.nd
     static = heard(*angles[2:]) * element(*angles[:2]) * np.sqrt(POWER * gains) * np.exp(1j * phases)
     background = ((static * kept(delays)) @ np.exp(-2j * np.pi * np.outer(delays, tones))).astype("c8")
     smear = (static * np.sqrt(1 - kept(delays) ** 2))[:, kept(delays) < 1]
-    rcs = 10 ** ((-12.81 + 3.74 * np.minimum(rng.normal(size=len(drones)), 3) - 3.74**2 * np.log(10) / 20) / 10)
-    size = np.sqrt(POWER * rcs) * np.exp(2j * np.pi * rng.random(len(drones))) * LIGHT / CARRIER / (4 * np.pi) ** 1.5
+    size = echo_sizes(len(drones), rng)
     echo = np.empty((len(RECEIVERS), SYMBOLS, SUBCARRIERS), "c8")
     for m in range(SYMBOLS):
         x, y, z = (drones[:, :3] - [0, 0, HEIGHT] + drones[:, 3:] * (m - (SYMBOLS - 1) / 2) * PERIOD).T

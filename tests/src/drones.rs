@@ -12,6 +12,18 @@ pub fn write(folder: &Path, drop: usize, nist: Option<&Path>) -> Result<Value> {
     Ok(serde_json::from_str(&output_of(&mut command)?)?)
 }
 
+/// The same with the drones' multipath, under a condition of `multipath.py`. Returns the truth.
+pub fn write_with_multipath(
+    folder: &Path,
+    condition: &str,
+    drop: usize,
+    nist: Option<&Path>,
+) -> Result<Value> {
+    let mut command = python("multipath.py");
+    command.args([condition, &drop.to_string()]).arg(folder.join("f.npz")).args(nist);
+    Ok(serde_json::from_str::<Value>(&output_of(&mut command)?)?["truth"].take())
+}
+
 /// A line of `isac detect --json` as the rows that [`score`] takes.
 pub fn reports(found: &Value) -> Result<Value> {
     let targets = found["targets"].as_array().context("the frame has no targets")?;

@@ -30,6 +30,11 @@ pub fn street(folder: &Path, frames: usize, paths: Option<&Path>) -> Result<Vec<
     Ok(serde_json::from_str(&output_of(command.args(paths))?)?)
 }
 
+/// Each tracker's mean scores on a scene of `scenes.py`.
+pub fn tracks(program: &Path, scene: &str, seeds: &[&str]) -> Result<Value> {
+    Ok(serde_json::from_str(&output_of(python("baseline_tracks.py").arg(program).arg(scene).args(seeds))?)?)
+}
+
 /// The totals of `random_radars.py` for a program.
 pub fn random_radars(program: &Path, kind: &str, seeds: std::ops::Range<u32>) -> Result<Value> {
     let mut command = python("random_radars.py");

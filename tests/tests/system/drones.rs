@@ -44,6 +44,43 @@ fn drones_that_walk_drift_hover_and_fold_are_found_at_full_size() {
 }
 
 #[test]
+fn a_drones_reflections_are_marked_and_not_counted() {
+    let scratch = station(&[]);
+    scratch.run("plan s.toml -o plan", 0);
+    for condition in ["ground", "nist-like"] {
+        let truth = drones::write_with_multipath(&scratch.path(""), condition, 0, None).unwrap();
+        let found = scratch.json("detect plan --echo f.npz --symbols f.npz");
+        let score = drones::score(&scratch.path(""), &[[truth, drones::reports(&found).unwrap()]]).unwrap();
+        assert!(found["targets"].as_array().unwrap().len() >= 9, "{condition}: {found}");
+        assert!(number(&score["found"]) == 5.0 && number(&score["false"]) <= 1.0, "{condition}: {score}");
+    }
+}
+
+#[test]
+fn a_simulated_drone_is_also_heard_by_way_of_the_ground() {
+    let changes = [
+        ("subcarriers = 3276", "subcarriers = 1024"),
+        ("symbols = 256", "symbols = 32"),
+        ("targets = 5", "targets = 1"),
+        ("[10.0, 263.0]", "[100.0, 100.0]"),
+        ("[25.0, 300.0]", "[100.0, 100.0]"),
+        ("[0.0, 50.0]", "[20.0, 20.0]"),
+    ];
+    let distances = |more: &str| {
+        let scratch = station(&changes);
+        scratch.write("s.toml", scratch.read("s.toml") + more);
+        scratch.run("plan s.toml -o plan", 0);
+        scratch.run("simulate s.toml --plan plan --trials 1 --export f.npz", 0);
+        let found = scratch.json("detect plan --echo f.npz --symbols f.npz");
+        Vec::from_iter(found["targets"].as_array().unwrap().iter().map(|it| number(&it["distance_m"])))
+    };
+    // It is 125 m from the mast's top, and its image 160.1 m.
+    let with = distances("");
+    assert!(with.iter().any(|distance| (distance - 142.54).abs() < 0.5), "{with:?}");
+    assert_close(&distances("multipath = false"), &[125.0], 0.2);
+}
+
+#[test]
 fn a_frame_that_is_read_in_parts_gives_what_the_whole_one_does() {
     let scratch = station(&[SMALL[0], ("subcarriers = 3276", "subcarriers = 300"), SMALL[2], SMALL[3]]);
     scratch.run("plan s.toml -o plan", 0);
@@ -84,7 +121,7 @@ fn simulate_misses_the_share_of_the_ground_that_is_not_searched() {
         ("distance_m = [10.0, 450.0]", "distance_m = [10.0, 100.0]"),
         ("ground_distance_m = [10.0, 263.0]", "ground_distance_m = [50.0, 150.0]"),
         ("height_m = [25.0, 300.0]", "height_m = [30.0, 30.0]"),
-        ("speed_mps = [0.0, 50.0]", "speed_mps = [20.0, 30.0]"),
+        ("speed_mps = [0.0, 50.0]", "speed_mps = [20.0, 30.0]\nmultipath = false"),
     ];
     let scratch = station(&[&SMALL[..], &changes].concat());
     let (table, warnings) = scratch.run("simulate s.toml --trials 2 --report page.html", 0);
@@ -108,7 +145,9 @@ fn simulate_misses_the_share_of_the_ground_that_is_not_searched() {
 
 #[test]
 fn a_sweep_finds_the_power_that_passes_and_resumes() {
-    let scratch = station(&[&SMALL[..], &[("speed_mps = [0.0, 50.0]", "speed_mps = [20.0, 30.0]")]].concat());
+    let scratch = station(
+        &[&SMALL[..], &[("speed_mps = [0.0, 50.0]", "speed_mps = [20.0, 30.0]\nmultipath = false")]].concat(),
+    );
     let sweep = "sweep s.toml --vary radio.power_dbm=40,75 --vary drops.clutter=40,0 --trials 12 -o out";
     let (text, _) = scratch.run(sweep, 0);
     assert!(text.contains("search passes 3GPP's test at radio.power_dbm = 75."), "{text}");

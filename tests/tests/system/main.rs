@@ -33,5 +33,6 @@ mod scenario_files;
 mod stations;
 mod support;
 mod touchstone;
+mod tracks;
 mod trust;
 mod vectors;

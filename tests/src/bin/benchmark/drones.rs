@@ -3,10 +3,14 @@
 use crate::{header, number, run_isac};
 use anyhow::{Context, Result, ensure};
 use isac_tests::{drones, root};
-use std::path::Path;
+use serde_json::Value;
+use std::path::{Path, PathBuf};
 use tempfile::TempDir;
 
 const DROPS: usize = 50;
+const DROPS_WITH_MULTIPATH: usize = 30;
+const COLUMNS: [&str; 6] =
+    ["Run", "Drones found", "False reports", "Across (m)", "In height (m)", "Velocity (m/s)"];
 const DETECT: &str = "detect plan --echo f.npz --symbols f.npz";
 
 fn median(mut values: Vec<f64>) -> f64 {
@@ -14,7 +18,8 @@ fn median(mut values: Vec<f64>) -> f64 {
     values[values.len() / 2]
 }
 
-pub fn run(data: Option<&Path>) -> Result<()> {
+/// Returns the folder of NIST's files, and one with the station's plan.
+fn prepare(data: Option<&Path>) -> Result<(PathBuf, TempDir)> {
     let data =
         data.context("give --data, a folder with NIST's targetConfig.txt and backgroundChannel.json")?;
     let nist = [data.join("nist"), data.into()].into_iter().find(|it| it.join("targetConfig.txt").exists());
@@ -24,6 +29,39 @@ pub fn run(data: Option<&Path>) -> Result<()> {
     let folder = scratch.path();
     std::fs::copy(root("host/scenarios/drones.toml"), folder.join("s.toml"))?;
     run_isac(folder, "plan s.toml -o plan")?;
+    Ok((nist, scratch))
+}
+
+fn print_row(folder: &Path, name: &str, runs: &[[Value; 2]]) -> Result<()> {
+    let it = drones::score(folder, runs)?;
+    let [across, up, speed] = [0, 1, 2].map(|kind| it["at_90"][kind].as_f64().unwrap_or(f64::NAN));
+    println!(
+        "| {name} | {} of {} | {} | {across:.2} | {up:.2} | {speed:.2} |",
+        it["found"], it["drones"], it["false"]
+    );
+    Ok(())
+}
+
+pub fn with_multipath(data: Option<&Path>) -> Result<()> {
+    let (nist, scratch) = prepare(data)?;
+    header(&COLUMNS);
+    for condition in ["ground", "nist-like"] {
+        let one = |drop: usize| {
+            let truth = drones::write_with_multipath(scratch.path(), condition, drop, Some(&nist))?;
+            Ok([truth, drones::reports(&run_isac(scratch.path(), DETECT)?.2)?])
+        };
+        print_row(
+            scratch.path(),
+            condition,
+            &(0..DROPS_WITH_MULTIPATH).map(one).collect::<Result<Vec<_>>>()?,
+        )?;
+    }
+    Ok(())
+}
+
+pub fn run(data: Option<&Path>) -> Result<()> {
+    let (nist, scratch) = prepare(data)?;
+    let folder = scratch.path();
     let ([mut ours, mut theirs], mut times, mut most_megabytes) = ([vec![], vec![]], Vec::new(), 0.0f64);
     for drop in 0..DROPS {
         let written = drones::write(folder, drop, Some(&nist))?;
@@ -35,15 +73,9 @@ pub fn run(data: Option<&Path>) -> Result<()> {
         times.push([number(&written["seconds"])?, alone, paired]);
         most_megabytes = most_megabytes.max(megabytes);
     }
-    header(&["Chain", "Drones found", "False reports", "Across (m)", "In height (m)", "Velocity (m/s)"]);
-    for (name, runs) in [("isac", ours), ("Textbook", theirs)] {
-        let it = drones::score(folder, &runs)?;
-        let [across, up, speed] = [0, 1, 2].map(|kind| it["at_90"][kind].as_f64().unwrap_or(f64::NAN));
-        println!(
-            "| {name} | {} of {} | {} | {across:.2} | {up:.2} | {speed:.2} |",
-            it["found"], it["drones"], it["false"]
-        );
-    }
+    header(&COLUMNS);
+    print_row(folder, "isac", &ours)?;
+    print_row(folder, "Textbook", &theirs)?;
     header(&["Seconds a frame", "Textbook", "isac, one thread", "isac, two", "Peak MB"]);
     let column = |kind: usize| Vec::from_iter(times.iter().map(|it| it[kind]));
     let [textbook, alone, paired] = [0, 1, 2].map(|kind| median(column(kind)));

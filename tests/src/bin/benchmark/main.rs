@@ -3,6 +3,7 @@
 mod detection;
 mod drones;
 mod panels;
+mod tracks;
 
 use anyhow::{Context, Result, ensure};
 use clap::{Parser, ValueEnum};
@@ -40,6 +41,10 @@ enum Benchmark {
     Detection,
     /// 3GPP's drone test on NIST's 50 drops, beside a textbook chain (about 5 minutes)
     Drones,
+    /// The same with the drones' multipath, on the first 30 drops (about 5 minutes)
+    Multipath,
+    /// Tracks beside Stone Soup and a group tracker (about 3 minutes)
+    Tracks,
     /// Plans for drones on panels that NEC-2 solves, beside two halves (about 6 minutes)
     Panels,
     /// A batch of frames through the Python package, beside the same in Rust
@@ -50,7 +55,7 @@ enum Benchmark {
 struct Arguments {
     #[arg(value_enum, required = true)]
     benchmarks: Vec<Benchmark>,
-    /// For `detection`, a folder with chirps.npy and street/cars.npz; for `drones`, one with NIST's files
+    /// For `detection`, a folder with chirps.npy and street/cars.npz; for `drones` and `multipath`, one with NIST's files
     #[arg(long, value_name = "FOLDER")]
     data: Option<PathBuf>,
 }
@@ -66,6 +71,8 @@ fn main() -> Result<()> {
         Benchmark::Limits => limits(),
         Benchmark::Detection => detection::run(data.as_deref()),
         Benchmark::Drones => drones::run(data.as_deref()),
+        Benchmark::Multipath => drones::with_multipath(data.as_deref()),
+        Benchmark::Tracks => tracks::run(),
         Benchmark::Panels => panels::run(),
         Benchmark::Python => python_package(),
     })

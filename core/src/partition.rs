@@ -40,9 +40,9 @@ pub struct Partition<const N: usize> {
     roles: Vector<Role, N>,
     /// Where each element stands in a packed vector: transmitters, then receivers, then the rest.
     pub(crate) slots: Vector<u16, N>,
-    elements: usize,
-    transmitters: usize,
-    receivers: usize,
+    elements: u32,
+    transmitters: u32,
+    receivers: u32,
 }
 
 impl<const N: usize> Partition<N> {
@@ -82,27 +82,33 @@ impl<const N: usize> Partition<N> {
             *slot = next[role as usize] as u16;
             next[role as usize] += 1;
         }
-        Ok(Self { roles, slots, elements, transmitters, receivers })
+        Ok(Self {
+            roles,
+            slots,
+            elements: elements as u32,
+            transmitters: transmitters as u32,
+            receivers: receivers as u32,
+        })
     }
 
     /// Each element's role, along the array.
     pub fn roles(&self) -> &[Role] {
-        self.roles.first(self.elements)
+        self.roles.first(self.elements())
     }
 
     /// The number of elements.
     pub fn elements(&self) -> usize {
-        self.elements
+        self.elements as usize
     }
 
     /// The number of elements that transmit.
     pub fn transmitters(&self) -> usize {
-        self.transmitters
+        self.transmitters as usize
     }
 
     /// The number of elements that receive.
     pub fn receivers(&self) -> usize {
-        self.receivers
+        self.receivers as usize
     }
 
     /// A word for the RF switches: bit i is set when element `32 · word + i` has this role.
@@ -113,8 +119,8 @@ impl<const N: usize> Partition<N> {
 
     /// Copies the receivers' samples out of one sample for each element.
     pub fn gather<E: Copy>(&self, all: &[E], received: &mut [E]) -> Result<(), Error> {
-        Error::check_length(Field::Samples, all.len(), self.elements)?;
-        Error::check_length(Field::Samples, received.len(), self.receivers)?;
+        Error::check_length(Field::Samples, all.len(), self.elements())?;
+        Error::check_length(Field::Samples, received.len(), self.receivers())?;
         received.iter_mut().zip(self.select(Role::Receive, all)).for_each(|(to, from)| *to = *from);
         Ok(())
     }
@@ -124,7 +130,7 @@ impl<const N: usize> Partition<N> {
     }
 
     pub(crate) fn receive_slots(&self) -> Range<usize> {
-        self.transmitters..self.transmitters + self.receivers
+        self.transmitters()..self.transmitters() + self.receivers()
     }
 }
 

@@ -69,7 +69,7 @@ pub(super) struct Session<const S: usize, const B: usize> {
     pub offset: u32,
     /// The plan so far, the snapshot so far, or the details of the last estimate.
     staged: Vector<u8, B>,
-    staged_length: usize,
+    staged_length: u32,
     tracker: Option<Tracker<f32, S>>,
 }
 
@@ -83,7 +83,7 @@ impl<const S: usize, const B: usize> Session<S, B> {
     };
 
     pub fn committed_plan(&self) -> Option<&[u8]> {
-        matches!(self.transfer, Transfer::Committed).then(|| self.staged.first(self.staged_length))
+        matches!(self.transfer, Transfer::Committed).then(|| self.staged.first(self.staged_length as usize))
     }
 
     pub fn is_busy(&self) -> bool {
@@ -193,16 +193,16 @@ impl<const S: usize, const B: usize> Session<S, B> {
     ) -> Result<(), Error> {
         match &mut self.transfer {
             _ if offset != self.offset => return Err(Error::OutOfOrder),
-            Transfer::Plan { length } if bytes.len() <= *length - self.staged_length => {
-                copy(self.staged.span_mut(self.staged_length..B), bytes);
-                self.staged_length += bytes.len();
+            Transfer::Plan { length } if bytes.len() <= *length - self.staged_length as usize => {
+                copy(self.staged.span_mut(self.staged_length as usize..B), bytes);
+                self.staged_length += bytes.len() as u32;
             }
             &mut Transfer::Frame { format } if frame.replayed => {
                 for &byte in bytes {
-                    *self.staged.0.get_mut(self.staged_length).ok_or(Error::OutOfOrder)? = byte;
+                    *self.staged.0.get_mut(self.staged_length as usize).ok_or(Error::OutOfOrder)? = byte;
                     self.staged_length += 1;
-                    if self.staged_length == snapshot_bytes(plan, format) {
-                        let length = core::mem::take(&mut self.staged_length);
+                    if self.staged_length as usize == snapshot_bytes(plan, format) {
+                        let length = core::mem::take(&mut self.staged_length) as usize;
                         let snapshot = self.staged.first(length);
                         as_owner(frame, |frame| push_snapshot(snapshot, format, plan, frame))?;
                     }
@@ -221,7 +221,7 @@ impl<const S: usize, const B: usize> Session<S, B> {
         frame: &mut Frame<f32, N, R>,
     ) -> Result<(), Error> {
         let Transfer::Plan { length } = self.transfer else { return Err(Error::OutOfOrder) };
-        if self.staged_length != length {
+        if self.staged_length as usize != length {
             return Err(Error::OutOfOrder);
         }
         self.transfer = Transfer::None;
@@ -307,13 +307,14 @@ impl<const S: usize, const B: usize> Session<S, B> {
         let angles = [estimate.parameters, 1];
         // These are the fields of an `EstimateReport`.
         let numbers = [estimate.status() as u32, estimate.warnings().into(), estimate.evaluations()];
+        let (of_map, of_mean) = (|p| item(estimate.angles(), p), |p| item(estimate.mean_angles(), p));
+        let deviation = |p| estimate.angle_std(p);
+        let rcs = |part| item(bytemuck::try_cast_slice(estimate.rcs()).unwrap_or_default(), part);
         let lists = (
-            Listed(angles, &|p| item(estimate.angles(), p)),
-            Listed(angles, &|p| item(estimate.mean_angles(), p)),
-            Listed(angles, &|p| estimate.angle_std(p)),
-            Listed([count, 2], &|part| {
-                item(bytemuck::try_cast_slice(estimate.rcs()).unwrap_or_default(), part)
-            }),
+            Listed(angles, &of_map),
+            Listed(angles, &of_mean),
+            Listed(angles, &deviation),
+            Listed([count, 2], &rcs),
         );
         outbox.put(ReplyKind::Estimate, &(Numbers(&numbers), estimate.cost(), staleness, lists))
     }
@@ -323,10 +324,8 @@ impl<const S: usize, const B: usize> Session<S, B> {
     fn keep_details(&mut self, estimate: &Estimate<f32, S>, track_lost: bool) {
         let other_peak = estimate.other_peak().unwrap_or_default();
         let rcs = bytemuck::try_cast_slice(estimate.rcs()).unwrap_or_default();
-        let lists = (
-            Listed([other_peak.len(), 1], &|p| item(other_peak, p)),
-            Listed([rcs.len() / 2, 2], &|part| item(rcs, part)),
-        );
+        let (angle, part) = (|p| item(other_peak, p), |part| item(rcs, part));
+        let lists = (Listed([other_peak.len(), 1], &angle), Listed([rcs.len() / 2, 2], &part));
         let details = (estimate.misfit(), estimate.unexplained(), track_lost, lists);
         if let Ok(kept) = postcard::to_slice(&details, &mut self.staged.0) {
             self.transfer = Transfer::Estimated(kept.len());

@@ -179,7 +179,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         (0..self.interference_rank).for_each(|index| writer.complexes(self.interference(index)));
         writer.put(self.calibration.is_some());
         writer.complexes(self.calibration().unwrap_or_default());
-        writer.put(self.user_count as u32);
+        writer.put(self.user_count);
         self.users().iter().for_each(|user| writer.reals(&[user.required_sinr, user.planned_sinr]));
 
         let prior = &self.prior;
@@ -298,8 +298,8 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
             let gains = self.calibration.insert(Vector::default());
             reader.complexes(gains.first_mut(self.partition.elements()));
         }
-        self.user_count = reader.size(Field::Users, R)?;
-        for user in self.users.first_mut(self.user_count) {
+        self.user_count = reader.size(Field::Users, R)? as u32;
+        for user in self.users.first_mut(self.user_count as usize) {
             *user = User::new(reader.real(), reader.real());
         }
         Ok(())

@@ -83,7 +83,7 @@ pub struct Plan<T: Real, const N: usize, const S: usize, const R: usize> {
     elevations: Vector<T, S>,
     pub(crate) weights: Vector<T, S>,
     users: Vector<User<T>, R>,
-    user_count: usize,
+    user_count: u32,
     pub(crate) signal: Signal<T>,
     /// These two are zero where the plan has none.
     frame_period: T,
@@ -188,7 +188,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
 
     /// The users, in the order of their streams.
     pub fn users(&self) -> &[User<T>] {
-        self.users.first(self.user_count)
+        self.users.first(self.user_count as usize)
     }
 
     /// β² of each scatterer: the amplitude of its two-way response.
@@ -241,7 +241,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
             *(if stream == user { &mut wanted } else { &mut unwanted }) += received.norm_sqr();
         }
         let sinr = wanted / unwanted;
-        let valid = user < self.user_count && is_positive(noise_power) && sinr.is_finite();
+        let valid = user < self.user_count as usize && is_positive(noise_power) && sinr.is_finite();
         Error::check(Field::Users, valid).map(|()| sinr)
     }
 
@@ -294,6 +294,6 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         Error::check(Field::Calibration, in_range(&self.element_errors))?;
         Error::check(Field::Weights, in_range(self.weights()))?;
         let sound = |user: &User<T>| in_range(&[user.required_sinr, user.planned_sinr]);
-        Error::check(Field::Users, self.user_count <= self.streams && self.users().iter().all(sound))
+        Error::check(Field::Users, self.user_count as usize <= self.streams && self.users().iter().all(sound))
     }
 }

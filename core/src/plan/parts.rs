@@ -112,7 +112,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Plan<T, N, S, R> {
         plan.tracking = parts.tracking.map_or([0.0; 9], |it| it.values());
         plan.gains = Vector::from_slice(parts.gains);
         plan.weights = Vector::from_slice(parts.weights);
-        (plan.users, plan.user_count) = (Vector::from_slice(parts.users), parts.users.len());
+        (plan.users, plan.user_count) = (Vector::from_slice(parts.users), parts.users.len() as u32);
         if !parts.calibration.is_empty() {
             Error::check_length(Field::Calibration, parts.calibration.len(), elements)?;
             plan.calibration = Some(Vector::from_slice(parts.calibration));

@@ -46,14 +46,19 @@ impl Covariance {
 
     #[inline(never)]
     fn store(&self, triangle: &mut Triangle) {
-        let entries = self.0.0.iter().zip(1..).flat_map(|(row, length)| row.first(length));
-        triangle.0.iter_mut().zip(entries).for_each(|(to, from)| *to = *from);
+        let mut entries = triangle.0.iter_mut();
+        for (row, length) in self.0.0.iter().zip(1..) {
+            row.first(length).iter().zip(&mut entries).for_each(|(from, to)| *to = *from);
+        }
     }
 
     #[inline(never)]
     fn add_outer(&mut self, vector: &States, factor: f32) {
-        for (row, own) in self.0.0.iter_mut().zip(vector.0) {
-            row.0.iter_mut().zip(&vector.0).for_each(|(entry, other)| *entry += own * other * factor);
+        let [a, b, c, d, e, f] = vector.0;
+        for (Vector([g, h, i, j, k, l]), &own) in self.0.0.iter_mut().zip(&vector.0) {
+            let add = |entry: f32, other: f32| entry + own * other * factor;
+            [*g, *h, *i, *j, *k, *l] =
+                [add(*g, a), add(*h, b), add(*i, c), add(*j, d), add(*k, e), add(*l, f)];
         }
     }
 

@@ -173,7 +173,9 @@ impl<const K: usize> Tracks<K> {
     /// Gives a point to the object that it most likely belongs to. Returns whether any accounts for it.
     fn assign(&self, point: &Point, groups: &mut Vector<Group, K>, dynamics: &Dynamics) -> bool {
         let (extent, mut best, mut is_covered) = (point.extent(dynamics), None::<(f32, usize, Match)>, false);
-        for (index, object) in self.objects().iter().enumerate() {
+        for (index, object) in
+            self.objects().iter().enumerate().filter(|(_, it)| it.is_abreast(point, &extent))
+        {
             is_covered = is_covered || object.is_confirmed() && object.covers(point, &extent);
             let Some(found) = object.matched(point, &extent, dynamics) else { continue };
             // An object that is one point has only one target.
@@ -206,7 +208,11 @@ impl<const K: usize> Tracks<K> {
             let object = &mut self.objects[index];
             object.advance(&groups[index], strays, dynamics);
             if !object.has_ended(dynamics) {
-                (self.objects[kept], kept) = (self.objects[index], kept + 1);
+                // Swapping takes no `memmove`, which a firmware would have to link.
+                if let Ok([to, from]) = self.objects.0.get_disjoint_mut([kept, index]) {
+                    core::mem::swap(to, from);
+                }
+                kept += 1;
             } else if !object.is_confirmed() {
                 self.strays += 1.0 / COUNTED_FRAMES;
             }
@@ -220,8 +226,9 @@ impl<const K: usize> Tracks<K> {
             if self.objects[index].track.misses > 0 {
                 continue;
             }
+            let own = &self.objects[index];
             let is_explained =
-                self.objects().iter().any(|source| source.explains(&self.objects[index], dynamics));
+                self.objects().iter().any(|it| it.may_explain(own, dynamics) && it.explains(own, dynamics));
             let object = &mut self.objects[index];
             object.judge(is_explained, dynamics);
             if object.is_shown() && object.track.id == 0 {

@@ -112,12 +112,17 @@ impl Object {
         }
     }
 
+    /// Whether a point is within the gate by its distance, as most are not.
+    #[inline(always)]
+    pub(super) fn is_abreast(&self, point: &Point, extent: &Spherical) -> bool {
+        let farther = point.place[0] - self.filter.expected[0];
+        farther * farther < GATE * (self.filter.variances[0] + point.variances[0] + extent[0])
+    }
+
     /// How well a point fits, if it is within the gate.
     #[inline(never)]
     pub(super) fn matched(&self, point: &Point, extent: &Spherical, dynamics: &Dynamics) -> Option<Match> {
         let (mut predicted, mut own) = (self.filter.variances, point.variances);
-        let farther = point.place[0] - self.filter.expected[0];
-        (farther * farther < GATE * (predicted[0] + own[0] + extent[0])).then_some(())?;
         // However steady it has been, a manoeuvre may start.
         let change = dynamics.acceleration_std * dynamics.frame_period;
         predicted[1] += 0.5 * (1.0 - self.liveliness) * change * change;
@@ -233,15 +238,18 @@ impl Object {
             || self.doubt > if self.is_confirmed() { ENDING[1] } else { ENDING[0] }
     }
 
+    /// Whether it is trusted, and another is not in front of it.
+    #[inline(always)]
+    pub(super) fn may_explain(&self, other: &Self, dynamics: &Dynamics) -> bool {
+        self.suspicion <= 0.0 && other.filter.expected[0] + 3.0 * dynamics.size_std > self.filter.expected[0]
+    }
+
     /// Whether another object could be a part of this one, or its reflection. A path that returns directly has this one's
     /// direction. Its velocity is the mean of this one's and of its image's, which is at most this one's speed.
     #[inline(never)]
     pub(super) fn explains(&self, other: &Self, dynamics: &Dynamics) -> bool {
         let ([distance, speed, azimuth, elevation], it) = (self.filter.expected, other.filter.expected);
         let size = dynamics.size_std;
-        if !(self.suspicion <= 0.0 && it[0] + 3.0 * size > distance) {
-            return false;
-        }
         let both = |axis: usize| Vector(self.filter.variances)[axis] + Vector(other.filter.variances)[axis];
         let aside = wrapped(it[2] - azimuth).abs() + (it[3] - elevation).abs();
         // Most pairs are far apart in direction. The root of a sum is at most twice that sum and an eighth.

@@ -2,7 +2,7 @@
 //! and clipping piles them up.
 
 use crate::detect::Sample;
-use crate::kernels::eight_times;
+use crate::kernels::{eight_times, vectorised};
 
 /// A tone with no noise at all is at its largest count 1 / (√3 − √2) = 3.1 times as often as at its third largest.
 const PILE_UP: u32 = 4;
@@ -26,20 +26,25 @@ impl Peaks {
     /// Takes more samples.
     #[inline(never)]
     pub fn watch<S: Sample>(&mut self, row: &[S]) {
-        let mut least = S::rank_of_size(self.sizes[2]).max(1);
-        self.has_q = self.has_q || row.iter().any(|sample| sample.ranks()[1] > 0);
-        let (eights, rest) = row.as_chunks::<8>();
-        for eight in eights {
-            // A sign bit says that a size has reached the three largest, which most samples' never do.
-            let mut headroom = 0;
-            eight_times!(i => headroom |= eight[i].headroom(least - 1));
-            if headroom < 0 {
-                least = self.count_all(eight);
-            }
-        }
-        if !rest.is_empty() {
-            self.count_all(rest);
-        }
+        vectorised(
+            #[inline(always)]
+            || {
+                let mut least = S::rank_of_size(self.sizes[2]).max(1);
+                self.has_q = self.has_q || row.iter().any(|sample| sample.ranks()[1] > 0);
+                let (eights, rest) = row.as_chunks::<8>();
+                for eight in eights {
+                    // A sign bit says that a size has reached the three largest, which most samples' never do.
+                    let mut headroom = 0;
+                    eight_times!(i => headroom |= eight[i].headroom(least - 1));
+                    if headroom < 0 {
+                        least = self.count_all(eight);
+                    }
+                }
+                if !rest.is_empty() {
+                    self.count_all(rest);
+                }
+            },
+        )
     }
 
     /// Returns the rank that a size now needs to be counted.

@@ -262,7 +262,7 @@ impl<T: Real, const N: usize, const R: usize> Frame<T, N, R> {
         let summary = self.end(plan, prior)?;
         let mut posterior = Posterior::new(plan, prior, &self.columns);
         posterior.prepare(summary);
-        posterior.search(&prior.angles, search, estimate);
+        posterior.search::<true>(&prior.angles, search, estimate);
         Ok(())
     }
 

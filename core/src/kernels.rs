@@ -35,6 +35,23 @@ macro_rules! eight_times {
 }
 pub(crate) use eight_times;
 
+/// Where there are vector instructions, the compiler does best with a plain loop.
+pub(crate) const HAS_VECTORS: bool = cfg!(any(target_feature = "sse2", target_feature = "neon"));
+
+/// A shorter loop does not repay the choice of its instructions.
+const LONG_LOOP: usize = 64;
+
+/// Runs a loop, which must be inlined. With the feature `avx2`, it is compiled a second time for processors that have that.
+/// Rust never reorders or fuses float operations, so the results are the same.
+#[inline(always)]
+pub(crate) fn vectorised<V>(work: impl FnOnce() -> V) -> V {
+    #[cfg(all(feature = "avx2", target_arch = "x86_64"))]
+    if let Some(processor) = pulp::x86::V3::try_new() {
+        return processor.vectorize(work);
+    }
+    work()
+}
+
 /// sum += a* b
 #[inline(always)]
 pub(crate) fn add_conjugate_product<T: Real>(sum: &mut Complex<T>, a: &Complex<T>, b: &Complex<T>) {
@@ -104,6 +121,15 @@ pub(crate) fn moments<T: Real, const SECOND: bool>(
 pub(crate) fn add_scaled<T: Real>(y: &mut [Complex<T>], factor: Complex<T>, x: &[Complex<T>]) {
     debug_assert_eq!(y.len(), x.len());
     let Some(x) = x.get(..y.len()) else { return };
+    if HAS_VECTORS && y.len() >= LONG_LOOP {
+        return for_threes(
+            y,
+            x,
+            x,
+            #[inline(always)]
+            |y, x, _| add_product(y, &factor, x),
+        );
+    }
     unrolled!((y, x) in (y.as_chunks_mut::<4>(), x.as_chunks::<4>()) { add_product(y, &factor, x) });
 }
 
@@ -113,6 +139,48 @@ pub(crate) fn add_multiple<T: Real>(y: &mut [Complex<T>], factor: T, x: &[Comple
     let length = y.len().min(x.len());
     let (Some(y), Some(x)) = (y.get_mut(..length), x.get(..length)) else { return };
     unrolled!((y, x) in (y.as_chunks_mut::<4>(), x.as_chunks::<4>()) { *y += x * factor });
+}
+
+/// Runs `body` on the values that three slices have in one place, four to a turn of the loop.
+#[inline(always)]
+pub(crate) fn for_threes<Y, A, B>(y: &mut [Y], a: &[A], b: &[B], body: impl Fn(&mut Y, &A, &B)) {
+    let length = y.len().min(a.len()).min(b.len());
+    let (Some(y), Some(a), Some(b)) = (y.get_mut(..length), a.get(..length), b.get(..length)) else { return };
+    vectorised(
+        #[inline(always)]
+        || {
+            if HAS_VECTORS {
+                return y.iter_mut().zip(a).zip(b).for_each(|((y, a), b)| body(y, a, b));
+            }
+            let ((y_fours, y), (a_fours, a), (b_fours, b)) =
+                (y.as_chunks_mut::<4>(), a.as_chunks::<4>(), b.as_chunks::<4>());
+            for (([y0, y1, y2, y3], a), b) in y_fours.iter_mut().zip(a_fours).zip(b_fours) {
+                body(y0, &a[0], &b[0]);
+                body(y1, &a[1], &b[1]);
+                body(y2, &a[2], &b[2]);
+                body(y3, &a[3], &b[3]);
+            }
+            y.iter_mut().zip(a).zip(b).for_each(|((y, a), b)| body(y, a, b));
+        },
+    )
+}
+
+/// y = a b, value by value.
+#[inline(never)]
+pub(crate) fn multiply<T: Real>(y: &mut [Complex<T>], a: &[Complex<T>], b: &[Complex<T>]) {
+    for_threes(
+        y,
+        a,
+        b,
+        #[inline(always)]
+        |y, a, b| *y = a * b,
+    );
+}
+
+/// y += a b, value by value.
+#[inline(never)]
+pub(crate) fn add_products<T: Real>(y: &mut [Complex<T>], a: &[Complex<T>], b: &[Complex<T>]) {
+    for_threes(y, a, b, add_product);
 }
 
 /// y = base + Σ factor_k · x_k for three vectors, which loads and stores y once for all.

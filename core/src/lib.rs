@@ -33,8 +33,8 @@ pub use cell::{Cell, CellTarget};
 #[doc(hidden)]
 pub use clipping::Peaks;
 pub use detect::{
-    AnyWaveform, ChirpsOnly, Detector, Faults, Fft, OfdmOnly, PortableFft, RangeDopplerMap, Sample, Settings,
-    Target, Waveforms,
+    AnyWaveform, ChirpsOnly, Detector, Faults, Fft, OfdmOnly, PlainChirps, PortableFft, RangeDopplerMap,
+    Sample, Settings, ShortFft, Target, Waveforms,
 };
 pub use direction::Direction;
 pub use error::{Error, Field};

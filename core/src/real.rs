@@ -95,8 +95,11 @@ impl Maths for f32 {
                 self
             };
         }
-        // libm works bit by bit, in some 130 instructions. Halving the exponent gives a guess within
-        // 7%, and each of Heron's steps then doubles the digits.
+        if crate::kernels::HAS_VECTORS {
+            return libm::sqrtf(self);
+        }
+        // Without such a processor's own root, libm works bit by bit, in some 130 instructions. Halving the
+        // exponent gives a guess within 7%, and each of Heron's steps then doubles the digits.
         let guess = f32::from_bits((self.to_bits() >> 1) + (1f32.to_bits() >> 1));
         (0..3).fold(guess, |root, _| 0.5 * (root + self / root))
     }

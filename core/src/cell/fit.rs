@@ -148,8 +148,10 @@ impl<T: Real, const N: usize, const R: usize> CellEstimator<T, N, R> {
     pub fn fit(&self, priors: &[DirectionPrior<T>]) -> Fit<T> {
         let (mut fit, mut estimate) = (Fit { count: priors.len(), ..Fit::default() }, Estimate::blank());
         copy(&mut fit.priors, priors);
+        // An evaluation's cost grows with the directions. More than a pair share a pair's time.
+        let budget = self.budget.saturating_mul(2) / priors.len().max(2) as u32;
         self.with_posterior(priors, |posterior, start| {
-            posterior.search(start, Search::LOCAL.with_budget(self.budget), &mut estimate)
+            posterior.search::<false>(start, Search::LOCAL.with_budget(budget), &mut estimate)
         });
         for (s, (target, &amplitude)) in fit.found.iter_mut().zip(estimate.rcs()).enumerate() {
             let parameters = [s, priors.len() + s].map(|p| Some(p).filter(|&p| p < estimate.parameters));

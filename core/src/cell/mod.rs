@@ -8,7 +8,7 @@ mod resolve;
 mod scan;
 
 pub(crate) use fit::{BUDGET, CellEstimator, CellPlan, DirectionPrior, MAX_DIRECTIONS};
-pub(crate) use resolve::{Resolved, Rules};
+pub(crate) use resolve::{GainFitter, Resolved, Rules};
 pub(crate) use scan::{BeamGrid, Lanes, RIVAL_SHARE, Scored};
 
 use self::fit::Fit;

@@ -32,14 +32,20 @@ pub(crate) struct Rules<'a, T> {
     /// The energy that it must explain, in units of the noise.
     pub threshold: T,
     pub most_directions: usize,
-    /// What other cells have shown of the array's errors, as in [`Resolved::seen_errors`].
-    pub least_errors: T,
     /// The predictions of the tracks that may be in this cell.
     pub predictions: &'a [DirectionPrior<T>],
 }
 
+/// [`CellEstimator::fit_gains`], which a firmware links only if it is handed in.
+pub(crate) type GainFitter<T, const N: usize, const R: usize> =
+    fn(&CellEstimator<T, N, R>, &mut Fit<T>, &mut [[T; 2]; MAX_DIRECTIONS]);
+
+/// A cell's directions, which are found one at a time.
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Resolved<T> {
     pub fit: Fit<T>,
+    /// The fit of the most directions so far, whether it was accepted or not.
+    last: Fit<T>,
     /// What the array's errors, declared or seen, add to the variance of each direction's angles.
     pub error_variances: [[T; 2]; MAX_DIRECTIONS],
     /// The variance of the errors that would leave this fit's residual, over an ordinary array's.
@@ -65,50 +71,53 @@ impl<T: Real, const N: usize, const R: usize> CellEstimator<T, N, R> {
         fit
     }
 
-    /// The directions of a cell that is known to hold an echo, on a real array.
+    /// Adds a direction to a cell that is known to hold an echo, on a real array. `is_first` starts afresh. Returns whether
+    /// another is worth trying.
     #[inline(never)]
-    pub fn resolve(&mut self, table: &[Lanes<T>], rules: &Rules<'_, T>) -> Resolved<T> {
-        let energy = self.energy();
-        let mut best = self.with_one_more(&Fit::default(), table, rules.predictions);
-        let (mut least_cost, single_misfit, mut last) = (best.cost, self.excess(&best) / energy, best);
-        let ghost_level = self.ghost_level();
+    pub fn resolve_further(
+        &mut self,
+        it: &mut Resolved<T>,
+        is_first: bool,
+        table: &[Lanes<T>],
+        rules: &Rules<'_, T>,
+    ) -> bool {
+        it.last.count = if is_first { 0 } else { it.last.count };
+        let next = self.with_one_more(&it.last, table, rules.predictions);
+        let (explained, is_distinct) = (it.last.cost - next.cost, self.are_distinct(&next));
+        let is_strong = explained > rules.threshold + self.ghost_level() && is_distinct;
+        let is_exact = explained > rules.threshold.max(self.least_exact_ratio(next.count) * next.cost);
+        if is_first {
+            (it.least_cost, it.single_misfit) = (next.cost, self.excess(&next) / self.energy());
+        }
+        if is_first
+            || is_distinct && is_exact
+            || is_strong && explained > T::of(LEAST_EXPLAINED_OVER_LEFT) * self.excess(&next)
+        {
+            it.fit = next;
+        }
+        (it.last, it.least_cost) = (next, it.least_cost.min(next.cost));
         // Each direction has an amplitude's two parts and its angles, and one complex value must be left over.
         let most = (2 * self.channels()).saturating_sub(2) / (2 + self.axes());
-        while last.count < most.min(rules.most_directions).min(self.most_directions())
-            && last.cost > rules.threshold
-        {
-            let next = self.with_one_more(&last, table, rules.predictions);
-            let (explained, is_distinct) = (last.cost - next.cost, self.are_distinct(&next));
-            least_cost = least_cost.min(next.cost);
-            let is_strong = explained > rules.threshold + ghost_level && is_distinct;
-            let is_exact = explained > rules.threshold.max(self.least_exact_ratio(next.count) * next.cost);
-            if is_distinct && is_exact
-                || is_strong && explained > T::of(LEAST_EXPLAINED_OVER_LEFT) * self.excess(&next)
-            {
-                best = next;
-            }
-            if !is_strong {
-                break;
-            }
-            last = next;
+        (is_first || is_strong)
+            && next.count < most.min(rules.most_directions).min(self.most_directions())
+            && next.cost > rules.threshold
+    }
+
+    /// Finds how far the directions can be trusted. `least_errors` is what other cells have shown of the array's errors,
+    /// as in [`Resolved::seen_errors`].
+    #[inline(never)]
+    pub fn assess(&mut self, it: &mut Resolved<T>, least_errors: T, fit_gains: Option<GainFitter<T, N, R>>) {
+        let (fit, variances) = (&mut it.fit, &mut it.error_variances);
+        fit.warnings.misfit =
+            fit.cost > gamma_limit(self.freedom(fit), self.freedom(fit)) + self.ghost_level();
+        *variances = [[T::zero(); 2]; MAX_DIRECTIONS];
+        self.expect(fit.count);
+        if let Some(fit_gains) = fit_gains.filter(|_| self.declared_errors != [T::zero(); 2]) {
+            fit_gains(self, fit, variances);
         }
-        let noise_limit = gamma_limit(self.freedom(&best), self.freedom(&best));
-        best.warnings.misfit = best.cost > noise_limit + ghost_level;
-        let mut error_variances = [[T::zero(); 2]; MAX_DIRECTIONS];
-        self.expect(best.count);
-        if self.declared_errors != [T::zero(); 2] {
-            self.fit_gains(&mut best, &mut error_variances);
-        }
-        let seen_errors = self.widen_by_seen_errors(&best, rules.least_errors, &mut error_variances);
+        it.seen_errors = self.widen_by_seen_errors(fit, least_errors, variances);
+        it.misfit = self.excess(fit) / self.energy();
         self.expect(1);
-        Resolved {
-            error_variances,
-            seen_errors,
-            misfit: self.excess(&best) / energy,
-            fit: best,
-            least_cost,
-            single_misfit,
-        }
     }
 
     /// The most of the cell's energy that the array's errors leave beside its true directions.
@@ -127,20 +136,21 @@ impl<T: Real, const N: usize, const R: usize> CellEstimator<T, N, R> {
         predictions: &[DirectionPrior<T>],
     ) -> Fit<T> {
         known.targets().iter().for_each(|target| self.add(target, -T::one()));
-        let is_free = |it: &&DirectionPrior<T>| known.priors.iter().all(|prior| prior.track != it.track);
+        let known_priors = known.priors.get(..known.count).unwrap_or_default();
+        let is_free = |it: &&DirectionPrior<T>| known_priors.iter().all(|prior| prior.track != it.track);
         let tracked =
             predictions.iter().filter(is_free).find_map(|prediction| self.follow(prediction, table));
-        let single = tracked.unwrap_or_else(|| self.strongest(table));
-        known.targets().iter().for_each(|target| self.add(target, T::one()));
         if known.count == 0 {
-            return single;
+            return tracked.unwrap_or_else(|| self.strongest(table));
         }
         let mut priors = Vector(known.priors);
-        priors[known.count] = single.priors[0];
-        for (prior, target) in priors.0.iter_mut().zip(known.targets().iter().chain(single.targets())) {
-            if prior.track.is_none() {
-                prior.mean = target.angles;
-            }
+        priors[known.count] = match tracked {
+            Some(fit) => fit.priors[0],
+            None => DirectionPrior::flat(self.grid.angles(self.scan(table, None).beam).unwrap_or_default()),
+        };
+        for (prior, target) in priors.0.iter_mut().zip(known.targets()) {
+            prior.mean = if prior.track.is_none() { target.angles } else { prior.mean };
+            self.add(target, T::one());
         }
         self.expect(known.count + 1);
         let mut joint = self.fit(priors.first(known.count + 1));
@@ -190,11 +200,11 @@ impl<T: Real, const N: usize, const R: usize> CellEstimator<T, N, R> {
     /// Moves the directions to where the gains fit too, and sets what the declared errors add to their variances.
     /// A track's prediction has no part in that, since the same errors went into it.
     #[inline(never)]
-    pub(super) fn fit_gains(&self, fit: &mut Fit<T>, variances: &mut [[T; 2]; MAX_DIRECTIONS]) {
+    pub fn fit_gains(&self, fit: &mut Fit<T>, variances: &mut [[T; 2]; MAX_DIRECTIONS]) {
         let priors = Vector(fit.found.map(|target| DirectionPrior::flat(target.angles)));
         let (mut peak, mut gains, mut is_sound) = (Estimate::blank(), GainFit::default(), false);
         self.with_posterior(priors.first(fit.count), |it, start| {
-            it.search(start, Search::LOCAL.with_budget(self.budget), &mut peak);
+            it.search::<false>(start, Search::LOCAL.with_budget(self.budget), &mut peak);
             is_sound = it.fit_gains(&peak, self.declared_errors, &mut gains);
         });
         let directions = fit.found.iter_mut().zip(variances).enumerate();

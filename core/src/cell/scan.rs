@@ -3,7 +3,7 @@
 use super::fit::{CellEstimator, DirectionPrior, Fit, Response};
 use crate::direction::wrapped;
 use crate::geometry::Shape;
-use crate::kernels::{eight_times, energy, inner, pieces};
+use crate::kernels::{eight_times, energy, inner, pieces, vectorised};
 use crate::linear::Vector;
 use crate::plan::Plan;
 use crate::real::{Elementary, Maths, Real};
@@ -206,31 +206,37 @@ impl<T: Real, const N: usize, const R: usize> CellEstimator<T, N, R> {
     /// The best beam under each of so many folds. Fold f turns stream s by f s / `folds` of a cycle.
     #[inline(never)]
     pub fn scan_folds(&self, table: &[Lanes<T>], folds: usize) -> Vector<Scored<T>, R> {
-        let (mut best, receivers) = (Vector::<Scored<T>, R>::default(), self.plan.partition.receivers());
-        let mut shares = Vector::<Lanes<T>, R>::filled([[T::ZERO; LANES]; 2]);
-        let step = (T::of(2.0) / T::count(folds)).half_turns();
-        for (group, rows) in pieces(table, receivers + self.plan.streams).enumerate() {
-            let (heard, sent) = rows.split_at_checked(receivers).unwrap_or_default();
-            for (stream, (share, sent)) in shares.0.iter_mut().zip(sent).enumerate() {
-                *share = self.stream_share(stream, heard, sent);
-            }
-            let (Some((last, earlier)), mut turn) =
-                (shares.first(sent.len()).split_last(), Complex::from(T::one()))
-            else {
-                break;
-            };
-            for best in best.first_mut(folds) {
-                // Horner's rule.
-                let [mut re, mut im] = *last;
-                for [share_re, share_im] in earlier.iter().rev() {
-                    eight_times!(k => (re[k], im[k]) = (share_re[k] + re[k] * turn.re - im[k] * turn.im, share_im[k] + re[k] * turn.im + im[k] * turn.re));
+        vectorised(
+            #[inline(always)]
+            || {
+                let (mut best, receivers) =
+                    (Vector::<Scored<T>, R>::default(), self.plan.partition.receivers());
+                let mut shares = Vector::<Lanes<T>, R>::filled([[T::ZERO; LANES]; 2]);
+                let step = (T::of(2.0) / T::count(folds)).half_turns();
+                for (group, rows) in pieces(table, receivers + self.plan.streams).enumerate() {
+                    let (heard, sent) = rows.split_at_checked(receivers).unwrap_or_default();
+                    for (stream, (share, sent)) in shares.0.iter_mut().zip(sent).enumerate() {
+                        *share = self.stream_share(stream, heard, sent);
+                    }
+                    let (Some((last, earlier)), mut turn) =
+                        (shares.first(sent.len()).split_last(), Complex::from(T::one()))
+                    else {
+                        break;
+                    };
+                    for best in best.first_mut(folds) {
+                        // Horner's rule.
+                        let [mut re, mut im] = *last;
+                        for [share_re, share_im] in earlier.iter().rev() {
+                            eight_times!(k => (re[k], im[k]) = (share_re[k] + re[k] * turn.re - im[k] * turn.im, share_im[k] + re[k] * turn.im + im[k] * turn.re));
+                        }
+                        eight_times!(k => re[k] = re[k] * re[k] + im[k] * im[k]);
+                        eight_times!(k => if re[k] > best.score { *best = Scored { beam: group * LANES + k, score: re[k] } });
+                        turn *= step;
+                    }
                 }
-                eight_times!(k => re[k] = re[k] * re[k] + im[k] * im[k]);
-                eight_times!(k => if re[k] > best.score { *best = Scored { beam: group * LANES + k, score: re[k] } });
-                turn *= step;
-            }
-        }
-        best
+                best
+            },
+        )
     }
 
     /// The one direction at the peak nearest to a beam.

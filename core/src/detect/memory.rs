@@ -18,6 +18,7 @@ use num_complex::Complex32;
 pub struct Sizes {
     pub grid: Grid,
     pub is_compact: bool,
+    pub is_real: bool,
     pub echoes: usize,
     pub table: usize,
 }
@@ -25,6 +26,8 @@ pub struct Sizes {
 pub struct Buffers<'a> {
     pub cube: Cube<'a>,
     pub range_window: &'a mut [f32],
+    /// A chirp from a FIFO, receiver by receiver.
+    pub sorted: &'a mut [[i16; 2]],
     pub taper: Taper<'a>,
     pub ofdm: Ofdm<'a>,
     pub map: Map<'a>,
@@ -40,7 +43,8 @@ pub struct Buffers<'a> {
 }
 
 impl Sizes {
-    pub const BLANK: Self = Self { grid: Grid::BLANK, is_compact: false, echoes: 0, table: 0 };
+    pub const BLANK: Self =
+        Self { grid: Grid::BLANK, is_compact: false, is_real: false, echoes: 0, table: 0 };
 
     pub fn words<W: Waveforms>(&self) -> usize {
         let (mut cutter, mut fft) = (Cutter::new(&mut []), NoFft);
@@ -59,6 +63,7 @@ impl Sizes {
         Buffers {
             cube: Cube::cut(grid, self.is_compact, from),
             range_window: from.take([grid.range.samples]),
+            sorted: from.take([usize::from(self.is_real), grid.receivers, grid.range.samples]),
             taper: Taper {
                 weights: from.take([grid.doppler.bins]),
                 static_spectrum: from.take([grid.doppler.bins]),

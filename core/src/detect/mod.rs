@@ -31,13 +31,13 @@ mod state;
 mod waveforms;
 
 pub use data::faults::Faults;
-pub use data::fft::{Fft, PortableFft};
+pub use data::fft::{Fft, PortableFft, ShortFft};
 pub use data::sample::Sample;
 pub(crate) use data::{Grid, nearest};
 pub use map::RangeDopplerMap;
 pub use resolve::target::Target;
 pub use settings::Settings;
-pub use waveforms::{AnyWaveform, ChirpsOnly, OfdmOnly, Waveforms};
+pub use waveforms::{AnyWaveform, ChirpsOnly, OfdmOnly, PlainChirps, Waveforms};
 
 use crate::error::{Error, Field};
 use crate::linear::copy;
@@ -47,8 +47,10 @@ use crate::track::{Object, Tracks};
 use core::marker::PhantomData;
 use extract::Echo;
 use front::ofdm::taps::convolution_len;
+use memory::Sizes;
 use num_complex::Complex32;
 use replay::Replay;
+use resolve::Part;
 use resolve::gates::Gates;
 use schedule::Schedule;
 use state::{Stage, State};
@@ -132,6 +134,7 @@ impl<M: AsMut<[u32]>, F: Fft, const N: usize, const R: usize, const TARGETS: usi
         let sizes = settings.sizes(plan, TARGETS)?;
         let grid = &sizes.grid;
         Error::check(Field::Waveform, W::has_chirps(grid.is_chirps) == grid.is_chirps)?;
+        Error::check(Field::Calibration, W::FITS_GAINS || plan.element_errors == [0.0; 2])?;
         let convolution = if grid.is_chirps { 0 } else { convolution_len(grid.rows) };
         Error::check_capacity(
             Field::Samples,
@@ -185,6 +188,18 @@ impl<M: AsMut<[u32]>, F: Fft, const N: usize, const R: usize, const TARGETS: usi
         Ok(self.state.is_full())
     }
 
+    /// Takes the next chirp as a sensor's FIFO gives it: real, unsigned, and with all receivers' first samples, then their
+    /// second ones, and so on. `zero` is the count of no signal, such as 2,048 for 12 bits. It needs [`Settings::real`].
+    #[inline(never)]
+    pub fn push_fifo(&mut self, counts: &[u16], zero: u16) -> Result<bool, Error> {
+        let Sizes { grid, is_real, .. } = &self.state.sizes;
+        Error::check(Field::Settings, *is_real)?;
+        Error::check_length(Field::Samples, counts.len(), grid.receivers * grid.range.samples)?;
+        self.make_room()?;
+        self.schedule().take_fifo(counts, zero);
+        Ok(self.state.is_full())
+    }
+
     /// Takes the next chirp as an accelerator's range FFTs, in place of its samples: for each receiver in turn
     /// all bins, or for real samples the first half of them.
     ///
@@ -195,7 +210,7 @@ impl<M: AsMut<[u32]>, F: Fft, const N: usize, const R: usize, const TARGETS: usi
     pub fn push_spectra(&mut self, spectra: &[impl Sample]) -> Result<bool, Error> {
         let grid = self.state.sizes.grid;
         Error::check(Field::Waveform, grid.is_chirps)?;
-        let is_real = 2 * spectra.len() == grid.receivers * grid.range.bins;
+        let is_real = self.state.sizes.is_real || 2 * spectra.len() == grid.receivers * grid.range.bins;
         let bins = grid.range.bins >> u32::from(is_real);
         Error::check_length(Field::Samples, spectra.len(), grid.receivers * bins)?;
         self.make_room()?;
@@ -221,7 +236,7 @@ impl<M: AsMut<[u32]>, F: Fft, const N: usize, const R: usize, const TARGETS: usi
     }
 
     /// Does so many steps of a full frame's work, and returns whether it is finished. A step is the Doppler FFTs
-    /// of eight range bins, the test of one peak, the directions of one echo, or one pass over an OFDM symbol.
+    /// of eight range bins, a round of one peak's test, one direction of an echo, or one pass over an OFDM symbol.
     ///
     /// A frame that is not full is [`Error::OutOfOrder`]. One with a sample that is not finite, or is so large
     /// that its power overflows, is [`Error::Invalid`], and is finished with no targets.
@@ -275,13 +290,20 @@ impl<M: AsMut<[u32]>, F: Fft, const N: usize, const R: usize, const TARGETS: usi
     pub fn cut_short(&mut self) {
         let (is_full, frame) = (self.state.is_full() && self.replay.is_none(), &mut self.state.frame);
         let first = match frame.stage {
-            Stage::Finished | Stage::Ending(_) => return,
+            Stage::Finished | Stage::Tracking | Stage::Ending(_) => return,
             _ if !(is_full && frame.intake.pushed > 0 && frame.intake.energy.is_finite()) => return,
-            Stage::Targets(echo) => echo,
+            Stage::Trying(_) => {
+                frame.echoes = frame.echoes.saturating_sub(1);
+                0
+            }
+            Stage::Targets(echo, Part::Place(1..)) => echo + 1,
+            Stage::Targets(echo, _) => echo,
             Stage::Diagnosis(_) | Stage::Doubts => frame.echoes,
             _ => 0,
         };
-        frame.resolver.is_crowded |= first < frame.echoes || frame.echoes == 0;
+        frame.resolver.is_crowded |= first < frame.echoes
+            || frame.echoes == 0
+            || matches!(frame.stage, Stage::Targets(_, Part::Place(_)));
         frame.stage = Stage::Ending(first);
     }
 

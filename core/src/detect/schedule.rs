@@ -7,11 +7,12 @@ use super::extract::{Echo, Extractor, Verdict};
 use super::front::fmcw::{Fmcw, Stretches};
 use super::map::{Doppler, DopplerState, LastPass};
 use super::memory::Buffers;
-use super::resolve::Resolver;
 use super::resolve::diagnosis::Inquiry;
 use super::resolve::target::Target;
+use super::resolve::{Part, Resolver};
 use super::state::{Stage, State};
 use super::waveforms::Waveforms;
+use crate::cell::CellEstimator;
 use crate::error::{Error, Field};
 use crate::kernels::pieces;
 use crate::track::Object;
@@ -106,6 +107,16 @@ impl<'a, W: Waveforms, const N: usize, const R: usize> Schedule<'a, W, N, R> {
         intake.pushed += 1;
     }
 
+    /// Takes a chirp whose receivers are interleaved.
+    pub fn take_fifo(&mut self, counts: &[u16], zero: u16) {
+        let (sorted, grid) = (core::mem::take(&mut self.buffers.sorted), &self.state.sizes.grid);
+        for (receiver, row) in sorted.chunks_exact_mut(grid.range.samples.max(1)).enumerate() {
+            let own = counts.iter().skip(receiver).step_by(grid.receivers.max(1));
+            row.iter_mut().zip(own).for_each(|(to, count)| *to = [count.wrapping_sub(zero) as i16, 0]);
+        }
+        self.take(&[], sorted, 1.0);
+    }
+
     /// Takes a chirp's range FFTs of so many bins each.
     pub fn take_spectra(&mut self, spectra: &[impl Sample], bins: usize) {
         let (State { sizes, frame, stretches, .. }, it) = (&mut *self.state, &mut self.buffers);
@@ -147,13 +158,23 @@ impl<'a, W: Waveforms, const N: usize, const R: usize> Schedule<'a, W, N, R> {
                 Stage::Peaks(block + 1)
             }
             Stage::Peaks(_) | Stage::Echoes => self.examine(),
-            Stage::Targets(echo) if echo < self.state.frame.echoes => {
-                self.last_stages().0.report(echo, tracks);
-                Stage::Targets(echo + 1)
+            Stage::Trying(mut trial) => match self.last_stages().0.found.try_newest(&mut trial) {
+                None => Stage::Trying(trial),
+                Some(true) => Stage::Accepting,
+                Some(false) => Stage::Echoes,
+            },
+            Stage::Accepting => {
+                let (mut resolver, mut cfar) = self.last_stages();
+                resolver.found.accept_newest(&mut cfar);
+                Stage::Echoes
+            }
+            Stage::Targets(echo, part) if echo < self.state.frame.echoes => {
+                let next = self.last_stages().0.step(echo, part, tracks);
+                Stage::Targets(echo + usize::from(next.is_none()), next.unwrap_or(Part::Start))
             }
             // Clipping spoils every echo's direction, so the array cannot be judged then.
-            Stage::Targets(_) if faults.concern_the_array() || faults.clipped => Stage::Doubts,
-            Stage::Targets(_) => self.diagnose(Inquiry::NEW),
+            Stage::Targets(..) if faults.concern_the_array() || faults.clipped => Stage::Doubts,
+            Stage::Targets(..) => self.diagnose(Inquiry::NEW),
             Stage::Diagnosis(inquiry) => self.diagnose(inquiry),
             Stage::Ending(first) => {
                 let mut resolver = self.last_stages().0;
@@ -167,9 +188,9 @@ impl<'a, W: Waveforms, const N: usize, const R: usize> Schedule<'a, W, N, R> {
                 resolver.faults.unsynchronised = is_ofdm && resolver.is_out_of_step();
                 let frame = &mut self.state.frame;
                 frame.faults.all_static = frame.has_clutter && frame.targets + frame.resolver.gated == 0;
-                Stage::Finished
+                Stage::Tracking
             }
-            Stage::Finished => Stage::Finished,
+            Stage::Tracking | Stage::Finished => Stage::Finished,
         };
         Ok(matches!(self.state.frame.stage, Stage::Finished))
     }
@@ -285,19 +306,20 @@ impl<'a, W: Waveforms, const N: usize, const R: usize> Schedule<'a, W, N, R> {
 
     fn examine(&mut self) -> Stage {
         let (mut resolver, mut cfar) = self.last_stages();
-        let Some(cell) = cfar.take_strongest() else { return Stage::Targets(0) };
-        match resolver.found.examine(cell, &mut cfar) {
+        let Some(cell) = cfar.take_strongest() else { return Stage::FIRST_TARGET };
+        match resolver.found.examine(cell) {
             Verdict::NoRoom => {
                 // All peaks that are left are weaker.
                 self.state.frame.resolver.is_crowded = true;
-                return Stage::Targets(0);
+                return Stage::FIRST_TARGET;
             }
             Verdict::Noise => self.state.frame.wasted_scans += 1,
-            Verdict::Echo | Verdict::Leftover => {}
+            Verdict::Candidate(trial) => return Stage::Trying(trial),
+            Verdict::Leftover => {}
         }
         let (grid, table) = (&self.state.sizes.grid, self.state.sizes.table);
         if self.state.frame.wasted_scans > cfar::affordable_scans(grid, table) {
-            Stage::Targets(0)
+            Stage::FIRST_TARGET
         } else {
             Stage::Echoes
         }
@@ -311,7 +333,7 @@ impl<'a, W: Waveforms, const N: usize, const R: usize> Schedule<'a, W, N, R> {
     #[inline(never)]
     pub fn last_stages(&mut self) -> (Resolver<'_, 'a, N, R>, Cfar<'_>) {
         let (is_ofdm, it) = (self.is_ofdm(), &mut self.buffers);
-        let State { sizes, frame, estimator, threshold, gates, beam_unit, .. } = &mut *self.state;
+        let State { sizes, frame, estimator, threshold, gates, beam_unit, resolved, .. } = &mut *self.state;
         let (grid, [cell, weights]) = (&sizes.grid, &mut it.channels);
         let found = Extractor {
             grid,
@@ -332,11 +354,13 @@ impl<'a, W: Waveforms, const N: usize, const R: usize> Schedule<'a, W, N, R> {
         let resolver = Resolver {
             found,
             unwindow: if is_ofdm { Some(Extractor::load_unwindowed) } else { None },
+            fit_gains: if W::FITS_GAINS { Some(CellEstimator::fit_gains) } else { None },
             static_taps: it.ofdm.static_taps,
             receiver_power: it.receiver_power,
             gates,
             scale: frame.scale * *beam_unit,
             state: &mut frame.resolver,
+            resolved: resolved.get_or_insert_default(),
             faults: &mut frame.faults,
             targets: List { room: self.targets, len: &mut frame.targets },
         };
@@ -349,7 +373,7 @@ impl<'a, W: Waveforms, const N: usize, const R: usize> Schedule<'a, W, N, R> {
         } else if self.state.frame.faults.concern_the_array() {
             // The cells are resolved again, with one direction each.
             self.state.frame.targets = 0;
-            Stage::Targets(0)
+            Stage::FIRST_TARGET
         } else {
             Stage::Doubts
         }

@@ -191,7 +191,7 @@ fn the_cfar_stage_lists_the_tops_over_its_gate_the_strongest_first() {
 fn the_extractor_finds_a_point_that_lies_under_anothers_main_lobe() {
     let ((mut rig, grid), points) = (rig(true), [[20.3, 6.4, 0.2, 300.0], [21.9, 7.6, 0.2, 20.0]]);
     plant(&mut rig.schedule().buffers.cube, &grid, &points, 1.0);
-    run(&mut rig, Stage::Doppler(0), |next| matches!(next, Stage::Targets(_)));
+    run(&mut rig, Stage::Doppler(0), |next| matches!(next, Stage::Targets(..)));
     assert_eq!(rig.state.frame.echoes, 2);
     for (echo, [range, doppler, _, size]) in rig.echoes.iter().zip(points) {
         assert_near(Complex32::new(echo.place[0], echo.place[1]), Complex32::new(range, doppler), 0.03);
@@ -210,7 +210,7 @@ fn the_resolver_finds_both_directions_of_one_echo() {
     }
     rig.echoes[0] = Echo { place: [20.0, 6.0], power: 13_600.0, noise: 0.07, ..Echo::BLANK };
     rig.state.frame.echoes = 1;
-    run(&mut rig, Stage::Targets(0), |next| matches!(next, Stage::Finished));
+    run(&mut rig, Stage::FIRST_TARGET, |next| matches!(next, Stage::Finished));
     assert_eq!(rig.targets().len(), 2);
     assert!(rig.targets().iter().zip(sines).all(|(it, sine)| (it.angles[0].sin() - sine).abs() < 1e-3));
 }

@@ -3,14 +3,15 @@
 use super::cancel::{Progress, Task};
 use super::data::faults::Faults;
 use super::data::lobes::LobeLevels;
+use super::extract::Trial;
 use super::front::Intake;
 use super::front::fmcw::Stretches;
 use super::map::DopplerState;
 use super::memory::Sizes;
-use super::resolve::ResolverState;
 use super::resolve::diagnosis::Inquiry;
 use super::resolve::gates::Gates;
-use crate::cell::CellEstimator;
+use super::resolve::{Part, ResolverState};
+use crate::cell::{CellEstimator, Resolved};
 
 /// What is done next. Numbers count blocks of range bins, or echoes.
 #[derive(Clone, Copy, Debug)]
@@ -21,12 +22,20 @@ pub enum Stage {
     Whitening(usize),
     Peaks(usize),
     Echoes,
-    Targets(usize),
+    Trying(Trial),
+    Accepting,
+    Targets(usize, Part),
     Diagnosis(Inquiry),
     Doubts,
+    /// The last step is left to the tracks.
+    Tracking,
     /// The caller's time is up.
     Ending(usize),
     Finished,
+}
+
+impl Stage {
+    pub const FIRST_TARGET: Self = Self::Targets(0, Part::Start);
 }
 
 /// What starts afresh with each frame.
@@ -83,6 +92,7 @@ pub struct State<const N: usize, const R: usize> {
     pub estimator: CellEstimator<f32, N, R>,
     /// The factor that has brought the estimator's beams to unit power.
     pub beam_unit: f32,
+    pub resolved: Option<Resolved<f32>>,
     pub frame: FrameState,
 }
 
@@ -99,13 +109,14 @@ impl<const N: usize, const R: usize> State<N, R> {
             doppler: DopplerState::BLANK,
             estimator: CellEstimator::new(),
             beam_unit: 0.0,
+            resolved: None,
             frame: FrameState::NEW,
         }
     }
 
     pub fn clear(&mut self) {
         self.frame = FrameState::NEW;
-        self.sizes.grid.is_real = false;
+        self.sizes.grid.is_real = self.sizes.is_real;
         self.sizes.grid.steps = [0; 2];
         self.doppler.strongest = 0.0;
     }

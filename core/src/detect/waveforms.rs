@@ -5,6 +5,8 @@ pub trait Waveforms: Sealed {}
 
 /// Seals [`Waveforms`]: the trait is public, but its module is not.
 pub trait Sealed {
+    /// Whether it takes a plan that declares errors of calibration.
+    const FITS_GAINS: bool;
     /// Whether a plan that has chirps, or one that has none, is treated as having them.
     fn has_chirps(is_chirps: bool) -> bool;
 }
@@ -17,15 +19,21 @@ pub enum AnyWaveform {}
 #[derive(Clone, Copy, Debug)]
 pub enum ChirpsOnly {}
 
+/// Chirps alone, under plans that declare no [errors of calibration](crate::Plan::element_errors). That saves 7 KiB of flash.
+#[derive(Clone, Copy, Debug)]
+pub enum PlainChirps {}
+
 /// OFDM alone.
 #[derive(Clone, Copy, Debug)]
 pub enum OfdmOnly {}
 
 macro_rules! waveforms {
-    ($($kind:ty: $is_chirps:ident => $answer:expr),*) => {$(
+    ($($kind:ty: $is_chirps:ident => $answer:expr, $fits_gains:expr);*) => {$(
         impl Waveforms for $kind {}
 
         impl Sealed for $kind {
+            const FITS_GAINS: bool = $fits_gains;
+
             #[inline(always)]
             fn has_chirps($is_chirps: bool) -> bool {
                 $answer
@@ -34,4 +42,9 @@ macro_rules! waveforms {
     )*};
 }
 
-waveforms!(AnyWaveform: is_chirps => is_chirps, ChirpsOnly: _is_chirps => true, OfdmOnly: _is_chirps => false);
+waveforms!(
+    AnyWaveform: is_chirps => is_chirps, true;
+    ChirpsOnly: _is_chirps => true, true;
+    PlainChirps: _is_chirps => true, false;
+    OfdmOnly: _is_chirps => false, true
+);

@@ -92,9 +92,9 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
 
     /// Looks at the leading peak, before other peaks widen its covariance.
     #[inline(never)]
-    pub(super) fn assess_peak(&mut self, leader: &mut Leader<'_, T, S>) {
+    pub(super) fn assess_peak<const FULL: bool>(&mut self, leader: &mut Leader<'_, T, S>) {
         leader.best.warnings.endfire = self.is_near_endfire(leader.best);
-        if leader.search.global && self.has_gain_errors() {
+        if FULL && leader.search.global && self.has_gain_errors() {
             self.allow_for_gains(leader.best, leader.allowance);
         }
     }
@@ -132,13 +132,15 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
     }
 
     #[inline(never)]
-    pub(super) fn check(&mut self, estimate: &mut Estimate<T, S>) {
-        if self.has_gain_errors() {
+    pub(super) fn check<const FULL: bool>(&mut self, estimate: &mut Estimate<T, S>) {
+        if FULL && self.has_gain_errors() {
             self.calibrate(estimate);
         }
         let size = self.parameters();
         estimate.misfit = estimate.cost / self.samples();
-        (estimate.unexplained, estimate.warnings.unexplained) = self.outside_the_symbols();
+        if FULL {
+            (estimate.unexplained, estimate.warnings.unexplained) = self.outside_the_symbols();
+        }
         let warnings = &mut estimate.warnings;
         warnings.misfit = warnings.unexplained || estimate.cost > self.cost_limit(NOISE_TOLERANCE);
 

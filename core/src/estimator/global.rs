@@ -161,7 +161,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
                 if it.cut_short {
                     leader.best.status = Status::BudgetSpent;
                 }
-                self.assess_peak(leader);
+                self.assess_peak::<true>(leader);
                 self.begin_sampling(&mut it.sampling, it.peaks.items(), leader);
             }
         }

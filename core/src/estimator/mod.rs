@@ -61,14 +61,14 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
     #[inline(always)]
     pub fn estimate(&mut self, search: Search) -> Estimate<T, S> {
         let mut estimate = Estimate::blank();
-        self.search(&self.prior.angles, search, &mut estimate);
+        self.search::<true>(&self.prior.angles, search, &mut estimate);
         estimate
     }
 
     /// The same, with the first descent starting at `angles` instead of the prior mean.
     pub fn estimate_from(&mut self, angles: &[T], search: Search) -> Result<Estimate<T, S>, Error> {
         let mut estimate = Estimate::blank();
-        self.search(&self.responses.plan.checked_angles(angles)?, search, &mut estimate);
+        self.search::<true>(&self.responses.plan.checked_angles(angles)?, search, &mut estimate);
         Ok(estimate)
     }
 }

@@ -87,16 +87,22 @@ impl<T: Real, const S: usize> Searching<T, S> {
 }
 
 impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N, S, R> {
-    /// A whole search. Only one that explores needs the stack for it.
+    /// A whole search. Only one that explores needs the stack for it. Unless it is `FULL`, it ends at the first peak and
+    /// takes the gains as exact, and a firmware does not link the code for more.
     #[inline(never)]
-    pub(crate) fn search(&mut self, start: &Vector<T, S>, search: Search, best: &mut Estimate<T, S>) {
+    pub(crate) fn search<const FULL: bool>(
+        &mut self,
+        start: &Vector<T, S>,
+        search: Search,
+        best: &mut Estimate<T, S>,
+    ) {
         let (allowance, descent) = (&mut Allowance::default(), &mut Descent::default());
         let mut leader = Leader { search, best, allowance, descent, stage: Stage::NotBegun };
-        self.begin(start, &mut leader);
+        self.begin::<FULL>(start, &mut leader);
         while leader.stage == Stage::FirstDescent {
-            self.lead(&mut leader);
+            self.lead::<FULL>(&mut leader);
         }
-        if leader.stage == Stage::Exploring {
+        if FULL && leader.stage == Stage::Exploring {
             self.explore_to_the_end(&mut leader);
         }
     }
@@ -105,7 +111,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
     fn explore_to_the_end(&mut self, leader: &mut Leader<'_, T, S>) {
         let mut exploration = Exploration::new();
         while self.explore(&mut exploration, leader) {}
-        self.conclude(leader);
+        self.conclude::<true>(leader);
     }
 
     /// Goes on with a search for this many evaluations, or one more.
@@ -115,21 +121,21 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
         let leader = &mut Leader { search, best, allowance, descent, stage };
         self.evaluations = it.evaluations;
         if leader.stage == Stage::NotBegun {
-            self.begin(&self.prior.angles, leader);
+            self.begin::<true>(&self.prior.angles, leader);
         }
         let pause = self.evaluations.saturating_add(slice.max(1));
         while leader.stage != Stage::Finished && self.evaluations < pause {
             if leader.stage == Stage::FirstDescent {
-                self.lead(leader);
+                self.lead::<true>(leader);
             }
             if leader.stage == Stage::Exploring && !self.explore(&mut it.exploration, leader) {
-                self.conclude(leader);
+                self.conclude::<true>(leader);
             }
         }
         (it.stage, it.evaluations) = (leader.stage, self.evaluations);
     }
 
-    fn begin(&mut self, start: &Vector<T, S>, leader: &mut Leader<'_, T, S>) {
+    fn begin<const FULL: bool>(&mut self, start: &Vector<T, S>, leader: &mut Leader<'_, T, S>) {
         self.evaluations = 0;
         let status = if !(self.energy + self.frame.energy).is_finite() {
             Status::InvalidSamples
@@ -141,7 +147,7 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
         leader.best.reset(self.prior, status);
         leader.best.wrapping = self.responses.plan.wrapping_parameters();
         if status != Status::BudgetSpent {
-            return self.conclude(leader);
+            return self.conclude::<FULL>(leader);
         }
         let budget = leader.search.budget();
         let limit = if leader.search.global { budget.min(Search::LOCAL.budget) } else { budget };
@@ -153,20 +159,20 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
     }
 
     /// One trial of the first descent, and after the last the choice of whether to explore.
-    fn lead(&mut self, leader: &mut Leader<'_, T, S>) {
+    fn lead<const FULL: bool>(&mut self, leader: &mut Leader<'_, T, S>) {
         let best = &mut *leader.best;
         if self.descend(leader.descent, &[], best) == Progress::Going {
             if !best.cost.is_finite() {
                 best.reset(self.prior, Status::InvalidSamples);
-                self.conclude(leader);
+                self.conclude::<FULL>(leader);
             }
             return;
         }
-        self.assess_peak(leader);
-        if leader.search.global && self.may_hide_a_peak(leader) {
+        self.assess_peak::<FULL>(leader);
+        if FULL && leader.search.global && self.may_hide_a_peak(leader) {
             leader.stage = Stage::Exploring;
         } else {
-            self.conclude(leader);
+            self.conclude::<FULL>(leader);
         }
     }
 
@@ -182,10 +188,10 @@ impl<T: Real, const N: usize, const S: usize, const R: usize> Posterior<'_, T, N
     }
 
     #[inline(never)]
-    fn conclude(&mut self, leader: &mut Leader<'_, T, S>) {
+    fn conclude<const FULL: bool>(&mut self, leader: &mut Leader<'_, T, S>) {
         let best = &mut *leader.best;
         if !matches!(best.status, Status::NoData | Status::InvalidSamples) {
-            self.check(best);
+            self.check::<FULL>(best);
             if !best.is_finite() {
                 best.reset(self.prior, Status::InvalidSamples);
             }

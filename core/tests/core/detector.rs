@@ -1,6 +1,9 @@
 use crate::model::{C, cis, noise};
 use crate::ramps::*;
-use isac_core::{Complex, Detector, Dynamics, Error, Field, PortableFft, Settings, Target, Tracks, Waveform};
+use isac_core::{
+    Complex, Detector, Dynamics, Error, Field, PlainChirps, PortableFft, Settings, ShortFft, Target, Tracks,
+    Waveform,
+};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use std::f64::consts::{PI, TAU};
@@ -85,6 +88,34 @@ fn a_frame_that_is_cut_short_at_any_step_ends_with_the_next_and_has_its_stronges
     }
     counts.dedup();
     assert_eq!(counts, [0, 1, 2, 3, 4, 5]);
+}
+
+#[test]
+fn a_fifos_real_counts_give_the_nearer_movers_from_half_the_cube() {
+    let (plan, mut settings) = (plan(), Settings::DEFAULT);
+    settings.real = true;
+    let words = settings.words(&plan, 12).unwrap();
+    let mut detector = Detector::<_, _, 6, 4, 12, PlainChirps>::new(vec![0; words], ShortFft::<128>);
+    detector.start(&plan, settings).unwrap();
+    for chirp in frame(&MOVERS[..2], &mut ChaCha8Rng::seed_from_u64(1)) {
+        let receivers = chirp.len() / SAMPLES;
+        let count =
+            |place: usize| (chirp[place % receivers * SAMPLES + place / receivers].re * 20.0 + 2048.5) as u16;
+        detector.push_fifo(&Vec::from_iter((0..chirp.len()).map(count)), 2048).unwrap();
+    }
+    assert_eq!(detector.work(u32::MAX), Ok(true));
+    // The real part has a quarter of an echo's power, and half of the noise's.
+    assert_are(
+        detector.targets(),
+        &[0, 1].map(|k| [MOVERS[k][0], MOVERS[k][1], MOVERS[k][2], MOVERS[k][3] - 3.0]),
+    );
+    assert!((words as f64) < 0.6 * Settings::DEFAULT.words(&plan, 12).unwrap() as f64);
+    assert_eq!(started(&plan, Settings::DEFAULT).push_fifo(&[], 0), Err(Error::Invalid(Field::Settings)));
+    let mut too_short = Detector::<_, _, 6, 4, 12>::new(vec![0; words], ShortFft::<64>);
+    assert_eq!(
+        too_short.start(&plan, settings),
+        Err(Error::TooLarge { field: Field::Samples, needed: 128, capacity: 64 })
+    );
 }
 
 #[test]

@@ -68,6 +68,7 @@ fn detect(plan: &Plan) {
     black_box(&detector.push(black_box(&[]), black_box::<&[[i16; 2]]>(&[]), black_box(0.0)));
     black_box(&detector.push(black_box(&[]), black_box::<&[Complex<f32>]>(&[]), black_box(0.0)));
     black_box(&detector.push_spectra(black_box::<&[[i16; 2]]>(&[])));
+    black_box(&detector.push_fifo(black_box(&[]), black_box(0)));
     detector.cut_short();
     tracks.update(black_box(&[]));
     black_box(&detector.track(black_box(&mut tracks), black_box(0)));

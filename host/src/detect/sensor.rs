@@ -12,7 +12,25 @@ use std::sync::{Arc, Mutex, PoisonError};
 pub(super) const MAX_TARGETS: usize = 160;
 pub(super) const MAX_TRACKS: usize = 128;
 
-pub(super) type Detector = isac_core::Detector<Vec<u32>, VectorFft, MAX_ELEMENTS, MAX_STREAMS, MAX_TARGETS>;
+pub(super) type Detector = isac_core::Detector<Memory, VectorFft, MAX_ELEMENTS, MAX_STREAMS, MAX_TARGETS>;
+
+/// A detector's words, from the start of a cache line. Each block of the cube then fills one line, not halves of two.
+pub(super) struct Memory(Vec<u32>);
+
+impl Memory {
+    const LINE_BYTES: usize = 64;
+
+    fn new(words: usize) -> Self {
+        Self(vec![0; words + Self::LINE_BYTES / 4])
+    }
+}
+
+impl AsMut<[u32]> for Memory {
+    fn as_mut(&mut self) -> &mut [u32] {
+        let before = self.0.as_ptr().addr().wrapping_neg() % Self::LINE_BYTES / 4;
+        &mut self.0[before..]
+    }
+}
 
 /// A radar's detectors that no thread is using.
 #[derive(Clone, Default)]
@@ -36,7 +54,7 @@ impl Radar {
             (options.settings()?, || self.idle.0.lock().unwrap_or_else(PoisonError::into_inner));
         let (words, kept) = (settings.words(&self.plan, MAX_TARGETS)?, idle().pop());
         let mut detector =
-            kept.unwrap_or_else(|| Box::new(Detector::new(vec![0; words], VectorFft::default())));
+            kept.unwrap_or_else(|| Box::new(Detector::new(Memory::new(words), VectorFft::default())));
         if !detector.runs(&self.plan, settings) {
             detector.start(&self.plan, settings)?;
         }

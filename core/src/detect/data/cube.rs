@@ -6,7 +6,7 @@
 
 use super::buffers::{Cutter, at, run, run_mut};
 use super::grid::{BLOCK, Grid};
-use crate::kernels::{add_scaled, eight_times, energy, pieces};
+use crate::kernels::{add_scaled, eight_times, energy, pieces, vectorised};
 use crate::linear::copy;
 use crate::real::Maths;
 use num_complex::Complex32;
@@ -205,28 +205,33 @@ impl<'a> Cube<'a> {
         weights: &[f32],
         runs: &mut [Complex32],
     ) {
-        let (bins, slot) = (grid.doppler.bins, grid.slot(channel));
-        let tile = slot * grid.blocks() + block;
-        // The places that only pad the FFT still hold the last frame's spectra, which may not be finite.
-        match self {
-            Self::Floats(values) => transpose(
-                run(values, tile, BLOCK * bins),
-                runs,
-                [weights; 2],
-                |weight, _| weight,
-                |value, weight| if weight == 0.0 { Complex32::ZERO } else { value * weight },
-            ),
-            Self::Compact { values, profile_scales, .. } => {
-                let factors = [weights, run(profile_scales, slot, bins)];
-                transpose(
-                    run(values, tile, BLOCK * bins),
-                    runs,
-                    factors,
-                    |weight, scale| weight * scale,
-                    unpacked,
-                )
-            }
-        }
+        vectorised(
+            #[inline(always)]
+            || {
+                let (bins, slot) = (grid.doppler.bins, grid.slot(channel));
+                let tile = slot * grid.blocks() + block;
+                // The places that only pad the FFT still hold the last frame's spectra, which may not be finite.
+                match self {
+                    Self::Floats(values) => transpose(
+                        run(values, tile, BLOCK * bins),
+                        runs,
+                        [weights; 2],
+                        |weight, _| weight,
+                        |value, weight| if weight == 0.0 { Complex32::ZERO } else { value * weight },
+                    ),
+                    Self::Compact { values, profile_scales, .. } => {
+                        let factors = [weights, run(profile_scales, slot, bins)];
+                        transpose(
+                            run(values, tile, BLOCK * bins),
+                            runs,
+                            factors,
+                            |weight, scale| weight * scale,
+                            unpacked,
+                        )
+                    }
+                }
+            },
+        )
     }
 
     /// Replaces a tile by its eight Doppler spectra.

@@ -1,5 +1,6 @@
 //! What a platform may bring: its FFT, and a second core.
 
+use crate::kernels::HAS_VECTORS;
 use num_complex::Complex32;
 
 /// A forward FFT, X_b = Σ x_k exp(−j2π b k / n), in place and with no scaling.
@@ -28,31 +29,57 @@ pub trait Fft {
     }
 }
 
+/// Reads a spectrum from one bin on, in steps that wrap round, whether the FFT has sorted it or not.
+#[inline(never)]
+pub fn read_bins(
+    spectrum: &[Complex32],
+    is_unsorted: bool,
+    [mut bin, step]: [i32; 2],
+    values: &mut [Complex32],
+) {
+    let Some(last) = spectrum.len().checked_sub(1) else { return };
+    let shift = last.leading_zeros();
+    for value in values {
+        let place =
+            if is_unsorted { (bin as usize).reverse_bits().wrapping_shr(shift) } else { bin as usize };
+        (*value, bin) = (spectrum.get(place & last).copied().unwrap_or_default(), bin.wrapping_add(step));
+    }
+}
+
 /// An FFT in plain Rust, for up to 4,096 points.
 // It is our own, of radix 4 and 8, because the radix-2 crates for `no_std` take 1.5 times the instructions.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct PortableFft;
 
-const MAX_LEN: usize = 4096;
-const QUARTER: usize = MAX_LEN / 4;
+/// The same for up to `MAX` points. A firmware then links no code for more, and up to 256 a smaller table.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct ShortFft<const MAX: usize>;
 
-/// sin(2π k / `MAX_LEN`) over a quarter turn, from Taylor's series.
-static SINES: [f32; QUARTER + 1] = {
-    let (mut sines, mut k) = ([0.0; QUARTER + 1], 0);
-    while k <= QUARTER {
-        let (x, mut sum, mut order) = (core::f64::consts::TAU * k as f64 / MAX_LEN as f64, 1.0, 19.0);
+const MAX_LEN: usize = 4096;
+const VECTOR_RUN: usize = 32;
+const SHORT_LEN: usize = 256;
+
+/// Sines over a quarter turn, from Taylor's series.
+const fn sines<const COUNT: usize>() -> [f32; COUNT] {
+    let (mut sines, mut k) = ([0.0; COUNT], 0);
+    while k < COUNT {
+        let (x, mut sum, mut order) =
+            (core::f64::consts::FRAC_PI_2 * k as f64 / (COUNT - 1) as f64, 1.0, 19.0);
         while order > 1.0 {
             (sum, order) = (1.0 - sum * x * x / (order * (order - 1.0)), order - 2.0);
         }
         (sines[k], k) = ((x * sum) as f32, k + 1);
     }
     sines
-};
+}
+
+static SINES: [f32; MAX_LEN / 4 + 1] = sines();
+static SHORT_SINES: [f32; SHORT_LEN / 4 + 1] = sines();
 
 macro_rules! by_length {
     ($routine:ident, $values:ident, $length:expr, $($size:literal)*) => {
         match $length {
-            $($size => $routine::<$size>($values.as_chunks_mut().0),)*
+            $($size if $size <= MAX => $routine::<$size>($values.as_chunks_mut().0),)*
             _ => {}
         }
     };
@@ -61,6 +88,20 @@ macro_rules! by_length {
 impl Fft for PortableFft {
     fn max_len(&self) -> usize {
         MAX_LEN
+    }
+
+    fn transform(&mut self, values: &mut [Complex32], len: usize) {
+        ShortFft::<MAX_LEN>.transform(values, len);
+    }
+
+    fn transform_unsorted(&mut self, values: &mut [Complex32], len: usize) -> bool {
+        ShortFft::<MAX_LEN>.transform_unsorted(values, len)
+    }
+}
+
+impl<const MAX: usize> Fft for ShortFft<MAX> {
+    fn max_len(&self) -> usize {
+        MAX.min(MAX_LEN)
     }
 
     #[inline(never)]
@@ -100,22 +141,44 @@ fn butterfly([a, b, c, d]: [Complex32; 4]) -> [Complex32; 4] {
     ]
 }
 
+#[inline(always)]
+fn powers(first: Complex32) -> [Complex32; 3] {
+    [first, first * first, first * first * first]
+}
+
+/// Does butterfly number k of a block, with the first three powers of its twiddle factor.
+#[inline(always)]
+fn turn<const LEN: usize>(it: &mut [Complex32; LEN], k: usize, [first, second, third]: [Complex32; 3]) {
+    let [a, b, c, d] = [k, k + LEN / 4, k + LEN / 2, k + LEN / 4 * 3];
+    let sums = butterfly([it[a], it[b], it[c], it[d]]);
+    [it[a], it[b], it[c], it[d]] = [sums[0], sums[1] * second, sums[2] * first, sums[3] * third];
+}
+
 /// Leaves four DFTs of a quarter of the length to do in each block.
 #[inline(never)]
 fn split_in_four<const LEN: usize>(blocks: &mut [[Complex32; LEN]]) {
-    let places = |k: usize| [k, k + LEN / 4, k + LEN / 2, k + LEN / 4 * 3];
+    let (sines, step) =
+        if LEN <= SHORT_LEN { (&SHORT_SINES[..], SHORT_LEN / LEN) } else { (&SINES[..], MAX_LEN / LEN) };
+    let twiddle = |k: usize| Complex32::new(sines[(LEN / 4 - k) * step], -sines[k * step]);
+    if HAS_VECTORS {
+        // Vector instructions do neighbouring butterflies at once, so those are the inner loop.
+        let run = (LEN / 4).min(VECTOR_RUN);
+        for start in (0..LEN / 4 / run).map(|number| number * run) {
+            let firsts: [_; VECTOR_RUN] = core::array::from_fn(|k| twiddle(start + k % run));
+            for it in &mut *blocks {
+                (0..run).for_each(|k| turn(it, start + k, powers(firsts[k])));
+            }
+        }
+        return;
+    }
     for it in &mut *blocks {
-        let [a, b, c, d] = places(0);
+        let [a, b, c, d] = [0, LEN / 4, LEN / 2, LEN / 4 * 3];
         [it[a], it[b], it[c], it[d]] = butterfly([it[a], it[b], it[c], it[d]]);
     }
     for k in 1..LEN / 4 {
-        let first = Complex32::new(SINES[QUARTER - k * (MAX_LEN / LEN)], -SINES[k * (MAX_LEN / LEN)]);
-        let second = first * first;
-        let third = second * first;
+        let factors = powers(twiddle(k));
         for it in &mut *blocks {
-            let [a, b, c, d] = places(k);
-            let sums = butterfly([it[a], it[b], it[c], it[d]]);
-            [it[a], it[b], it[c], it[d]] = [sums[0], sums[1] * second, sums[2] * first, sums[3] * third];
+            turn(it, k, factors);
         }
     }
 }

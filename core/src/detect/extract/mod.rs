@@ -30,6 +30,8 @@ use patch::{MAX_CELLS, MAX_NULLS, NEAREST_NULL, Patch, Point};
 const CROSS_SHARE: f32 = 1.0 / 1.5;
 /// Neighbours are fitted together while their main lobes overlap. Tuned on the chirp scenes.
 const REFIT_CELLS: f32 = 1.75 * MAIN_LOBE_CELLS;
+/// Two that have moved less than this many cells in a round need no second one. Tuned on `random_radars.py`.
+const SETTLED_CELLS: f32 = 0.1;
 /// Until a fit has shown better, this share of an echo may be no point. It is that of a walk of a quarter of a cell.
 const FIRST_SPREAD: f32 = 1e-3;
 /// An echo is not tried as two points more often than this.
@@ -39,10 +41,19 @@ const LOBE_ROWS: usize = 48;
 
 /// What a peak has turned out to be.
 pub enum Verdict {
-    Echo,
+    /// It is the last in the list, and on [trial](Extractor::try_newest).
+    Candidate(Trial),
     NoRoom,
     Leftover,
     Noise,
+}
+
+/// A new echo is fitted together with its neighbour, and kept if it stands by itself.
+#[derive(Clone, Copy, Debug)]
+pub struct Trial {
+    neighbour: Option<usize>,
+    rounds: u8,
+    snr: f32,
 }
 
 /// The stage that turns peaks into echoes.
@@ -76,9 +87,9 @@ impl<const N: usize, const R: usize> Extractor<'_, '_, N, R> {
         self.echoes.room.get_mut(index).into_iter().for_each(change);
     }
 
-    /// Decides whether a peak is a new echo, and lists the peaks that it was hiding.
+    /// Decides whether a peak may be a new echo.
     #[inline(never)]
-    pub fn examine(&mut self, cell: [i32; 2], cfar: &mut Cfar) -> Verdict {
+    pub fn examine(&mut self, cell: [i32; 2]) -> Verdict {
         let (grid, index) = (self.grid, self.echoes.len());
         let (place, noise) = (cell.map(|bin| bin as f32), self.map.noise_at(grid, cell[0]));
         self.read_residual(cell, None);
@@ -114,12 +125,16 @@ impl<const N: usize, const R: usize> Extractor<'_, '_, N, R> {
             Some(free) => *free = echo,
             None => return if score > self.threshold { Verdict::NoRoom } else { Verdict::Noise },
         }
-        if !self.admit(index) {
+        let snr = self.refit(index);
+        let neighbour = self.neighbour(self.echo(index).place, index);
+        if snr.is_nan()
+            || snr < self.threshold
+            || neighbour.is_some_and(|other| self.cells_apart(self.echo(index).place, other) < NEAREST_NULL)
+        {
             return Verdict::Leftover;
         }
-        self.fit_motion(index);
-        self.propose_hidden(index, cfar);
-        Verdict::Echo
+        *self.echoes.len += 1;
+        Verdict::Candidate(Trial { neighbour, rounds: 0, snr })
     }
 
     /// Turns most of the noise's peaks away, at a tenth of the cost of a fit. Along each axis, what the two
@@ -157,22 +172,20 @@ impl<const N: usize, const R: usize> Extractor<'_, '_, N, R> {
         nearest.filter(|&other| self.cells_apart(place, other) < REFIT_CELLS)
     }
 
-    /// Fits a new echo together with its neighbour, and keeps it if it stands by itself.
-    fn admit(&mut self, index: usize) -> bool {
-        let mut snr = self.refit(index);
-        let neighbour = self.neighbour(self.echo(index).place, index);
-        if snr.is_nan()
-            || snr < self.threshold
-            || neighbour.is_some_and(|other| self.cells_apart(self.echo(index).place, other) < NEAREST_NULL)
-        {
-            return false;
-        }
-        *self.echoes.len += 1;
-        for other in neighbour.into_iter().chain(neighbour) {
+    /// Does a round of the newest echo's trial. Returns whether the echo stands, once that is decided.
+    #[inline(never)]
+    pub fn try_newest(&mut self, trial: &mut Trial) -> Option<bool> {
+        let (index, neighbour) = (self.echoes.len().saturating_sub(1), trial.neighbour);
+        if let Some(other) = neighbour {
+            let before = [other, index].map(|it| self.echo(it).place);
             self.refit(other);
-            snr = self.refit(index);
+            (trial.snr, trial.rounds) = (self.refit(index), trial.rounds + 1);
+            let moved = self.cells_apart(before[0], other) + self.cells_apart(before[1], index);
+            if trial.rounds < 2 && moved > SETTLED_CELLS {
+                return None;
+            }
         }
-        let echo = self.echo(index);
+        let (echo, mut snr) = (self.echo(index), trial.snr);
         // Two points from one direction within a cell can mimic any one target that is a little wide.
         let is_resolved = neighbour.is_none_or(|other| {
             2.0 * self.cells_apart(echo.place, other)
@@ -188,7 +201,14 @@ impl<const N: usize, const R: usize> Extractor<'_, '_, N, R> {
                 self.refit(other);
             }
         }
-        stands
+        Some(stands)
+    }
+
+    /// Finds the newest echo's motion, and lists the peaks that it was hiding.
+    pub fn accept_newest(&mut self, cfar: &mut Cfar) {
+        let index = self.echoes.len().saturating_sub(1);
+        self.fit_motion(index);
+        self.propose_hidden(index, cfar);
     }
 
     /// Reads the bins around an echo into the scratch, less all the other echoes. Returns them with their noise.
@@ -232,7 +252,7 @@ impl<const N: usize, const R: usize> Extractor<'_, '_, N, R> {
             .iter_mut()
             .zip(pieces(self.scratch, channels))
             .for_each(|(to, cell)| *to = inner(self.weights, cell) * unit);
-        let point = patch.fit(values, own.place, nulls.first(count), &mut filter);
+        let point = patch.fit(values, own.place, nulls.first(count), renews.then_some(&mut filter));
         if renews {
             let signature = run_mut(self.signatures, index, channels);
             signature.fill(Complex32::ZERO);

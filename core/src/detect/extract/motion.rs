@@ -6,8 +6,8 @@
 
 use super::Extractor;
 use crate::detect::data::window::MAIN_LOBE_CELLS;
-use crate::detect::data::{Fft, Grid, at, nearest, run_mut, set};
-use crate::kernels::{energy, pieces, short_inner};
+use crate::detect::data::{Fft, Grid, at, nearest, run, run_mut, set};
+use crate::kernels::{energy, inner, pieces};
 use crate::real::Maths;
 use num_complex::Complex32;
 
@@ -93,6 +93,36 @@ impl SlowTime<'_> {
 }
 
 impl<const N: usize, const R: usize> Extractor<'_, '_, N, R> {
+    /// Reads the rows from this one on in an echo's own beam, less the other echoes, and in units of its amplitude. Each has
+    /// `count` places in the FFT's order, of which those within `reach` of the column are set.
+    fn read_in_beam(&mut self, index: usize, [first_row, column]: [i32; 2], reach: i32, count: usize) {
+        let (grid, own) = (self.grid, self.echo(index));
+        let (unit, place) = (own.power.root().recip(), |offset: i32| offset as usize & count.wrapping_sub(1));
+        for (values, row) in self.scratch.chunks_exact_mut(count.max(1)).take(ROWS).zip(first_row..) {
+            for offset in -reach..reach + 1 {
+                self.cube.read(grid, [row, column + offset], self.cell);
+                set(values, place(offset), inner(self.weights, self.cell) * unit);
+            }
+        }
+        let noise = self.map.noise_at(grid, first_row + ROWS as i32 / 2);
+        for (other, echo) in self.echoes.iter().enumerate() {
+            if other == index
+                || !self.reaches(echo, own.place, reach as f32 * grid.doppler.cells_per_bin, noise)
+            {
+                continue;
+            }
+            let (heard, mut across) =
+                (inner(self.weights, run(self.signatures, other, grid.channels())) * unit, [0.0; ROWS]);
+            grid.range.kernels(first_row as f32 - echo.place[0], &mut across);
+            for offset in -reach..reach + 1 {
+                let along = heard * self.doppler_shape::<1>(echo.place[1], column + offset)[0];
+                for (values, share) in self.scratch.chunks_exact_mut(count.max(1)).zip(across) {
+                    set(values, place(offset), at(values, place(offset)) - along * share);
+                }
+            }
+        }
+    }
+
     /// Finds an echo's drift, and for OFDM its fold, where the frame is long enough to show either.
     #[inline(never)]
     pub(super) fn fit_motion(&mut self, index: usize) {
@@ -114,13 +144,7 @@ impl<const N: usize, const R: usize> Extractor<'_, '_, N, R> {
         let noise =
             self.beams.aim(grid, &[echo.angles], 0, doppler, self.weights) * self.map.noise_at(grid, row);
         run_mut(self.scratch, 0, ROWS * count).fill(Complex32::ZERO);
-        for (number, offset) in
-            (0..ROWS).flat_map(|number| (-(reach as i32)..=reach as i32).map(move |offset| (number, offset)))
-        {
-            self.read_residual([first_row + number as i32, column + offset], Some(index));
-            let heard = short_inner(self.weights, self.cell) / echo.power.root();
-            set(self.scratch, number * count + (offset as usize & (count - 1)), heard);
-        }
+        self.read_in_beam(index, [first_row, column], reach as i32, count);
         let Some((rows, rest)) = self.scratch.split_at_mut_checked(ROWS * count) else { return };
         let Some((values, spectrum)) = run_mut(rest, 0, 3 * count).split_at_mut_checked(count) else {
             return;

@@ -7,6 +7,7 @@
 
 use crate::detect::data::window::{LONGEST_STEP, NUDGE};
 use crate::detect::data::{Axis, DelayDoppler, Grid, nearest, within};
+use crate::kernels::pieces;
 use crate::linear::{Factors, Vector};
 use crate::real::Maths;
 use core::ops::Range;
@@ -14,6 +15,7 @@ use num_complex::Complex32;
 
 /// A patch reaches just past the main lobe, which ends at two cells.
 const REACH_CELLS: f32 = 2.2;
+const PLAIN_SIDE: usize = 5;
 const MAX_SIDE: usize = 9;
 pub const MAX_CELLS: usize = MAX_SIDE * MAX_SIDE;
 pub const MAX_NULLS: usize = 2;
@@ -132,9 +134,11 @@ impl<const M: usize> Side<M> {
         self.weigh(filter);
     }
 
-    #[inline(always)]
+    /// Lines are zero past the side's end, so the bins of a side without padding need no loop.
+    #[inline(never)]
     fn dot(&self, a: &Line<M>, b: &Line<M>) -> f32 {
-        a.first(self.len).iter().zip(&b.0).map(|(a, b)| a * b).sum()
+        let first = a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3] + a[4] * b[4];
+        (PLAIN_SIDE..self.len.min(M)).fold(first, |sum, i| sum + a[i] * b[i])
     }
 
     /// The covariance of two filters' outputs, in the noise alone.
@@ -146,6 +150,7 @@ impl<const M: usize> Side<M> {
 pub struct Patch {
     /// In range and in Doppler. The patch's values run along Doppler first.
     pub sides: [Side; 2],
+    doubt: f32,
 }
 
 /// What the bins of one beam say of a point, with the noise of each bin as the unit of power.
@@ -176,12 +181,16 @@ impl Patch {
             let (first, len) = (nearest(centre) - half_side(axis) as i32, 2 * half_side(axis) as i32 + 1);
             Side::new(axis, first..first.saturating_add(len), removes_clutter)
         };
-        Self { sides: [side(&grid.range, range, false), side(&grid.doppler, doppler, grid.removes_clutter)] }
+        Self {
+            sides: [side(&grid.range, range, false), side(&grid.doppler, doppler, grid.removes_clutter)],
+            doubt: 0.0,
+        }
     }
 
     /// `doubt` is the power, over a bin's noise, of that part of the echo which may be no point. The window is
     /// undone only along an axis that `is_even`: where symbols are missing, the noise's likeness is not the window's.
     pub fn weigh(&mut self, doubt: f32, is_even: [bool; 2]) {
+        self.doubt = doubt;
         let ridge = |is_even: bool| if is_even { (RIDGE[0] + doubt).min(RIDGE[1]) } else { RIDGE[1] };
         self.sides.iter_mut().zip(is_even).for_each(|(side, is_even)| side.factor(ridge(is_even)));
     }
@@ -218,8 +227,17 @@ impl Patch {
         let [mut re, mut im] = [Vector::<f32, MAX_TERMS>::default(); 2];
         for (i, [across, along]) in model.terms.first(model.normal.size).iter().enumerate() {
             for (row, weight) in values.chunks_exact(self.sides[1].len.max(1)).zip(across.weights.0) {
-                let sum: Complex32 =
-                    row.iter().zip(&along.weights.0).map(|(value, weight)| value * weight).sum();
+                let w = &along.weights;
+                let (first, rest) = match row {
+                    [a, b, c, d, e, rest @ ..] => {
+                        (a * w[0] + b * w[1] + c * w[2] + d * w[3] + e * w[4], rest)
+                    }
+                    _ => (Complex32::ZERO, row),
+                };
+                let sum = rest
+                    .iter()
+                    .zip(row.len() - rest.len()..)
+                    .fold(first, |sum, (value, j)| sum + value * w[j]);
                 (re[i], im[i]) = (re[i] + sum.re * weight, im[i] + sum.im * weight);
             }
         }
@@ -246,14 +264,15 @@ impl Patch {
         (mix, noise)
     }
 
-    /// Gauss-Newton steps from `start`. It also sets `filter`, which takes the bins to the point's amplitude.
+    /// Gauss-Newton steps from `start`. It sets `filter`, which takes the bins to the point's amplitude, or else finds the
+    /// place's variances.
     #[inline(never)]
     pub fn fit(
         &self,
         values: &[Complex32],
         start: DelayDoppler,
         nulls: &[DelayDoppler],
-        filter: &mut [f32],
+        filter: Option<&mut [f32; MAX_CELLS]>,
     ) -> Point {
         let (mut model, mut point) = (Model::default(), Point { place: start, ..Point::default() });
         let points = 1 + nulls.len().min(MAX_NULLS);
@@ -288,22 +307,24 @@ impl Patch {
             }
             self.aim(&mut model.terms[0], point.place);
             // A step leaves about its square undone, and the nudge's share of itself. That should be far under
-            // the deviation, which is about half a cell over the amplitude.
-            if longest * (longest + NUDGE) * amplitudes[0].norm_sqr().root() < 0.1 {
+            // the deviation, which is about half a cell over the amplitude. What is no point counts as noise.
+            if longest * (longest + NUDGE) * (amplitudes[0].norm_sqr() / (1.0 + self.doubt)).root() < 0.1 {
                 break;
             }
         }
-        let of_slopes = [points, points + 1].map(|slope| self.isolate(&model, slope).1);
+        let of_slopes = [points, points + 1]
+            .map(|slope| if filter.is_some() { 0.0 } else { self.isolate(&model, slope).1 });
         self.factor(&mut model, points);
         let (amplitudes, (mix, noise)) = (self.solve(&model, values), self.isolate(&model, 0));
-        let (power, mut left, mut cells) = (amplitudes[0].norm_sqr(), 0.0, filter.iter_mut().zip(values));
-        for a in 0..self.sides[0].len.min(MAX_SIDE) {
-            for (b, (weight, &(mut value))) in (0..self.sides[1].len.min(MAX_SIDE)).zip(&mut cells) {
-                *weight = 0.0;
+        let (power, mut left, mut filter) = (amplitudes[0].norm_sqr(), 0.0, filter.into_iter().flatten());
+        for (a, row) in pieces(values, self.sides[1].len).enumerate().take(MAX_SIDE) {
+            for (b, &(mut value)) in row.iter().enumerate().take(MAX_SIDE) {
+                let mut weight = 0.0;
                 for (i, [across, along]) in model.terms.first(points).iter().enumerate() {
-                    *weight += mix[i] * across.weights[a] * along.weights[b];
+                    weight += mix[i] * across.weights[a] * along.weights[b];
                     value -= amplitudes[i] * (across.shape[a] * along.shape[b]);
                 }
+                filter.next().into_iter().for_each(|to| *to = weight);
                 left += value.norm_sqr();
             }
         }

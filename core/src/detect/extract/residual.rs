@@ -4,7 +4,7 @@ use super::Extractor;
 use super::echo::Echo;
 use super::patch::Patch;
 use crate::detect::data::window::MAIN_LOBE_CELLS;
-use crate::detect::data::{DelayDoppler, envelope, nearest, run};
+use crate::detect::data::{DelayDoppler, envelope, nearest, run, run_mut};
 use crate::kernels::add_multiple;
 
 /// An echo is subtracted wherever it may leave more than this share of the noise, which is 0.1 dB.
@@ -13,10 +13,9 @@ pub const AUDIBLE: f32 = 0.02;
 impl<const N: usize, const R: usize> Extractor<'_, '_, N, R> {
     /// Whether an echo may leave a trace within so many cells of a place.
     pub fn reaches(&self, echo: &Echo, place: DelayDoppler, cells: f32, noise: f32) -> bool {
-        let grid = self.grid;
-        let at_its_distance = echo.power * envelope(grid.range.cells(place[0] - echo.place[0]) - cells);
-        2.0 * at_its_distance > AUDIBLE * noise
-            && at_its_distance * self.doppler_lobes(echo, place[1], cells) > AUDIBLE * noise
+        let share = envelope(self.grid.range.cells(place[0] - echo.place[0]) - cells);
+        let is_heard = |share: f32| echo.power * share > AUDIBLE * noise;
+        is_heard(2.0 * share) && is_heard(share * self.doppler_lobes(echo, place[1], cells))
     }
 
     /// The share of an echo's power, and of what clutter removal took for static, within so many cells of a bin.
@@ -40,9 +39,8 @@ impl<const N: usize, const R: usize> Extractor<'_, '_, N, R> {
         let (grid, place) = (self.grid, cell.map(|bin| bin as f32));
         let noise = self.map.noise_at(grid, cell[0]);
         self.cube.read(grid, cell, self.cell);
-        for index in (0..self.echoes.len()).filter(|&index| Some(index) != kept) {
-            let echo = self.echo(index);
-            if self.reaches(&echo, place, 0.0, noise) {
+        for (index, echo) in self.echoes.iter().enumerate() {
+            if Some(index) != kept && self.reaches(echo, place, 0.0, noise) {
                 let shape = grid.range.kernel(place[0] - echo.place[0])
                     * self.doppler_shape::<1>(echo.place[1], cell[1])[0];
                 add_multiple(self.cell, -shape, run(self.signatures, index, grid.channels()));
@@ -62,15 +60,14 @@ impl<const N: usize, const R: usize> Extractor<'_, '_, N, R> {
             let (echo, [range, doppler]) = (self.echo(other), &patch.sides);
             if self.reaches(&echo, own.place, MAIN_LOBE_CELLS + 1.0, noise) {
                 let (across, along) = (range.shape(echo.place[0]), doppler.shape(echo.place[1]));
-                let shapes = across
-                    .first(range.len)
-                    .iter()
-                    .flat_map(|a| along.first(doppler.len).iter().map(move |b| a * b));
                 let (signature, least) =
                     (run(self.signatures, other, channels), AUDIBLE * noise / echo.power);
-                for (shape, values) in shapes.zip(self.scratch.chunks_exact_mut(channels)) {
-                    if shape * shape > least {
-                        add_multiple(values, -shape, signature);
+                let rows = self.scratch.chunks_exact_mut((doppler.len * channels).max(1));
+                for (row, a) in rows.zip(across.first(range.len)) {
+                    for (number, b) in along.first(doppler.len).iter().enumerate() {
+                        if a * b * (a * b) > least {
+                            add_multiple(run_mut(row, number, channels), -a * b, signature);
+                        }
                     }
                 }
             }

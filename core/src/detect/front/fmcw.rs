@@ -3,7 +3,7 @@
 use super::Intake;
 use super::bursts::{BURST_BLOCKS, Bursts, blank, find_bursts};
 use crate::detect::data::{BLOCK, Bench, Cube, Grid, Sample, at, run, run_mut, set};
-use crate::kernels::{eight_times, energy, pieces};
+use crate::kernels::{eight_times, energy, pieces, vectorised};
 use crate::real::Maths;
 use num_complex::Complex32;
 
@@ -49,28 +49,52 @@ fn apply_window(
     window: &[f32],
     (energies, length): (&mut [f32], usize),
 ) {
-    let (places, blocks, weights) =
-        (windowed.as_chunks_mut::<BLOCK>().0, samples.as_chunks::<BLOCK>().0, window.as_chunks::<BLOCK>().0);
-    let count = if length >= BLOCK { places.len().min(blocks.len()).min(weights.len()) } else { 0 };
-    let (mut block, done) = (0, count * BLOCK);
-    for energy in &mut *energies {
-        let (mut sums, end) = ([0.0; 4], count.min(block + length / BLOCK));
-        while let Some(((to, from), weights)) =
-            places.get_mut(block).zip(blocks.get(block)).zip(weights.get(block)).filter(|_| block < end)
-        {
-            let mut own = [Complex32::ZERO; BLOCK];
-            eight_times!(i => own[i] = from[i].to_complex() * weights[i]);
-            eight_times!(i => to[i] = own[i]);
-            eight_times!(i => sums[i % 2 * 2] += own[i].re * own[i].re);
-            eight_times!(i => sums[i % 2 * 2 + 1] += own[i].im * own[i].im);
-            block += 1;
-        }
-        *energy = (sums[0] + sums[2]) + (sums[1] + sums[3]);
+    vectorised(
+        #[inline(always)]
+        || {
+            let (places, blocks, weights) = (
+                windowed.as_chunks_mut::<BLOCK>().0,
+                samples.as_chunks::<BLOCK>().0,
+                window.as_chunks::<BLOCK>().0,
+            );
+            let count = if length >= BLOCK { places.len().min(blocks.len()).min(weights.len()) } else { 0 };
+            let (mut block, done) = (0, count * BLOCK);
+            for energy in &mut *energies {
+                let (mut sums, end) = ([0.0; 4], count.min(block + length / BLOCK));
+                while let Some(((to, from), weights)) = places
+                    .get_mut(block)
+                    .zip(blocks.get(block))
+                    .zip(weights.get(block))
+                    .filter(|_| block < end)
+                {
+                    let mut own = [Complex32::ZERO; BLOCK];
+                    eight_times!(i => own[i] = from[i].to_complex() * weights[i]);
+                    eight_times!(i => to[i] = own[i]);
+                    eight_times!(i => sums[i % 2 * 2] += own[i].re * own[i].re);
+                    eight_times!(i => sums[i % 2 * 2 + 1] += own[i].im * own[i].im);
+                    block += 1;
+                }
+                *energy = (sums[0] + sums[2]) + (sums[1] + sums[3]);
+            }
+            for (index, to) in windowed.iter_mut().enumerate().skip(done) {
+                *to = samples
+                    .get(index)
+                    .map_or(Complex32::ZERO, |sample| sample.to_complex() * at(window, index));
+                energies
+                    .get_mut(index / length.max(1))
+                    .into_iter()
+                    .for_each(|energy| *energy += to.norm_sqr());
+            }
+        },
+    )
+}
+
+/// Of real samples, the cube may keep only the first half of the bins. In bit-reversed order, those have the even places.
+fn kept_rows<'a>(grid: &Grid, spectrum: &'a mut [Complex32]) -> &'a [Complex32] {
+    if grid.is_unsorted && grid.rows < spectrum.len() {
+        (1..grid.rows).for_each(|row| set(spectrum, row, at(spectrum, 2 * row)));
     }
-    for (index, to) in windowed.iter_mut().enumerate().skip(done) {
-        *to = samples.get(index).map_or(Complex32::ZERO, |sample| sample.to_complex() * at(window, index));
-        energies.get_mut(index / length.max(1)).into_iter().for_each(|energy| *energy += to.norm_sqr());
-    }
+    run(spectrum, 0, grid.rows)
 }
 
 /// The front end for chirps, which is frequency-modulated continuous-wave (FMCW) radar.
@@ -119,7 +143,7 @@ impl Fmcw<'_> {
                 for (row, total) in totals.iter().enumerate().take(count) {
                     // By Cauchy and Schwarz, no bin has more power than this.
                     let most_power = total * axis.samples as f32;
-                    let profile = run(bench.scratch, row, axis.bins);
+                    let profile = kept_rows(grid, run_mut(bench.scratch, row, axis.bins));
                     cube.store_profile(grid, [first_channel + row, grid.place(number)], profile, most_power);
                 }
             }
@@ -172,7 +196,7 @@ impl Fmcw<'_> {
     #[inline(never)]
     pub fn take_spectra(&mut self, spectra: &[impl Sample], bins: usize, cube: &mut Cube, bench: &mut Bench) {
         let ([number, first_channel], grid) = (self.slot(), self.grid);
-        let profile = run_mut(bench.scratch, 0, grid.range.bins);
+        let profile = run_mut(bench.scratch, 0, grid.rows);
         let step = (2.0 * grid.range.centre() as f32 / grid.range.bins as f32).half_turns();
         for (channel, spectrum) in (first_channel..).zip(pieces(spectra, bins)) {
             let mut turn = Complex32::ONE;

@@ -12,7 +12,7 @@ pub use levels::{Map, RangeDopplerMap};
 use super::data::lobes::LOBE_MARGIN;
 use super::data::{BLOCK, Bench, Cube, Grid, Taper, at, envelope, run, run_mut, set};
 use super::front::ofdm::static_profile;
-use crate::kernels::{add_scaled, eight_times};
+use crate::kernels::{add_scaled, eight_times, vectorised};
 use num_complex::Complex32;
 
 /// Where the window's spectrum is under this, it is rounding.
@@ -21,14 +21,21 @@ const NEGLIGIBLE_SPECTRUM: f32 = 1e-13;
 /// Adds each value's power to its place, and returns their sum.
 #[inline(never)]
 pub fn add_powers(powers: &mut [f32], values: &[Complex32]) -> f32 {
-    let mut sums = [0.0; 4];
-    for (powers, values) in powers.as_chunks_mut::<BLOCK>().0.iter_mut().zip(values.as_chunks::<BLOCK>().0) {
-        let mut own = [0.0; BLOCK];
-        eight_times!(i => own[i] = values[i].norm_sqr());
-        eight_times!(i => powers[i] += own[i]);
-        eight_times!(i => sums[i % 4] += own[i]);
-    }
-    sums.iter().sum()
+    vectorised(
+        #[inline(always)]
+        || {
+            let mut sums = [0.0; 4];
+            for (powers, values) in
+                powers.as_chunks_mut::<BLOCK>().0.iter_mut().zip(values.as_chunks::<BLOCK>().0)
+            {
+                let mut own = [0.0; BLOCK];
+                eight_times!(i => own[i] = values[i].norm_sqr());
+                eight_times!(i => powers[i] += own[i]);
+                eight_times!(i => sums[i % 4] += own[i]);
+            }
+            sums.iter().sum()
+        },
+    )
 }
 
 /// Takes the bin of zero times a static echo's spectrum out of each of a tile's spectra, and adds its power to theirs.

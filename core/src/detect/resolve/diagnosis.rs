@@ -45,10 +45,12 @@ enum Fault {
 pub struct Inquiry {
     tried: usize,
     best: Option<(Fault, f32)>,
+    /// Of the fault in hand: the echoes that it has been undone in, the sum of their misfits, and whether none is folded.
+    undone: (usize, f32, bool),
 }
 
 impl Inquiry {
-    pub const NEW: Self = Self { tried: 0, best: None };
+    pub const NEW: Self = Self { tried: 0, best: None, undone: (0, 0.0, true) };
 }
 
 /// Of many receivers, one at a time is inverted.
@@ -130,13 +132,13 @@ impl<const N: usize, const R: usize> Resolver<'_, '_, N, R> {
         is_uneven(&|receiver| at(self.receiver_power, receiver)) || tested.len() > 1 && is_uneven(&of_echoes)
     }
 
-    /// Tries the next fault. Returns false once the frame's faults are settled.
+    /// Tries a fault on one more echo. Returns false once the frame's faults are settled.
     #[inline(never)]
     pub fn inquire(&mut self, inquiry: &mut Inquiry) -> bool {
         let (grid, (numbers, count)) = (self.found.grid, self.tested());
         let tested = numbers.first(count);
         let misfit = tested.iter().map(|&index| self.found.echo(index).misfit).sum::<f32>() / count as f32;
-        if inquiry.tried == 0 && self.has_dead_receiver(tested) {
+        if inquiry.tried + inquiry.undone.0 == 0 && self.has_dead_receiver(tested) {
             self.faults.dead_receiver = true;
             return false;
         }
@@ -157,11 +159,18 @@ impl<const N: usize, const R: usize> Resolver<'_, '_, N, R> {
                 let factor = if unfolds && are_folded { UNFOLDING_FACTOR } else { MENDING_FACTOR };
                 best.map_or(f32::MAX, |(_, best)| best).min(misfit / factor)
             };
-            let (sum, unfolds) = self.misfit_without(tested, fault, limit_for(true) * count as f32);
+            let (done, sum, unfolds) = inquiry.undone;
+            let (own, is_unfolded) = self.misfit_without(numbers[done], fault);
+            let (sum, unfolds) = (sum + own, unfolds && is_unfolded);
+            if done + 1 < count && sum <= limit_for(true) * count as f32 {
+                inquiry.undone = (done + 1, sum, unfolds);
+                return true;
+            }
             let (mended, limit) = (sum / count as f32, limit_for(unfolds));
             *inquiry = Inquiry {
                 tried: inquiry.tried + 1,
                 best: if mended < limit { Some((fault, mended)) } else { inquiry.best },
+                ..Inquiry::NEW
             };
             return true;
         }
@@ -176,40 +185,27 @@ impl<const N: usize, const R: usize> Resolver<'_, '_, N, R> {
         false
     }
 
-    /// The sum of the tested echoes' misfits once a fault is undone, or as much of it as exceeds the limit, and whether
-    /// none of them is then folded.
-    fn misfit_without(&mut self, tested: &[usize], fault: Fault, limit: f32) -> (f32, bool) {
-        let (grid, mut sum, mut unfolds) = (self.found.grid, 0.0, true);
-        for &index in tested {
-            if sum > limit {
-                break;
-            }
-            let (echo, mut least) = (self.found.echo(index), f32::MAX);
-            for fold in 0..grid.turns {
-                copy(self.found.cell, run(self.found.signatures, index, grid.channels()));
-                self.found.beams.load_cell(
-                    grid,
-                    self.found.cell,
-                    grid.unfolded(echo.place[1], fold),
-                    echo.noise,
-                );
-                let it = &mut *self.found.beams.estimator;
-                for (receiver, slot) in it.plan.partition.receive_slots().enumerate() {
-                    match fault {
-                        Fault::Signs(pattern) if is_inverted(pattern, receiver, grid.receivers) => {
-                            it.data.0.iter_mut().for_each(|column| column[slot] = -column[slot]);
-                        }
-                        Fault::Signs(_) => {}
-                        Fault::Order(order) => reorder(order, grid.streams, |a, b| {
-                            (it.data[a][slot], it.data[b][slot]) = (it.data[b][slot], it.data[a][slot]);
-                        }),
+    /// An echo's least misfit once a fault is undone, and whether it then needs no fold.
+    fn misfit_without(&mut self, index: usize, fault: Fault) -> (f32, bool) {
+        let (grid, echo, mut least, mut unfolds) = (self.found.grid, self.found.echo(index), f32::MAX, true);
+        for fold in 0..grid.turns {
+            copy(self.found.cell, run(self.found.signatures, index, grid.channels()));
+            self.found.beams.load_cell(grid, self.found.cell, grid.unfolded(echo.place[1], fold), echo.noise);
+            let it = &mut *self.found.beams.estimator;
+            for (receiver, slot) in it.plan.partition.receive_slots().enumerate() {
+                match fault {
+                    Fault::Signs(pattern) if is_inverted(pattern, receiver, grid.receivers) => {
+                        it.data.0.iter_mut().for_each(|column| column[slot] = -column[slot]);
                     }
+                    Fault::Signs(_) => {}
+                    Fault::Order(order) => reorder(order, grid.streams, |a, b| {
+                        (it.data[a][slot], it.data[b][slot]) = (it.data[b][slot], it.data[a][slot]);
+                    }),
                 }
-                let misfit = it.excess(&it.strongest(self.found.beams.table)) / it.energy();
-                (least, unfolds) = (least.min(misfit), unfolds && (fold == 0 || misfit >= least));
             }
-            sum += least;
+            let misfit = it.excess(&it.strongest(self.found.beams.table)) / it.energy();
+            (least, unfolds) = (least.min(misfit), unfolds && (fold == 0 || misfit >= least));
         }
-        (sum, unfolds)
+        (least, unfolds)
     }
 }

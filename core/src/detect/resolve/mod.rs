@@ -13,13 +13,14 @@ use super::extract::motion::DECISIVE;
 use super::extract::patch::Point;
 use super::extract::{Echo, Extractor};
 use super::front::ofdm::static_profile;
-use crate::cell::{CellTarget, DirectionPrior, MAX_DIRECTIONS, Resolved};
+use crate::cell::{CellTarget, DirectionPrior, GainFitter, MAX_DIRECTIONS, Resolved};
 use crate::direction::wrapped;
 use crate::kernels::{add_conjugate_product, energy};
 use crate::linear::Vector;
 use crate::real::Maths;
 use crate::track::{Measurement, Object};
 use core::f32::consts::PI;
+use folds::Reading;
 use gates::Gates;
 use num_complex::Complex32;
 use target::Target;
@@ -51,44 +52,77 @@ impl ResolverState {
     pub const NEW: Self = Self { gated: 0, array_errors: None, is_crowded: false };
 }
 
+/// The parts of the work on one echo.
+#[derive(Clone, Copy, Debug)]
+pub enum Part {
+    Start,
+    Direction(Reading),
+    Fold(Reading),
+    /// Of the direction with this number.
+    Place(usize),
+}
+
 /// The stage that turns echoes into targets.
 pub struct Resolver<'s, 'a, const N: usize, const R: usize> {
     /// The echoes, and the means to fit them again.
     pub found: Extractor<'s, 'a, N, R>,
     /// OFDM's way to a cell's values without the windows.
     pub unwindow: Option<fn(&mut Extractor<'s, 'a, N, R>, usize)>,
+    pub fit_gains: Option<GainFitter<f32, N, R>>,
     pub static_taps: &'s [Complex32],
     pub receiver_power: &'s [f32],
     pub gates: &'s Gates,
     /// The √W in one unit of a fit's amplitude.
     pub scale: f32,
     pub state: &'s mut ResolverState,
+    /// The directions of the echo in hand.
+    pub resolved: &'s mut Resolved<f32>,
     pub faults: &'s mut Faults,
     pub targets: List<'s, Target>,
 }
 
 impl<const N: usize, const R: usize> Resolver<'_, '_, N, R> {
-    /// Resolves an echo, and reports its targets.
+    /// Does a part of the work on an echo, and returns the next part.
     #[inline(never)]
-    pub fn report(&mut self, index: usize, tracks: &[Object]) {
-        let (grid, echo) = (self.found.grid, self.found.echo(index));
-        let [nearest_bin, farthest_bin] = grid.reported_bins();
-        if !(nearest_bin..farthest_bin).contains(&echo.place[0]) {
-            return;
-        }
-        let (fold, resolved) = self.read(index, tracks);
+    pub fn step(&mut self, index: usize, part: Part, tracks: &[Object]) -> Option<Part> {
+        let (echo, [nearest_bin, farthest_bin]) = (self.found.echo(index), self.found.grid.reported_bins());
+        let mut reading = match part {
+            Part::Start if !(nearest_bin..farthest_bin).contains(&echo.place[0]) => return None,
+            Part::Start => self.first_reading(&echo, tracks),
+            Part::Direction(reading) => reading,
+            Part::Fold(mut reading) => {
+                if !self.settle_fold(index, &mut reading) {
+                    return Some(Part::Direction(reading));
+                }
+                self.assess(index, reading.fold);
+                return Some(Part::Place(0));
+            }
+            Part::Place(number) => {
+                self.place_direction(index, number);
+                return (number + 1 < self.resolved.fit.count).then_some(Part::Place(number + 1));
+            }
+        };
+        Some(if self.add_direction(index, &mut reading, tracks) {
+            Part::Direction(reading)
+        } else {
+            Part::Fold(reading)
+        })
+    }
+
+    /// Notes what an echo's directions say of it, and of the array.
+    fn assess(&mut self, index: usize, fold: usize) {
+        let (echo, resolved, least) =
+            (self.found.echo(index), &mut *self.resolved, &mut self.state.array_errors);
+        self.found.beams.estimator.assess(resolved, least.unwrap_or(0.0), self.fit_gains);
         if echo.power > SHOWS_ERRORS_SNR * echo.noise {
             // An array's errors spoil every echo, so the cleanest strong one shows how large they are.
-            let least = &mut self.state.array_errors;
             *least = Some(least.map_or(resolved.seen_errors, |least| least.min(resolved.seen_errors)));
         }
-        let (found, mut directions) = (resolved.fit.targets(), Vector::<[f32; 2], MAX_DIRECTIONS>::default());
-        directions.0.iter_mut().zip(found).for_each(|(to, from)| *to = from.angles);
-        let is_pair = found.len() == 2 && resolved.misfit < diagnosis::SUSPECT_MISFIT;
-        let resolved_echo =
-            Echo { angles: directions[0], fold: fold as u8, misfit: resolved.single_misfit, is_pair, ..echo };
-        self.found.update_echo(index, |it| *it = resolved_echo);
-        self.place_directions(index, &resolved, directions.first(found.len()));
+        let is_pair = resolved.fit.count == 2 && resolved.misfit < diagnosis::SUSPECT_MISFIT;
+        self.found.update_echo(index, |it| {
+            (it.angles, it.fold, it.misfit, it.is_pair) =
+                (resolved.fit.first().angles, fold as u8, resolved.single_misfit, is_pair);
+        });
     }
 
     /// Reports an echo as the extractor has found it.
@@ -123,49 +157,48 @@ impl<const N: usize, const R: usize> Resolver<'_, '_, N, R> {
         }
     }
 
-    /// Fits the place of each of an echo's directions, in a beam that hears no other.
+    /// Fits the place of one of an echo's directions, in a beam that hears no other, and reports it.
     #[inline(never)]
-    fn place_directions(&mut self, index: usize, resolved: &Resolved<f32>, directions: &[[f32; 2]]) {
-        let (grid, echo) = (self.found.grid, self.found.echo(index));
-        let (patch, noise) = self.found.load_patch(index);
-        let fits = resolved.fit.targets().iter().zip(resolved.fit.priors).zip(resolved.error_variances);
-        for (number, ((direction, prior), errors)) in fits.enumerate() {
-            let gain = self.found.beams.aim(grid, directions, number, echo.doppler(grid), self.found.weights);
-            let mut point = self.found.fit_point(&patch, index, noise * gain, false);
-            // Zero forcing raises the noise, but not the SNR that the echo would have alone.
-            let snr = point.amplitude.norm_sqr() * self.found.beams.estimator.gain(direction.angles) * gain;
-            // A drift's middle holds for the direction in which it was found.
-            let is_smear = number == 0 && echo.drift > 0.0;
-            let doppler = echo.doppler(grid)
-                + echo.to_middle
-                + if is_smear { 0.0 } else { point.place[1] - echo.place[1] };
-            point.spread = if is_smear { echo.spread } else { point.spread };
-            // A smeared echo's direction is that of a time which is about √spread / 10 frames from the middle.
-            let turn = 0.1 * self.found.turn(&echo);
-            let errors = errors.map(|variance| variance + turn * turn * point.spread);
-            let mut target = self.target(&point, doppler, (direction, &prior), errors);
-            target.snr = snr * grid.range.loss() * grid.doppler.loss();
-            // A velocity near zero is known only to its deviation, and so is what clutter removal has kept.
-            let speed = point.place[1].abs().max(target.velocity_std / grid.bin_size()[1]);
-            let kept = if grid.removes_clutter { grid.doppler.kept(speed) } else { 1.0 };
-            let power = point.amplitude.norm_sqr() * noise * gain;
-            target.rcs = self.rcs(power / (kept * kept), &target);
-            (target.warnings, target.echo) = (resolved.fit.warnings, index as u16);
-            target.warnings.saturated = self.faults.clipped;
-            target.warnings.ambiguous |= self.may_be_a_lobe(&point, target.snr);
+    fn place_direction(&mut self, index: usize, number: usize) {
+        let (grid, echo, fit) = (self.found.grid, self.found.echo(index), self.resolved.fit);
+        let Some(direction) = fit.targets().get(number) else { return };
+        let (prior, errors) = (at(&fit.priors, number), at(&self.resolved.error_variances, number));
+        let mut directions = Vector::<[f32; 2], MAX_DIRECTIONS>::default();
+        directions.0.iter_mut().zip(fit.targets()).for_each(|(to, from)| *to = from.angles);
+        let (directions, (patch, noise)) = (directions.first(fit.count), self.found.load_patch(index));
+        let gain = self.found.beams.aim(grid, directions, number, echo.doppler(grid), self.found.weights);
+        let mut point = self.found.fit_point(&patch, index, noise * gain, false);
+        // Zero forcing raises the noise, but not the SNR that the echo would have alone.
+        let snr = point.amplitude.norm_sqr() * self.found.beams.estimator.gain(direction.angles) * gain;
+        // A drift's middle holds for the direction in which it was found.
+        let is_smear = number == 0 && echo.drift > 0.0;
+        let doppler =
+            echo.doppler(grid) + echo.to_middle + if is_smear { 0.0 } else { point.place[1] - echo.place[1] };
+        point.spread = if is_smear { echo.spread } else { point.spread };
+        // A smeared echo's direction is that of a time which is about √spread / 10 frames from the middle.
+        let turn = 0.1 * self.found.turn(&echo);
+        let errors = errors.map(|variance| variance + turn * turn * point.spread);
+        let mut target = self.target(&point, doppler, (direction, &prior), errors);
+        target.snr = snr * grid.range.loss() * grid.doppler.loss();
+        // A velocity near zero is known only to its deviation, and so is what clutter removal has kept.
+        let speed = point.place[1].abs().max(target.velocity_std / grid.bin_size()[1]);
+        let kept = if grid.removes_clutter { grid.doppler.kept(speed) } else { 1.0 };
+        let power = point.amplitude.norm_sqr() * noise * gain;
+        target.rcs = self.rcs(power / (kept * kept), &target);
+        (target.warnings, target.echo) = (fit.warnings, index as u16);
+        target.warnings.saturated = self.faults.clipped;
+        target.warnings.ambiguous |= self.may_be_a_lobe(&point, target.snr);
 
-            // The first direction stood above the others' leftovers when its echo was admitted.
-            let own = Echo { place: point.place, angles: direction.angles, power: snr * noise, ..echo };
-            let left =
-                if number > 0 { self.found.leftover(&own, usize::MAX, Some(index)).most() } else { 0.0 };
-            let stands = target.snr * (1.0 - left / own.power) > self.found.threshold
-                && point.place[0] >= grid.reported_bins()[0];
-            if stands && (!grid.removes_clutter || is_smear || self.moves(&echo, &target, power)) {
-                if self.gates.pass(&target) {
-                    self.insert(target);
-                } else {
-                    self.state.gated += 1;
-                }
+        // The first direction stood above the others' leftovers when its echo was admitted.
+        let own = Echo { place: point.place, angles: direction.angles, power: snr * noise, ..echo };
+        let left = if number > 0 { self.found.leftover(&own, usize::MAX, Some(index)).most() } else { 0.0 };
+        let stands = target.snr * (1.0 - left / own.power) > self.found.threshold
+            && point.place[0] >= grid.reported_bins()[0];
+        if stands && (!grid.removes_clutter || is_smear || self.moves(&echo, &target, power)) {
+            if self.gates.pass(&target) {
+                self.insert(target);
+            } else {
+                self.state.gated += 1;
             }
         }
     }

@@ -9,8 +9,9 @@ pub mod taps;
 
 use super::Intake;
 use crate::detect::data::bench::are_halved;
+use crate::detect::data::fft::read_bins;
 use crate::detect::data::{BLOCK, Bench, Cube, Cutter, Fft, Grid, Sample, at, run, run_mut, set};
-use crate::kernels::{add_multiple, energy, pieces};
+use crate::kernels::{add_multiple, conjugate_product, energy, for_threes, pieces};
 use crate::linear::{Vector, copy};
 use crate::real::Maths;
 use num_complex::Complex32;
@@ -40,24 +41,32 @@ pub struct Ofdm<'a> {
 /// The range window sample by sample, and the Doppler window in the FFT's order.
 pub type Windows<'a> = [&'a [f32]; 2];
 
-/// Writes FFT(a b*) from this bin on, with the window's centre as the FFT's first input.
+/// Writes FFT(a b*) from this bin on, with the window's centre as the FFT's first input. Returns whether the whole
+/// spectrum is unsorted.
 #[inline(never)]
 fn correlate(
     (grid, spectrum, fft): (&Grid, &mut [Complex32], &mut dyn Fft),
     (a, b): (&[Complex32], &[impl Sample]),
     first_bin: i32,
     taps: &mut [Complex32],
-) {
+) -> bool {
     let (centre, samples) = (grid.range.centre(), grid.range.samples);
     let (late, rest) = spectrum.split_at_mut_checked(samples - centre).unwrap_or_default();
     let (padding, early) = rest.split_at_mut_checked(grid.range.bins - samples).unwrap_or_default();
     padding.fill(Complex32::ZERO);
     for (places, from) in [(early, 0), (late, centre)] {
-        let pairs = a.get(from..).unwrap_or_default().iter().zip(b.get(from..).unwrap_or_default());
-        places.iter_mut().zip(pairs).for_each(|(to, (a, b))| *to = a * b.to_complex().conj());
+        let (a, b) = (a.get(from..).unwrap_or_default(), b.get(from..).unwrap_or_default());
+        for_threes(
+            places,
+            a,
+            b,
+            #[inline(always)]
+            |to, a, b| *to = conjugate_product(&b.to_complex(), a),
+        );
     }
-    fft.transform(spectrum, grid.range.bins);
-    taps.iter_mut().zip(first_bin..).for_each(|(to, bin)| *to = at(spectrum, grid.range.index(bin)));
+    let is_unsorted = fft.transform_unsorted(spectrum, grid.range.bins);
+    read_bins(spectrum, is_unsorted, [first_bin, 1], taps);
+    is_unsorted
 }
 
 /// Takes one receiver's static taps out of the workspace's. They are estimated from each stream's first symbol.
@@ -181,12 +190,10 @@ impl<'a> Ofdm<'a> {
             sent.iter_mut().zip(own).zip(range_window).for_each(|((to, from), weight)| *to = from * weight);
             for (j, other) in pieces(symbols, samples).enumerate().take(i + 1) {
                 let [later, earlier] = [run_mut(it.taps, 0, grid.rows), run_mut(it.product, 0, grid.rows)];
-                correlate((grid, spectrum, bench.fft), (sent, other), 0, later);
+                let is_unsorted = correlate((grid, spectrum, bench.fft), (sent, other), 0, later);
                 // The lags before zero are kept as those of the pair in the other order.
-                earlier
-                    .iter_mut()
-                    .zip(0..)
-                    .for_each(|(to, lag)| *to = at(spectrum, grid.range.index(-lag)).conj());
+                read_bins(spectrum, is_unsorted, [0, -1], earlier);
+                earlier.iter_mut().for_each(|lag| lag.im = -lag.im);
                 let weight = at(doppler_window, place) * if i == j { 0.5 } else { 1.0 };
                 self.pattern.store(grid, [i * grid.streams + j, place], later, weight);
                 self.pattern.store(grid, [j * grid.streams + i, place], earlier, weight);

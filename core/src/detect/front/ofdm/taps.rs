@@ -1,9 +1,10 @@
 //! The linear algebra of OFDM's channel estimate, for one receiver's taps of every stream in turn.
 
 use crate::detect::data::bench::add_to;
+use crate::detect::data::fft::read_bins;
 use crate::detect::data::window::LEAST_BINS;
 use crate::detect::data::{Cutter, Fft, Grid, at, nearest, or_zero, run, run_mut, set};
-use crate::kernels::{add_multiple, energy, pieces, rescale};
+use crate::kernels::{add_multiple, add_products, energy, multiply, pieces, rescale};
 use crate::linear::copy;
 use crate::real::Maths;
 use num_complex::Complex32;
@@ -130,14 +131,11 @@ impl<'a> Convolver<'a> {
         self.transform(taps, fft);
         for (output, row) in self.outputs.chunks_exact_mut(length).zip(pieces(self.spectra, streams * length))
         {
-            output.fill(Complex32::ZERO);
-            for (spectrum, input) in pieces(row, length).zip(pieces(self.inputs, length)) {
-                output
-                    .iter_mut()
-                    .zip(spectrum)
-                    .zip(input)
-                    .for_each(|((sum, spectrum), input)| *sum += spectrum * input);
+            let mut pairs = pieces(row, length).zip(pieces(self.inputs, length));
+            if let Some((spectrum, input)) = pairs.next() {
+                multiply(output, spectrum, input);
             }
+            pairs.for_each(|(spectrum, input)| add_products(output, spectrum, input));
         }
         self.transform_back(product, fft);
     }
@@ -147,11 +145,7 @@ impl<'a> Convolver<'a> {
         let length = self.kernel.len().max(1);
         self.transform(taps, fft);
         for (output, input) in self.outputs.chunks_exact_mut(length).zip(pieces(self.inputs, length)) {
-            output
-                .iter_mut()
-                .zip(input)
-                .zip(&*self.kernel)
-                .for_each(|((to, input), kernel)| *to = input * kernel.re);
+            multiply(output, self.kernel, input);
         }
         self.transform_back(product, fft);
     }
@@ -168,13 +162,11 @@ impl<'a> Convolver<'a> {
 
     /// A second forward FFT is the inverse in reverse order.
     fn transform_back(&mut self, taps: &mut [Complex32], fft: &mut dyn Fft) {
-        fft.transform(self.outputs, self.kernel.len());
+        let is_unsorted = fft.transform_unsorted(self.outputs, self.kernel.len());
         for (own, output) in
             taps.chunks_exact_mut(self.taps.max(1)).zip(pieces(self.outputs, self.kernel.len()))
         {
-            let Some((first, rest)) = own.split_first_mut() else { break };
-            *first = at(output, 0);
-            rest.iter_mut().zip(output.iter().rev()).for_each(|(to, from)| *to = *from);
+            read_bins(output, is_unsorted, [0, -1], own);
         }
     }
 }

@@ -7,6 +7,9 @@ set(ISAC_MAX_ELEMENTS 32 CACHE STRING "The most elements, from 2 to 256")
 set(ISAC_MAX_SCATTERERS 5 CACHE STRING "The most scatterers and angle parameters, from 1 to 16")
 set(ISAC_MAX_STREAMS 6 CACHE STRING "The most streams and directions of interference, from 1 to 48")
 set(ISAC_MAX_TARGETS 32 CACHE STRING "The most targets of a detector's frame, and tracks, from 1 to 256")
+set(ISAC_MAX_FFT 4096 CACHE STRING "The most points of the library's own FFT, from 8 to 4096")
+set(ISAC_PLAIN_CHIRPS 0 CACHE STRING "1 if detectors take only chirps, under plans that declare no errors of calibration")
+set(ISAC_REAL_SAMPLES 0 CACHE STRING "1 if chirps have real samples, which halves a detector's cube")
 set(ISAC_MAX_PLAN_BYTES "" CACHE STRING "The longest plan that the link takes; empty for any within the capacities")
 set(ISAC_CARGO_BUILD "cargo;build;--locked;--target" CACHE STRING "The command that builds for the target after it")
 mark_as_advanced(ISAC_CARGO_BUILD)
@@ -20,6 +23,9 @@ isac_require(ISAC_MAX_ELEMENTS 2 256)
 isac_require(ISAC_MAX_SCATTERERS 1 16)
 isac_require(ISAC_MAX_STREAMS 1 48)
 isac_require(ISAC_MAX_TARGETS 1 256)
+isac_require(ISAC_MAX_FFT 8 4096)
+isac_require(ISAC_PLAIN_CHIRPS 0 1)
+isac_require(ISAC_REAL_SAMPLES 0 1)
 
 set(target "${ISAC_RUST_TARGET}")
 if(NOT target AND CMAKE_CROSSCOMPILING)
@@ -41,7 +47,8 @@ math(EXPR sensor_words
   "2 * ${n} * ${r} + ${r} * ${r} + 4 * ${n} + 5 * ${s} * ${s} + 8 * ${s} + 3 * ${r} + ${plan_bytes} / 8 + 148")
 math(EXPR search_words "10 * ${s} * ${s} + 32 * ${s} + 160")
 set(capacities ISAC_MAX_ELEMENTS=${n} ISAC_MAX_SCATTERERS=${s} ISAC_MAX_STREAMS=${r} ISAC_MAX_PLAN_BYTES=${plan_bytes}
-    ISAC_MAX_TARGETS=${ISAC_MAX_TARGETS} ISAC_SENSOR_WORDS=${sensor_words} ISAC_SEARCH_WORDS=${search_words})
+    ISAC_MAX_TARGETS=${ISAC_MAX_TARGETS} ISAC_SENSOR_WORDS=${sensor_words} ISAC_SEARCH_WORDS=${search_words}
+    ISAC_MAX_FFT=${ISAC_MAX_FFT} ISAC_PLAIN_CHIRPS=${ISAC_PLAIN_CHIRPS} ISAC_REAL_SAMPLES=${ISAC_REAL_SAMPLES})
 
 # Cargo knows best what is out of date, so it always runs, and the archive is sealed again only if it changed.
 set(built "${CMAKE_CURRENT_BINARY_DIR}/cargo/${target}/release/libisac.a")

@@ -342,7 +342,7 @@ IsacCode isac_detector_bytes(IsacSensor *sensor,
                              size_t *bytes);
 
 // Makes a detector in `memory`, which is aligned to 8 bytes and must then be left alone. A null `fft` is
-// the library's own, of up to 4,096 points.
+// the library's own, of up to 4,096 points or as many as CMake's `ISAC_MAX_FFT` says.
 IsacCode isac_detector_init(void *memory,
                             size_t bytes,
                             IsacFft fft,
@@ -373,6 +373,14 @@ IsacCode isac_detector_push_iq(IsacDetector *detector,
                                size_t sample_count,
                                float scale,
                                bool *full);
+
+// Takes the next chirp as a sensor's FIFO gives it: real, unsigned, and with all receivers' first samples, then
+// their second ones, and so on. `zero` is the count of no signal. It needs CMake's `ISAC_REAL_SAMPLES`.
+IsacCode isac_detector_push_fifo(IsacDetector *detector,
+                                 const uint16_t *counts,
+                                 size_t count,
+                                 uint16_t zero,
+                                 bool *full);
 
 // Takes the next chirp as an accelerator's range FFTs: for each receiver in turn all bins, or for real
 // samples the first half. The FFT's length is the first power of two that holds the chirp's K samples. Its input
@@ -589,6 +597,13 @@ IsacCode isac_store_try_load(IsacSensor *sensor,
                              uint8_t *buffer,
                              size_t room,
                              bool *found);
+
+// Starts a sensor, as `isac_init` does, with the newest sound plan in flash. An empty store gives
+// `ISAC_ERROR_NOT_A_PLAN`, and the other errors are those of `isac_store_try_load`.
+IsacCode isac_init_from_store(IsacSensor *sensor,
+                              const IsacFlash *flash,
+                              uint8_t *buffer,
+                              size_t room);
 
 // Stores an encoded plan, such as `isac_link_committed_plan` gives. Wherever the power fails, the old plan or
 // the new one loads. Half of the store must hold 32 bytes more than the plan.

@@ -6,12 +6,37 @@ use crate::state::*;
 use crate::types::*;
 use core::ffi::c_void;
 use core::slice;
-use isac_core::{Complex, Detector, Dynamics, Fft, PortableFft, Sample, Settings, Tracks};
+use isac_core::{
+    AnyWaveform, Complex, Detector, Dynamics, Fft, PlainChirps, Sample, Settings, ShortFft, Tracks, Waveforms,
+};
+
+/// Turns the option `ISAC_PLAIN_CHIRPS` into a type.
+pub(crate) trait Choice<const IS_PLAIN: usize> {
+    type Linked: Waveforms;
+}
+
+impl Choice<0> for () {
+    type Linked = AnyWaveform;
+}
+
+impl Choice<1> for () {
+    type Linked = PlainChirps;
+}
+
+const _: () = assert!(
+    size_of::<IsacDetector>() <= Settings::state_bytes(ISAC_MAX_ELEMENTS, ISAC_MAX_STREAMS, ISAC_MAX_TARGETS)
+);
 
 /// A detector and its tracks, at the start of the memory that `isac_detector_init` was given.
 pub struct IsacDetector {
-    pub(crate) detector:
-        Detector<&'static mut [u32], CallersFft, ISAC_MAX_ELEMENTS, ISAC_MAX_STREAMS, ISAC_MAX_TARGETS>,
+    pub(crate) detector: Detector<
+        &'static mut [u32],
+        CallersFft,
+        ISAC_MAX_ELEMENTS,
+        ISAC_MAX_STREAMS,
+        ISAC_MAX_TARGETS,
+        <() as Choice<ISAC_PLAIN_CHIRPS>>::Linked,
+    >,
     pub(crate) tracks: Tracks<ISAC_MAX_TARGETS>,
 }
 
@@ -22,18 +47,18 @@ pub(crate) struct CallersFft(IsacFft);
 
 impl Fft for CallersFft {
     fn max_len(&self) -> usize {
-        self.0.map_or(PortableFft.max_len(), |_| usize::MAX)
+        self.0.map_or(ShortFft::<ISAC_MAX_FFT>.max_len(), |_| usize::MAX)
     }
 
     fn transform(&mut self, values: &mut [Complex<f32>], len: usize) {
-        let Some(routine) = self.0 else { return PortableFft.transform(values, len) };
+        let Some(routine) = self.0 else { return ShortFft::<ISAC_MAX_FFT>.transform(values, len) };
         // SAFETY: the routine gets as many values as it is told, in C's layout.
         values.chunks_exact_mut(len.max(1)).for_each(|run| unsafe { routine(run.as_mut_ptr().cast(), len) });
     }
 
     fn transform_unsorted(&mut self, values: &mut [Complex<f32>], len: usize) -> bool {
         if self.0.is_none() {
-            return PortableFft.transform_unsorted(values, len);
+            return ShortFft::<ISAC_MAX_FFT>.transform_unsorted(values, len);
         }
         self.transform(values, len);
         false
@@ -56,7 +81,9 @@ unsafe fn with_detector(
 unsafe fn settings(given: *const IsacDetectorSettings) -> Outcome<Settings> {
     // SAFETY: see the crate's note.
     let given = unsafe { checked_or_null(given.cast_mut())?.as_ref() };
-    Ok(given.map_or(Settings::DEFAULT, IsacDetectorSettings::to_core))
+    let mut settings = given.map_or(Settings::DEFAULT, IsacDetectorSettings::to_core);
+    settings.real = ISAC_REAL_SAMPLES == 1;
+    Ok(settings)
 }
 
 /// Gives the bytes that a detector needs for the running plan. Null `settings` are the defaults.
@@ -77,7 +104,7 @@ pub unsafe extern "C" fn isac_detector_bytes(
 }
 
 /// Makes a detector in `memory`, which is aligned to 8 bytes and must then be left alone. A null `fft` is
-/// the library's own, of up to 4,096 points.
+/// the library's own, of up to 4,096 points or as many as CMake's `ISAC_MAX_FFT` says.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn isac_detector_init(
     memory: *mut c_void,
@@ -184,6 +211,20 @@ pub unsafe extern "C" fn isac_detector_push_iq(
 ) -> IsacCode {
     // SAFETY: see the crate's note.
     unsafe { push(detector, (symbols, symbol_count), (echo.cast::<[i16; 2]>(), sample_count), scale, full) }
+}
+
+/// Takes the next chirp as a sensor's FIFO gives it: real, unsigned, and with all receivers' first samples, then
+/// their second ones, and so on. `zero` is the count of no signal. It needs CMake's `ISAC_REAL_SAMPLES`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn isac_detector_push_fifo(
+    detector: *mut IsacDetector,
+    counts: *const u16,
+    count: usize,
+    zero: u16,
+    full: *mut bool,
+) -> IsacCode {
+    // SAFETY: see the crate's note.
+    unsafe { advance(detector, full, |it| it.detector.push_fifo(values(counts, count)?, zero).map_err(code)) }
 }
 
 /// Takes the next chirp as an accelerator's range FFTs: for each receiver in turn all bins, or for real

@@ -11,12 +11,22 @@ use isac_core::{Frame, Plan, Role};
 /// Starts a sensor with an encoded plan. The bytes are not needed afterwards.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn isac_init(sensor: *mut IsacSensor, plan: *const u8, length: usize) -> IsacCode {
-    // SAFETY: see the crate's note; the storage is large enough, by the assertion above.
+    // SAFETY: see the crate's note.
+    unsafe { init(sensor, |own| own.load(values(plan, length)?).map_err(code)) }
+}
+
+/// Starts a sensor with the plan that `load` puts in the place of an empty one.
+#[inline(always)]
+pub(crate) unsafe fn init(
+    sensor: *mut IsacSensor,
+    load: impl FnOnce(&mut RunningPlan) -> Outcome,
+) -> IsacCode {
+    // SAFETY: see the crate's note; the storage is large enough, by the assertions on its size.
     let start = |sensor: *mut Sensor| unsafe {
         (&raw mut (*sensor).mark).write(0);
         // Constants are written in place, where a call's result would first be built on the stack.
         (&raw mut (*sensor).plan).write(const { Plan::empty() });
-        (*sensor).plan.load(values(plan, length)?).map_err(code)?;
+        load(&mut (*sensor).plan)?;
         (&raw mut (*sensor).frame).write(const { Frame::new() });
         (&raw mut (*sensor).endpoint).write(const { Endpoint::new() });
         (&raw mut (*sensor).knowledge).write(Knowledge::Planned);

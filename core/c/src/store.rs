@@ -113,6 +113,39 @@ pub unsafe extern "C" fn isac_store_try_load(
     unsafe { load::<true>(sensor, flash, (buffer, room), found) }
 }
 
+/// Starts a sensor, as `isac_init` does, with the newest sound plan in flash. An empty store gives
+/// `ISAC_ERROR_NOT_A_PLAN`, and the other errors are those of `isac_store_try_load`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn isac_init_from_store(
+    sensor: *mut IsacSensor,
+    flash: *const IsacFlash,
+    buffer: *mut u8,
+    room: usize,
+) -> IsacCode {
+    // SAFETY: see the crate's note.
+    unsafe {
+        crate::plans::init(sensor, |plan| {
+            read::<true>(plan, flash, (buffer, room))?.then_some(()).ok_or(ISAC_ERROR_NOT_A_PLAN)
+        })
+    }
+}
+
+/// Returns whether there was a plan.
+unsafe fn read<const TELLS_WHY: bool>(
+    plan: &mut RunningPlan,
+    flash: *const IsacFlash,
+    (buffer, room): (*mut u8, usize),
+) -> Outcome<bool> {
+    // SAFETY: see the crate's note.
+    let (mut store, buffer) = unsafe {
+        checked(buffer)?.write_bytes(0, room);
+        (store(flash)?, slice::from_raw_parts_mut(buffer, room))
+    };
+    let outcome = if TELLS_WHY { store.try_load(plan, buffer) } else { Ok(store.load(plan, buffer)) };
+    outcome
+        .map_err(|error| if let StoreError::Flash(_) = error { ISAC_ERROR_FLASH } else { ISAC_ERROR_DAMAGED })
+}
+
 /// A firmware links only the form that it calls.
 unsafe fn load<const TELLS_WHY: bool>(
     sensor: *mut IsacSensor,
@@ -123,20 +156,10 @@ unsafe fn load<const TELLS_WHY: bool>(
     // SAFETY: see the crate's note.
     unsafe {
         with(sensor, |it| {
-            let (buffer, found) = (checked(buffer)?, checked(found)?);
-            buffer.write_bytes(0, room);
-            let (mut store, buffer) = (store(flash)?, slice::from_raw_parts_mut(buffer, room));
-            let outcome = if TELLS_WHY {
-                store.try_load(&mut it.plan, buffer)
-            } else {
-                Ok(store.load(&mut it.plan, buffer))
-            };
-            found.write(outcome == Ok(true));
-            match outcome {
-                Ok(true) => it.plan_changed(),
-                Err(StoreError::Flash(_)) => return Err(ISAC_ERROR_FLASH),
-                Err(_) => return Err(ISAC_ERROR_DAMAGED),
-                Ok(false) => {}
+            checked(found)?.write(false);
+            if read::<TELLS_WHY>(&mut it.plan, flash, (buffer, room))? {
+                found.write(true);
+                it.plan_changed();
             }
             Ok(())
         })

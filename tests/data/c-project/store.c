@@ -40,6 +40,7 @@ static uint32_t booted(const IsacFlash *flash) {
 
 static void keep_plans(char **paths) {
   IsacFlash flash = {START, END, PAGE, chip, read_chip, write_chip, erase_chip}, broken = flash;
+  memset(chip + START, 0xFF, END - START);
   for (int turn = 2; turn >= 0; turn--) {
     uint8_t plan[ISAC_MAX_PLAN_BYTES];
     size_t length = fread(plan, 1, sizeof plan, fopen(paths[turn % 2], "rb"));
@@ -47,7 +48,14 @@ static void keep_plans(char **paths) {
     memcpy(&id, plan + length - sizeof id, sizeof id);
     if (turn == 2) CHECK(isac_init(&sensor, plan, length));
     if (turn == 2) EXPECT(booted(&flash), 0);
+    static IsacSensor fresh;
+    uint8_t buffer[ISAC_MAX_PLAN_BYTES];
+    IsacPlanInfo info;
+    if (turn == 2) EXPECT(isac_init_from_store(&fresh, &flash, buffer, sizeof buffer), ISAC_ERROR_NOT_A_PLAN);
+    if (turn == 2) EXPECT(isac_plan_info(&fresh, &info), ISAC_ERROR_NOT_INITIALISED);
     CHECK(isac_store_save(&flash, plan, length));
+    CHECK(isac_init_from_store(&fresh, &flash, buffer, sizeof buffer));
+    EXPECT(isac_plan_info(&fresh, &info) == ISAC_OK && info.id == id, true);
     broken.context = NULL;
     EXPECT(isac_store_save(&broken, plan, length), ISAC_ERROR_FLASH);
     EXPECT(booted(&flash), id);

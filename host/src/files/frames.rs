@@ -12,13 +12,20 @@ use std::path::Path;
 /// The most samples in an export of several frames. It is built in memory.
 const MAX_EXPORTED_VALUES: usize = 1 << 25;
 
-/// Writes the scenario's first frames under a plan, with their truth, as .npz or .mat.
+/// The middle of a converter of 12 bits.
+const FIFO_ZERO: u16 = 2048;
+
+/// Writes the scenario's first frames under a plan: with their truth as .npz or .mat, or for firmware as .rs or .h.
 pub fn export_frames(path: impl AsRef<Path>, scenario: &Scenario, plan: &Plan, frames: usize) -> Result<()> {
     let path = path.as_ref();
     check_count(scenario, plan, frames).map_err(|most| {
         Error::at(path.display(), format!("holds at most {most} frames of this size; lower option `trials`"))
     })?;
-    match Language::of(&extension(path)).filter(|_| scenario.grid.is_none()) {
+    match Language::of(&extension(path)).filter(|_| plan.waveform().is_none()) {
+        Some(language) if scenario.grid.is_some() => super::write(
+            path,
+            language.write_chirps(&fifo_frames(scenario, plan, frames)?, FIFO_ZERO).as_bytes(),
+        ),
         Some(language) => {
             let simulator = Simulator::new(scenario, plan)?;
             let frames: Vec<_> = (0..frames as u64).map(|index| simulator.frame(index)).collect();
@@ -30,6 +37,27 @@ pub fn export_frames(path: impl AsRef<Path>, scenario: &Scenario, plan: &Plan, f
             Some(Precious::SimulatedFrames),
         ),
     }
+}
+
+/// The first frame's movers over so many frames, as real counts with the receivers interleaved.
+fn fifo_frames(scenario: &Scenario, plan: &Plan, frames: usize) -> Result<Vec<Vec<u16>>> {
+    let scene = Scene::new(scenario, plan)?;
+    let (movers, period_s) = (scene.movers(0), scene.radar.grid.frame_period_s.unwrap_or(0.0));
+    let record = |index: usize| {
+        let moved = movers.iter().map(|mover| mover.after(index as f64 * period_s));
+        let frame = scene.record(&Vec::from_iter(moved), index as u64);
+        Vec::from_iter(frame.echo.iter().map(|value| f64::from(value.re) * frame.scale.unwrap_or(1.0)))
+    };
+    let volts = Vec::from_iter((0..frames).map(record));
+    let peak = volts.iter().flatten().fold(f64::MIN_POSITIVE, |most, value| most.max(value.abs()));
+    let (receivers, samples) = (plan.partition().receivers(), scene.radar.echo_shape()[2]);
+    let counts = |frame: &Vec<f64>| {
+        let places = (0..receivers * samples).map(|place| place % receivers * samples + place / receivers);
+        let interleaved =
+            frame.chunks(receivers * samples).flat_map(|chirp| places.clone().map(|place| chirp[place]));
+        interleaved.map(|value| ((1.0 + 0.9 * value / peak) * f64::from(FIFO_ZERO)).round() as u16).collect()
+    };
+    Ok(volts.iter().map(counts).collect())
 }
 
 /// Fails with the most frames that fit.

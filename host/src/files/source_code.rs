@@ -1,4 +1,4 @@
-//! Frames as constants for Rust and C, snapshot by snapshot, as a frame's `push` takes them.
+//! Frames as constants for Rust and C, in the order in which the core takes them.
 
 use crate::{C64, Samples};
 
@@ -46,8 +46,25 @@ impl Language {
         ) + &self.table("ANGLES_RAD", of_real, &lists(&|(_, angles)| angles.iter().map(real).collect()))
     }
 
+    /// Frames of unsigned counts, of which `zero` is no signal.
+    pub fn write_chirps(self, frames: &[Vec<u16>], zero: u16) -> String {
+        let head = "Simulated frames as a sensor's FIFO gives them. Chirp by chirp and sample by sample, each has a count for every receiver.";
+        let (head, of) = match self {
+            Self::Rust => (format!("//! {head}\n\npub const ZERO: u16 = {zero};\n"), "u16"),
+            Self::C => (
+                format!("/* {head} */\n#pragma once\n#include <stdint.h>\n\n#define ISAC_ZERO {zero}\n"),
+                "uint16_t",
+            ),
+        };
+        head + &self.table(
+            "CHIRPS",
+            of,
+            &Vec::from_iter(frames.iter().map(|it| it.iter().map(u16::to_string).collect())),
+        )
+    }
+
     fn table(self, name: &str, of: &str, frames: &[Vec<String>]) -> String {
-        const VALUES_PER_LINE: usize = 3;
+        let to_a_line = if of.ends_with("16") || of.ends_with("16_t") { 18 } else { 3 };
         let (count, length) = (frames.len(), frames.first().map_or(0, Vec::len));
         let (declaration, [open, close]) = match self {
             Self::Rust => (
@@ -60,7 +77,7 @@ impl Language {
         };
         let frame = |values: &Vec<String>| {
             let lines: String =
-                values.chunks(VALUES_PER_LINE).map(|line| format!("    {},\n", line.join(", "))).collect();
+                values.chunks(to_a_line).map(|line| format!("    {},\n", line.join(", "))).collect();
             format!("{open}\n{lines}{close}")
         };
         format!(

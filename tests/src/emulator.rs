@@ -40,6 +40,11 @@ impl Emulator {
         Self::start_with(machine, elf, tape, uart, "")
     }
 
+    /// A Cortex-M4F on whose timers an instruction takes 2^`shift` nanoseconds.
+    pub fn paced(elf: &Path, shift: u32) -> Result<Self> {
+        Self::start_with(Machine::M4f, elf, &Tape::default(), Uart::Tcp, &format!("-icount shift={shift}"))
+    }
+
     /// Also returns QEMU's trace of every instruction, which must be read for QEMU to go on.
     pub fn traced(elf: &Path, tape: &Tape) -> Result<(Self, impl BufRead + use<>)> {
         let mut emulator =
@@ -50,10 +55,24 @@ impl Emulator {
 
     fn start_with(machine: Machine, elf: &Path, tape: &Tape, uart: Uart, extra: &str) -> Result<Self> {
         let (program, package, options, tape_address) = match machine {
-            Machine::Rv32 => {
-                ("qemu-system-riscv32", "qemu-system-misc", "-bios none -icount shift=0", "0x81000000")
-            }
-            _ => ("qemu-system-arm", "qemu-system-arm", "-icount shift=7", "0x21000000"),
+            Machine::Rv32 => (
+                "qemu-system-riscv32",
+                "qemu-system-misc",
+                "-M virt -bios none -icount shift=0",
+                "0x81000000",
+            ),
+            Machine::A53 => (
+                "qemu-system-aarch64",
+                "qemu-system-arm",
+                "-M virt -cpu cortex-a53 -nic none -icount shift=4",
+                "0x41000000",
+            ),
+            _ => (
+                "qemu-system-arm",
+                "qemu-system-arm",
+                &*format!("-M {} -icount shift=7", machine.name()),
+                "0x21000000",
+            ),
         };
         output_of(Command::new(root("firmware-example/packages.sh")).arg(format!("{program}={package}")))?;
         let (folder, elf) = (TempDir::new()?, std::fs::read(elf)?);
@@ -65,10 +84,9 @@ impl Emulator {
             Uart::Bypassed => ("null", pipes::serve(folder.path())?),
         };
         let arguments = format!(
-            "-M {} {options} {extra} -display none -monitor unix:monitor,server=on,wait=off -serial {serial} -kernel elf \
+            "{options} {extra} -display none -monitor unix:monitor,server=on,wait=off -serial {serial} -kernel elf \
              -chardev stdio,id=console -semihosting-config enable=on,target=native,chardev=console \
-             -device loader,file=tape,addr={tape_address},force-raw=on",
-            machine.name()
+             -device loader,file=tape,addr={tape_address},force-raw=on"
         );
         let mut command = Command::new(program);
         command
@@ -124,6 +142,20 @@ impl Emulator {
     /// The lines as they come, until QEMU ends.
     pub fn lines(&self) -> impl Iterator<Item = String> {
         self.log.iter()
+    }
+
+    /// The bytes from the deepest word that is not zero to the end of this span of RAM, which QEMU has cleared.
+    pub fn stack_bytes(&self, span: std::ops::Range<u64>) -> Result<u64> {
+        let mut monitor = UnixStream::connect(self.folder.path().join("monitor"))?;
+        writeln!(monitor, "pmemsave {} {} ram\ninfo status", span.start, span.end - span.start)?;
+        monitor.set_read_timeout(Some(PATIENCE))?;
+        BufReader::new(monitor)
+            .lines()
+            .map_while(Result::ok)
+            .find(|line| line.contains("VM status"))
+            .context("no answer")?;
+        let bytes = std::fs::read(self.folder.path().join("ram"))?;
+        Ok(bytes.iter().skip_while(|&&byte| byte == 0).count() as u64)
     }
 
     /// Presses the reset button.

@@ -18,24 +18,38 @@ pub enum Machine {
     /// RV32IMAFC
     #[value(name = "virt")]
     Rv32,
+    /// Cortex-A53, for `--detect` alone
+    #[value(name = "cortex-a53")]
+    A53,
 }
 
 impl Machine {
+    /// The microcontrollers.
     pub const ALL: [Self; 3] = [Self::M4f, Self::M3, Self::Rv32];
 
     /// QEMU's name for it.
     pub fn name(self) -> &'static str {
-        ["mps2-an386", "mps2-an385", "virt"][self as usize]
+        ["mps2-an386", "mps2-an385", "virt", "cortex-a53"][self as usize]
     }
 
     fn target(self) -> &'static str {
-        ["thumbv7em-none-eabihf", "thumbv7m-none-eabi", "riscv32imafc-unknown-none-elf"][self as usize]
+        [
+            "thumbv7em-none-eabihf",
+            "thumbv7m-none-eabi",
+            "riscv32imafc-unknown-none-elf",
+            "aarch64-unknown-none",
+        ][self as usize]
     }
 
     /// `cargo build` of the firmware package for this machine.
     pub fn cargo_build(self) -> Command {
         let mut command = Command::new(root("firmware-example/cargo.sh"));
         command.args(["build", self.target(), "--release", "--package", "isac-firmware"]);
+        if self == Self::A53 {
+            // An application processor has the room for vector code, and its loads need no alignment.
+            let flags = "build.rustflags = ['-Ctarget-feature=-strict-align']";
+            command.args(["--config", "profile.release.opt-level = 3", "--config", flags]);
+        }
         command
     }
 
@@ -58,6 +72,8 @@ pub fn sizes(elf: &Path) -> Result<(u64, u64)> {
     let (mut flash, mut ram) = (0, 0);
     for section in object::File::parse(&*bytes)?.sections() {
         match section.kind() {
+            // The small radar's simulated frames stand in for its sensor.
+            _ if section.name()? == ".sensor" => {}
             SectionKind::Text | SectionKind::ReadOnlyData | SectionKind::ReadOnlyString => {
                 flash += section.size()
             }

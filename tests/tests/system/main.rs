@@ -30,6 +30,7 @@ mod released_api;
 mod released_api_v2;
 mod released_api_v3;
 mod scenario_files;
+mod small_radar;
 mod stations;
 mod support;
 mod touchstone;

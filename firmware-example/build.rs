@@ -3,12 +3,15 @@
 use std::env;
 
 fn main() {
-    let riscv = env::var("CARGO_CFG_TARGET_ARCH").is_ok_and(|arch| arch == "riscv32");
-    let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/memory");
-    println!("cargo::rerun-if-changed=memory");
-    println!("cargo::rustc-link-search={folder}/{}", if riscv { "virt" } else { "mps2" });
     // cortex-m-rt's script includes memory.x by itself.
-    for script in ["memory.x", "link.x", "defmt.x"].iter().skip(usize::from(!riscv)) {
+    let (machine, scripts): (_, &[_]) = match env::var("CARGO_CFG_TARGET_ARCH").as_deref() {
+        Ok("riscv32") => ("virt", &["memory.x", "link.x", "defmt.x"]),
+        Ok("aarch64") => ("a53", &["link.x", "defmt.x"]),
+        _ => ("mps2", &["link.x", "defmt.x"]),
+    };
+    println!("cargo::rerun-if-changed=memory");
+    println!("cargo::rustc-link-search={}/memory/{machine}", env!("CARGO_MANIFEST_DIR"));
+    for script in scripts {
         println!("cargo::rustc-link-arg=-T{script}");
     }
 }

@@ -6,8 +6,8 @@ use crate::{Board, Echo};
 use isac_core::link::Endpoint;
 use isac_core::{Detector, Dynamics, Error, Frame, Plan, PortableFft, Sample, Settings, Tracks, Waveforms};
 
-/// The steps between two looks at other work.
-const SLICE: u32 = 16;
+/// No step of a frame of chirps takes more instructions.
+const LONGEST_STEP: u32 = 400_000;
 /// A plan that only searches has one stand-in target, which on a panel has two angles.
 const SCATTERERS: usize = 2;
 
@@ -26,6 +26,10 @@ pub struct Radar<
     endpoint: Endpoint<SCATTERERS, B>,
     detector: Detector<&'static mut [u32], PortableFft, N, R, TARGETS, W>,
     tracks: Tracks<TARGETS>,
+    /// The instructions a second that the processor does, if frames must end within their period.
+    pub speed: Option<f32>,
+    /// The most steps between two looks at other work.
+    pub slice: u32,
 }
 
 impl<const N: usize, const R: usize, const TARGETS: usize, const B: usize, W: Waveforms>
@@ -41,6 +45,8 @@ impl<const N: usize, const R: usize, const TARGETS: usize, const B: usize, W: Wa
             endpoint: Endpoint::new(),
             detector,
             tracks: Tracks::new(),
+            speed: None,
+            slice: 16,
         }
     }
 
@@ -85,8 +91,17 @@ impl<const N: usize, const R: usize, const TARGETS: usize, const B: usize, W: Wa
             Echo::Counts(counts, scale) => self.push_all(symbols, counts, scale),
         });
         let (mut is_finished, mut total, mut dearest) = (pushed.map(|()| false)?, of_pushes, 0);
+        let budget = self
+            .speed
+            .zip(self.plan.frame_period())
+            .map_or(u32::MAX, |(speed, period)| (speed * period) as u32);
         while !is_finished {
-            let (outcome, cost) = board.measure(|| self.detector.track(&mut self.tracks, SLICE));
+            // One step is kept in hand for the end.
+            let steps = (budget.saturating_sub(total) / LONGEST_STEP).saturating_sub(1).min(self.slice);
+            if steps == 0 {
+                self.detector.cut_short();
+            }
+            let (outcome, cost) = board.measure(|| self.detector.track(&mut self.tracks, steps));
             (is_finished, total, dearest) = (outcome?, total + cost, dearest.max(cost));
             // A real board keeps its other deadlines here.
         }

@@ -44,6 +44,15 @@ def walkers(index: int) -> list[Point]:
     return [Point(*it) for it in zip(abs(places), receding, np.degrees(np.angle(places)), 50.0 - 3 * numbers)]
 
 
+def crowd(count: int, *spans: tuple[float, float]) -> list[Point]:
+    """Points that are even within spans of distance, velocity, azimuth and SNR."""
+    return [Point(*(rng.uniform(*span) for span in spans)) for _ in range(count)]
+
+
+def ordinary() -> np.ndarray:
+    return chirps.gain_errors(6, 0.5, 3, np.random.default_rng(0))
+
+
 def with_bursts(echo: np.ndarray) -> np.ndarray:
     """Another radar's ramp crosses a quarter of the chirps."""
     for chirp in rng.choice(64, 16, replace=False):
@@ -111,6 +120,16 @@ SCENES = {
     "settling": Scene(ONE, record=settling),
     "lost-chirps": Scene(
         fixed(Point(18, -3, -20, 30)), record=lambda echo: chirps.as_int16(echo * (np.arange(64) > 3)[:, None, None])
+    ),
+    "car": Scene(
+        lambda _: crowd(40, (10, 14), (3.6, 4.4), (10, 20), (25, 50)) + crowd(12, (4.7, 5.3), (-3, 0), (-23, -17), (25, 50)),
+        gains=ordinary,
+    ),
+    "trees": Scene(lambda index: walkers(index) + crowd(100, (1, 23), (-0.26, 0.26), (-60, 60), (40, 65)), gains=ordinary),
+    "overdriven": Scene(
+        lambda index: [*walkers(index), Point(3, 2, 10, 94.4)],
+        gains=ordinary,
+        record=lambda echo: chirps.as_int16(echo).clip(-2048, 2047),
     ),
     "walkers": Scene(walkers, gains=lambda: chirps.gain_errors(6, 0.2, 1, np.random.default_rng(0))),
 }

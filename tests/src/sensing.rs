@@ -30,13 +30,13 @@ impl Radar {
 
     /// Its plan, a tape of frames in 16 bits, and each frame's true distances.
     fn frames(self, frames: usize) -> Result<(Design, Tape, Vec<Vec<f64>>)> {
-        if self == Self::ChirpRadar { walkers(frames) } else { cars(frames) }
+        if self == Self::ChirpRadar { chirps("walkers", frames) } else { cars(frames) }
     }
 }
 
-fn walkers(frames: usize) -> Result<(Design, Tape, Vec<Vec<f64>>)> {
+fn chirps(scene: &str, frames: usize) -> Result<(Design, Tape, Vec<Vec<f64>>)> {
     let (folder, mut tape) = (tempfile::TempDir::new()?, Tape::default());
-    let truths = scenes::ramps(folder.path(), "walkers", frames)?;
+    let truths = scenes::ramps(folder.path(), scene, frames)?;
     let design = plan_by(&Scenario::load(folder.path().join("s.toml"))?, Method::Search)?;
     let (file, plan) = (fs::read(folder.path().join("echo.npy"))?, design.plan());
     let frame_bytes = 4 * plan.snapshots() as usize * plan.partition().receivers();
@@ -120,6 +120,31 @@ pub fn measure(machine: Machine, radar: Radar) -> Result<Value> {
         "stack_bytes": last("stack:", "bytes")?,
         "ram_bytes": state + last("stack:", "bytes")?,
         "flash_bytes": flash,
+    }))
+}
+
+/// Eight walkers; a car and a walker of many points; the eight among swaying trees; and the eight under clipping.
+pub const HARD_SCENES: [&str; 4] = ["walkers", "car", "trees", "overdriven"];
+
+/// What twelve frames of a scene of `write_ramps.py` cost `chirp-steps` or `chirp-radar` on Cortex-M4F.
+pub fn measure_scene(program: &str, scene: &str) -> Result<Value> {
+    let (design, tape, truths) = chirps(scene, 12)?;
+    let mut emulator = Emulator::start(Machine::M4f, &Machine::M4f.build(program)?, &tape, Uart::Tcp)?;
+    emulator.connect()?.send_plan(design.plan())?;
+    let (mut frames, mut slices, mut tracks) = (Vec::new(), Vec::new(), 0);
+    for _ in &truths {
+        let (first, line) = (emulator.seen.len(), emulator.expect("frame:")?);
+        frames.push(field(&line, "instructions")?[0] as u64);
+        slices.push(field(&line, "dearest_slice")?[0] as u64);
+        tracks = emulator.seen[first..].iter().filter(|line| line.starts_with("track:")).count();
+    }
+    Ok(json!({
+        "case": program,
+        "scene": scene,
+        "tracks": tracks,
+        "instructions": frames.iter().sum::<u64>() / frames.len() as u64,
+        "worst_instructions": frames.iter().max(),
+        "worst_slice_instructions": slices.iter().max(),
     }))
 }
 

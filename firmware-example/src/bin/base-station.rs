@@ -13,7 +13,8 @@ const WORDS: usize = 98_088;
 static MEMORY: ConstStaticCell<[u32; WORDS]> = ConstStaticCell::new([0; WORDS]);
 static RADAR: StaticCell<Radar<16, 10, 32, 1536, OfdmOnly>> = StaticCell::new();
 
-#[qemu::entry]
+#[cfg_attr(not(target_arch = "aarch64"), qemu::entry)]
+#[cfg_attr(target_arch = "aarch64", unsafe(no_mangle))]
 fn main() -> ! {
     let board = qemu::Emulated::start();
     radar().run(&board)

@@ -4,17 +4,20 @@
 mod flash;
 #[cfg_attr(target_arch = "arm", path = "mps2.rs")]
 #[cfg_attr(target_arch = "riscv32", path = "virt.rs")]
+#[cfg_attr(target_arch = "aarch64", path = "a53.rs")]
 mod machine;
 mod pipe;
 mod stack;
 mod tape;
 
 pub use flash::Flash;
+#[cfg(not(target_arch = "aarch64"))]
+pub use machine::entry;
 #[cfg(feature = "panel")]
 pub use machine::spare_memory;
 #[cfg(target_arch = "arm")]
 pub use machine::{Converter, clear_uart_interrupt, start};
-pub use machine::{entry, read_byte, write_byte};
+pub use machine::{read_byte, write_byte};
 pub use pipe::Piped;
 pub use tape::Record;
 

@@ -13,8 +13,8 @@ struct Header {
     search: u32,
     /// The √W in one count, or zero for an echo of floats.
     scale: f32,
-    symbols: usize,
-    samples: usize,
+    symbols: u32,
+    samples: u32,
 }
 
 /// One frame of the tape.
@@ -53,7 +53,7 @@ impl Record {
                 core::ptr::with_exposed_provenance::<Sample>(
                     core::ptr::from_ref(self.0).addr() + size_of::<Header>(),
                 ),
-                self.0.symbols,
+                self.0.symbols as usize,
             )
         };
         let (global, budget) = (self.0.search & 1 == 1, self.0.search >> 1);
@@ -65,9 +65,9 @@ impl Record {
     pub fn echo(self) -> Echo<'static> {
         let (start, &Header { scale, samples, .. }) = (self.job().symbols.as_ptr_range().end, self.0);
         if scale == 0.0 {
-            Echo::Float(unsafe { from_raw_parts(start, samples) })
+            Echo::Float(unsafe { from_raw_parts(start, samples as usize) })
         } else {
-            Echo::Counts(unsafe { from_raw_parts(start.cast(), samples) }, scale)
+            Echo::Counts(unsafe { from_raw_parts(start.cast(), samples as usize) }, scale)
         }
     }
 }

@@ -44,13 +44,27 @@ struct Arguments {
 
 fn main() -> Result<()> {
     let arguments = Arguments::parse();
+    if arguments.machine == Some(Machine::A53) && !arguments.detect {
+        bail!("cortex-a53 runs only the base station; add --detect");
+    }
     if arguments.bench {
         return bench(&arguments.machine.map_or(Machine::ALL.to_vec(), |machine| vec![machine]));
     }
     if arguments.detect {
         let machine = arguments.machine.unwrap_or(Machine::M4f);
+        for scene in sensing::HARD_SCENES.into_iter().filter(|_| machine == Machine::M4f) {
+            println!(
+                "{}\n{}",
+                sensing::measure_scene("chirp-steps", scene)?,
+                sensing::measure_scene("chirp-radar", scene)?
+            );
+        }
         // With no FPU, an OFDM frame outlasts the emulated timer.
-        let radars = if machine == Machine::M3 { &[Radar::ChirpRadar] } else { Radar::value_variants() };
+        let radars = match machine {
+            Machine::M3 => &[Radar::ChirpRadar],
+            Machine::A53 => &[Radar::BaseStation],
+            _ => Radar::value_variants(),
+        };
         return radars
             .iter()
             .try_for_each(|&it| sensing::measure(machine, it).map(|line| println!("{line}")));

@@ -89,3 +89,29 @@ fn a_cortex_m4f_holds_its_budgets_for_chirps_and_for_ofdm() {
         assert!(number(&costs["ram_bytes"]) <= 1024.0 * kibibytes, "{costs}");
     }
 }
+
+#[test]
+fn hard_scenes_have_no_long_step_and_the_example_keeps_its_period_in_them() {
+    for (scene, most, tracks) in
+        [("walkers", 8e6, 8.0), ("car", 20e6, 2.0), ("trees", 40e6, 0.0), ("overdriven", 20e6, 1.0)]
+    {
+        let whole = sensing::measure_scene("chirp-steps", scene).unwrap();
+        assert!(
+            number(&whole["worst_slice_instructions"]) <= 400e3
+                && number(&whole["worst_instructions"]) <= most,
+            "{whole}"
+        );
+        // It does 200 million instructions a second, and a frame comes every 50 ms.
+        let in_time = sensing::measure_scene("chirp-radar", scene).unwrap();
+        assert!(
+            number(&in_time["worst_instructions"]) <= 10e6 && number(&in_time["tracks"]) >= tracks,
+            "{in_time}"
+        );
+    }
+}
+
+#[test]
+fn a_cortex_a53_finds_the_cars_with_vector_instructions() {
+    let costs = sensing::measure(Machine::A53, Radar::BaseStation).unwrap();
+    assert!(number(&costs["tracks"]) >= 2.0 && number(&costs["instructions"]) <= 135e6, "{costs}");
+}

@@ -27,6 +27,10 @@ const STUDENT_FACTOR: f32 = 1.5;
 /// A track's prediction serves unless the estimate is more than four deviations from it.
 const TRACK_GATE_SQUARED: f32 = 16.0;
 
+/// Nor if it costs this much of the echo, as two deviations of the echo's own do. A weak echo that lies further off is beyond
+/// the bend of its beam, and would seem nearer to the prediction than it is.
+const PREDICTION_COST: f32 = 2.0;
+
 /// What a further direction must reach.
 pub(crate) struct Rules<'a, T> {
     /// The energy that it must explain, in units of the noise.
@@ -168,7 +172,7 @@ impl<T: Real, const N: usize, const R: usize> CellEstimator<T, N, R> {
             .zip(prediction.variance)
             .fold(T::zero(), |sum, (offset, variance)| sum + offset * offset / variance);
         // An ordinary array's errors can lift a grating lobe a tenth above the true one.
-        let explains_enough = fit.first().snr + gate * T::of(0.5) > T::of(0.9) * self.scan(table, None).score;
+        let explains_enough = fit.first().snr + T::of(PREDICTION_COST) > T::of(0.9) * self.scan(table, None).score;
         (distance < gate && explains_enough).then_some(fit)
     }
 

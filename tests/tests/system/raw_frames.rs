@@ -79,7 +79,7 @@ fn a_waveform_takes_only_its_own_plan_and_every_command_knows_of_it() {
 #[test]
 fn a_cortex_m4f_holds_its_budgets_for_chirps_and_for_ofdm() {
     for (radar, tracks, instructions, kibibytes) in
-        [(Radar::ChirpRadar, 8, 7e6, 160.0), (Radar::BaseStation, 2, 215e6, 512.0)]
+        [(Radar::ChirpRadar, 8, 7e6, 160.0), (Radar::BaseStation, 2, 190e6, 512.0)]
     {
         let costs = sensing::measure(Machine::M4f, radar).unwrap();
         assert!(
@@ -93,7 +93,7 @@ fn a_cortex_m4f_holds_its_budgets_for_chirps_and_for_ofdm() {
 #[test]
 fn hard_scenes_have_no_long_step_and_the_example_keeps_its_period_in_them() {
     for (scene, most, tracks) in
-        [("walkers", 8e6, 8.0), ("car", 20e6, 2.0), ("trees", 40e6, 0.0), ("overdriven", 20e6, 1.0)]
+        [("walkers", 7.5e6, 8.0), ("car", 20e6, 2.0), ("trees", 32e6, 1.0), ("overdriven", 16e6, 1.0)]
     {
         let whole = sensing::measure_scene("chirp-steps", scene).unwrap();
         assert!(
@@ -113,5 +113,5 @@ fn hard_scenes_have_no_long_step_and_the_example_keeps_its_period_in_them() {
 #[test]
 fn a_cortex_a53_finds_the_cars_with_vector_instructions() {
     let costs = sensing::measure(Machine::A53, Radar::BaseStation).unwrap();
-    assert!(number(&costs["tracks"]) >= 2.0 && number(&costs["instructions"]) <= 135e6, "{costs}");
+    assert!(number(&costs["tracks"]) >= 2.0 && number(&costs["instructions"]) <= 90e6, "{costs}");
 }

@@ -172,7 +172,8 @@ impl<T: Real, const N: usize, const R: usize> CellEstimator<T, N, R> {
             .zip(prediction.variance)
             .fold(T::zero(), |sum, (offset, variance)| sum + offset * offset / variance);
         // An ordinary array's errors can lift a grating lobe a tenth above the true one.
-        let explains_enough = fit.first().snr + T::of(PREDICTION_COST) > T::of(0.9) * self.scan(table, None).score;
+        let explains_enough =
+            fit.first().snr + T::of(PREDICTION_COST) > T::of(0.9) * self.scan(table, None).score;
         (distance < gate && explains_enough).then_some(fit)
     }
 

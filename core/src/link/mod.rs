@@ -3,6 +3,8 @@
 //! The host sends a [`Request`] and waits for the [`Reply`] with the same sequence number,
 //! sending the same packet again if none comes. Firmware passes every received byte to an
 //! [`Endpoint`] and transmits what it returns.
+//!
+#![doc = include_str!("protocol.md")]
 
 mod endpoint;
 mod message;

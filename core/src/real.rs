@@ -66,6 +66,14 @@ pub(crate) trait Elementary: Maths {
 
 impl<T: Maths> Elementary for T {}
 
+/// For a processor on which libm works bit by bit, in some 130 instructions. Halving the exponent gives a guess within 7%,
+/// and each of Heron's steps then doubles the digits.
+#[inline(always)]
+fn herons_root(value: f32) -> f32 {
+    let guess = f32::from_bits((value.to_bits() >> 1) + (1f32.to_bits() >> 1));
+    (0..3).fold(guess, |root, _| 0.5 * (root + value / root))
+}
+
 impl Maths for f32 {
     const NEWTON_TOLERANCE: Self = 5e-4;
     const REUSES_HESSIAN: bool = true;
@@ -95,13 +103,7 @@ impl Maths for f32 {
                 self
             };
         }
-        if crate::kernels::HAS_VECTORS {
-            return libm::sqrtf(self);
-        }
-        // Without such a processor's own root, libm works bit by bit, in some 130 instructions. Halving the
-        // exponent gives a guess within 7%, and each of Heron's steps then doubles the digits.
-        let guess = f32::from_bits((self.to_bits() >> 1) + (1f32.to_bits() >> 1));
-        (0..3).fold(guess, |root, _| 0.5 * (root + self / root))
+        if crate::kernels::HAS_VECTORS { libm::sqrtf(self) } else { herons_root(self) }
     }
 
     fn exponential(self) -> Self {
@@ -222,6 +224,7 @@ mod tests {
         for bits in (f32::MIN_POSITIVE.to_bits()..f32::INFINITY.to_bits()).step_by(9973) {
             let x = f32::from_bits(bits);
             assert!(x.root().to_bits().abs_diff(x.sqrt().to_bits()) <= 1, "{x}");
+            assert!(super::herons_root(x).to_bits().abs_diff(x.sqrt().to_bits()) <= 1, "{x}");
         }
     }
 

@@ -1,7 +1,7 @@
 //! One object: which points may be its own, and the evidence that it is there, and is no reflection.
 //!
 //! Evidence is the logarithm of a likelihood ratio, as in Wald's sequential test. Unless it is derived, each constant here is
-//! tuned on `tests/python/scenes.py`, with the seeds 0 and 4 to 8.
+//! tuned on `tests/python/scenes.py`, with the seeds 0 and 4 to 8, and for weak points 1 to 3 too.
 
 use super::filter::{Filter, dot};
 use super::point::{Group, LEAST_ANGLE_VARIANCE, Point, Spherical};

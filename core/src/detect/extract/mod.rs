@@ -30,7 +30,8 @@ use patch::{MAX_CELLS, MAX_NULLS, NEAREST_NULL, Patch, Point};
 const CROSS_SHARE: f32 = 1.0 / 1.5;
 /// Neighbours are fitted together while their main lobes overlap. Tuned on the chirp scenes.
 const REFIT_CELLS: f32 = 1.75 * MAIN_LOBE_CELLS;
-/// Two that have moved less than this many cells in a round need no second one. Tuned on `random_radars.py`.
+/// Two that have moved less than this many cells in a round need no second one. It is a guess, under which
+/// `random_radars.py` has no more faults than with two rounds always.
 const SETTLED_CELLS: f32 = 0.1;
 /// Until a fit has shown better, this share of an echo may be no point. It is that of a walk of a quarter of a cell.
 const FIRST_SPREAD: f32 = 1e-3;
